@@ -1,0 +1,1 @@
+"""What is known before any reading: settings, sensors, the floor, candidate stops and the paths between them."""
