@@ -1,0 +1,132 @@
+"""The one planner, for the field and the simulator: an estimate and batteries in, a schedule out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.errors import InputError
+from beamcharge.planning.demand import Priorities
+from beamcharge.planning.forecast import Estimate, Forecast
+from beamcharge.planning.gua import greedy_picks
+from beamcharge.planning.job import Job
+from beamcharge.planning.probes import with_probes
+from beamcharge.planning.rescue import safest_route
+from beamcharge.planning.router import Router
+from beamcharge.planning.schedule import Budget, Route, Schedule
+from beamcharge.planning.utility import Curve
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors import Batteries
+
+Progress = Callable[[str], None]
+
+
+def quiet(stage: str) -> None:
+    """Report no progress."""
+
+
+def job_of(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve) -> Job:
+    """Put a learner's estimate in the planner's terms."""
+    if estimate.drain_w is not None:
+        batteries = replace(batteries, drain_w=np.asarray(estimate.drain_w, float))
+    return Job(Forecast(scene, estimate.received_w, estimate.far_gain), batteries, curve)
+
+
+def schedule_round(job: Job, estimate: Estimate, rng: np.random.Generator, progress: Progress = quiet) -> Schedule:
+    """Plan a round: by GUA in the paper's case of one charger that travels for free, and otherwise by routing."""
+    scene = job.scene
+    probes, worth_s = _checked_probes(scene, estimate)
+    if np.isinf(scene.site.charger.speed_m_s) and scene.site.charger.count == 1 and scene.is_dense and not scene.floor:
+        return _with_free_travel(job, probes, worth_s)
+    return _with_driving(job, probes, worth_s, rng, progress)
+
+
+def _checked_probes(scene: Scene, estimate: Estimate) -> tuple[Ints, Floats]:
+    probes = np.zeros((0, 2), np.int64) if estimate.probes is None else np.asarray(estimate.probes, np.int64)
+    if probes.ndim != 2 or probes.shape[1] != 2 or ((probes < 0) | (probes >= scene.shape[:2])).any():
+        raise InputError(
+            f"probes: expected [probe, (stop, code_word)] below {scene.shape[:2]}, got shape {probes.shape}"
+        )
+    worth_s = (
+        np.full(len(probes), 1e30) if estimate.probe_worth_s is None else np.asarray(estimate.probe_worth_s, float)
+    )
+    allowed = scene.allowed[probes[:, 1], probes[:, 0]] & (worth_s > scene.site.round.slot_s)
+    return probes[allowed], worth_s[allowed]
+
+
+def _with_free_travel(job: Job, probes: Ints, worth_s: Floats) -> Schedule:
+    scene, batteries, budget = job.scene, job.batteries, Budget.of(job.scene, 0)
+    table, num_slots = job.forecast.harvest_w.reshape(-1, scene.shape[2]), max(budget.num_slots(0), 0)
+    probes = probes[np.argsort(-worth_s, kind="stable")[:num_slots]]
+    forced = probes[:, 1] * len(scene.stops) + probes[:, 0]
+    scale = budget.slot_s / batteries.capacity_j
+    level = batteries.uncharged_j(job.deadline_s) / batteries.capacity_j + table[forced].sum(axis=0) * scale
+    picks = greedy_picks(table, level, scale, batteries.weight, job.curve, num_slots - len(forced))
+    word, stop = np.divmod(np.concatenate([forced, picks]), len(scene.stops))
+    allowed = scene.allowed[word, stop]
+    return Schedule.in_slot_order(stop[allowed], word[allowed], budget.slot_s)
+
+
+def _with_driving(job: Job, probes: Ints, worth_s: Floats, rng: np.random.Generator, progress: Progress) -> Schedule:
+    """Give each charger a share of the sensors, then let each in turn replan for all sensors, given the others.
+
+    Each pass costs about the same for each charger, so planning grows linearly with the fleet.
+    """
+    scene = job.scene
+    count, num_sensors = scene.site.charger.count, len(scene.ids)
+    owner, routes = _share_out(scene), [Route.empty(scene.shape[1])] * count
+    probe_owner = owner[KDTree(scene.sensors[:, :2]).query(scene.stops[probes[:, 0]])[1]]
+
+    def timed(chargers: list[int]) -> Schedule:
+        return Schedule.joined([Schedule.driving(scene, charger, routes[charger]) for charger in chargers])
+
+    num_passes = 1 if count == 1 else 3 if scene.is_locked_fleet else 2
+    for number in range(num_passes):
+        for charger in range(count):
+            progress(
+                "Routing" + (f" charger {charger + 1} of {count}, pass {number + 1} of {num_passes}" * (count > 1))
+            )
+            known = routes[charger] if number and len(routes[charger].stops) else None
+            mine = owner == charger if number == 0 else _near(scene, known) | (owner == charger)
+            router = Router(
+                job, charger, timed([c for c in range(count) if c != charger]), Priorities(mine, np.zeros(num_sensors))
+            )
+            headed, best = safest_route(router, rng, known)
+            before = router.judge(known) if known else None
+            if before and before.merit >= best.merit:
+                headed, best = router, before
+            if number == num_passes - 1 and len(probes):
+                near = probe_owner == charger
+                best = with_probes(headed, best, probes[near], worth_s[near], rng)
+            routes[charger] = headed.whole(best.route)
+    return timed(list(range(count)))
+
+
+def _share_out(scene: Scene) -> Ints:
+    """Return each sensor's charger: equal sectors round a shared dock, or else equal shares nearest to each dock."""
+    count, xy = scene.site.charger.count, scene.sensors[:, :2]
+    owner = np.zeros(len(xy), np.int64)
+    if not np.ptp(scene.docks, axis=0).any():
+        bearing = np.arctan2(*(xy - scene.docks[0]).T)
+        order = np.argsort(bearing, kind="stable")
+        widest_gap = np.argmax(np.diff(bearing[order], prepend=bearing.max() - 2 * np.pi))
+        owner[np.roll(order, -widest_gap)] = np.arange(len(xy)) * count // len(xy)
+        return owner
+    distance_m = np.linalg.norm(xy[:, None] - scene.docks, axis=2)
+    room, placed = np.full(count, -(-len(xy) // count)), np.zeros(len(xy), bool)
+    regret_m = distance_m - distance_m.mean(axis=1, keepdims=True)
+    for sensor, charger in zip(*np.unravel_index(np.argsort(regret_m, axis=None, kind="stable"), regret_m.shape)):
+        if room[charger] and not placed[sensor]:
+            owner[sensor], placed[sensor] = charger, True
+            room[charger] -= 1
+    return owner
+
+
+def _near(scene: Scene, route: Route | None) -> Bools:
+    """Return the sensors that are linked to a route's stops; all of them if there is no route."""
+    near = np.full(len(scene.ids), route is None)
+    if route is not None:
+        near[scene.links.sensor[scene.links.of_stops(route.stops)[0]]] = True
+    return near

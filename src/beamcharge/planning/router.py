@@ -1,0 +1,227 @@
+"""The best route for one charger, while the others keep theirs."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.compiled import in_parallel
+from beamcharge.planning import annealing
+from beamcharge.planning.demand import Priorities, market_of, passing_times_s
+from beamcharge.planning.draft import PRICE, SIZE, Changes, Rules, new_draft
+from beamcharge.planning.dwell import Market, rate, settle_slots
+from beamcharge.planning.job import Job, Merit
+from beamcharge.planning.playback import Outcome
+from beamcharge.planning.schedule import Budget, Route, Schedule
+from beamcharge.planning.tour import path_length_m, shorter_order
+
+_MOVES_PER_SENSOR = 10  # in each step, at effort 1
+_HEATS = (1.0, 0.7, 0.4, 0.15, 0.0)
+_LARGE_SITE = 300  # sensors; above this one search is run, not several
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A route that fits its budget, played exactly. `price` is the value of one more second, if known."""
+
+    route: Route
+    outcome: Outcome
+    merit: Merit
+    price: float = 0.0
+
+
+@dataclass(frozen=True)
+class Router:
+    """Plans what a charger does after `head`, a fixed first part of its route."""
+
+    job: Job
+    charger: int
+    others: Schedule
+    priorities: Priorities
+    head: Route = field(default_factory=lambda: Route.empty(0))
+
+    @cached_property
+    def dock(self) -> int:
+        """The place where the route ends."""
+        return self.job.scene.dock_place(self.charger)
+
+    @cached_property
+    def start(self) -> int:
+        """The place where the part to be planned begins."""
+        return int(self.head.stops[-1]) if len(self.head.stops) else self.dock
+
+    @cached_property
+    def budget(self) -> Budget:
+        """What is left after the head."""
+        scene = self.job.scene
+        driven_m = path_length_m(scene.roads, self.dock, self.head.stops[:-1], self.start)
+        return Budget.of(scene, self.charger).after(driven_m, self.head.slots.sum() * scene.site.round.slot_s)
+
+    @cached_property
+    def open(self) -> Bools:
+        """The stops [stop] that are not visited already, and are clear of the other chargers' stops and docks."""
+        scene = self.job.scene
+        taken = np.concatenate([scene.stops[np.unique(self.others.stop)], np.delete(scene.docks, self.charger, axis=0)])
+        open_stops = np.ones(len(scene.stops), bool)
+        if len(taken):
+            open_stops = np.isinf(
+                KDTree(taken).query(scene.stops, distance_upper_bound=scene.site.charger.separation_m)[0]
+            )
+        open_stops[self.head.stops[:-1]] = False
+        return open_stops
+
+    def whole(self, route: Route) -> Route:
+        """Return the head followed by a route."""
+        return self.head.then(route) if len(self.head.stops) else route
+
+    def drive_m(self, stops: Ints) -> float:
+        """Return the drive from the start through these stops to the dock."""
+        return path_length_m(self.job.scene.roads, self.start, stops, self.dock)
+
+    def judge(self, route: Route, price: float = 0.0) -> Candidate:
+        """Play a route beside the other chargers' beams."""
+        own = self._timed(route)
+        outcome = self.job.forecast.play(
+            Schedule.joined([self.others, own]), self.job.batteries, passing_times_s(self.job, own)
+        )
+        return Candidate(route, outcome, self.job.merit(outcome), price)
+
+    def search(self, rng: np.random.Generator, known: Route | None = None) -> Candidate:
+        """Return the best route found, from a `known` one or else from several fresh starts."""
+        small = self.priorities.mine.sum() <= _LARGE_SITE
+        starts = self._fresh_starts(rng, small) if known is None else [self.refit(known, rng)]
+        if len(starts) > 2:
+            tried = in_parallel(
+                lambda pair: self._step(pair[0], 1.0, pair[1], 0.5), zip(starts, rng.spawn(len(starts)))
+            )
+            starts = sorted(tried, key=lambda candidate: candidate.merit, reverse=True)[:2]
+        chains = (starts * 2)[: 2 if small else 1]
+        best = max(in_parallel(lambda pair: self._cool(*pair), zip(chains, rng.spawn(2))), key=lambda c: c.merit)
+        stay_home = self.judge(Route.empty(self.job.scene.shape[1]))
+        return max([stay_home, best], key=lambda candidate: candidate.merit)
+
+    def refit(self, route: Route, rng: np.random.Generator) -> Candidate:
+        """Make any route lawful here: drop closed stops, order the rest, and shrink it until it fits."""
+        route = route[np.flatnonzero(self.open[route.stops])]
+        route = route[self.ordered(route.stops, rng)]
+        while len(route.stops) and self.budget.num_slots(self.drive_m(route.stops)) < np.count_nonzero(route.slots):
+            route = route[: len(route.stops) * 4 // 5]
+        played = route.slots > 0
+        spare = max(self.budget.num_slots(self.drive_m(route.stops)), 0) - played.sum()
+        return self.judge(
+            Route(route.stops, played + (route.slots * (spare / max(route.slots.sum(), 1))).astype(np.int64))
+        )
+
+    def ordered(self, stops: Ints, rng: np.random.Generator, *, kicks: int = 0, afresh: bool = False) -> Ints:
+        """Return a short order of the stops. If the head's last stop is among them, it comes first: one visit."""
+        first, rest = np.flatnonzero(stops == self.start), np.flatnonzero(stops != self.start)
+        order = shorter_order(self.job.scene.roads, self.start, stops[rest], self.dock, rng, kicks=kicks, afresh=afresh)
+        return np.concatenate([first, rest[order]])
+
+    def market(self, candidate: Candidate) -> tuple[Market, Floats]:
+        """Return what energy is worth around a candidate, and the sensors' levels under it."""
+        return market_of(self.job, self._timed(candidate.route), self.others, candidate.outcome, self.priorities)
+
+    def whole_slots(
+        self, market: Market, level: Floats, stops: Ints, slots: Floats, least: Ints | None = None
+    ) -> Route:
+        """Round `slots` [visit, code_word], under which the levels are `level`, to whole ones that fill the budget."""
+        slot_s, level = self.budget.slot_s, level.copy()
+        least = np.zeros(slots.shape, np.int64) if least is None else least
+        while len(stops):
+            available = self.budget.num_slots(self.drive_m(stops))
+            if available <= least.sum():
+                break
+            visit, word = np.nonzero((slots > 0) | (least > 0))
+            free = np.maximum(slots - least, 0)[visit, word]
+            rounded = least[visit, word] + (free * ((available - least.sum()) / max(free.sum(), 1e-9))).astype(np.int64)
+            link, beam = self.job.scene.links.of_stops(stops[visit])
+            more_j = market.power_w[word[beam], link] * ((rounded - slots[visit, word]) * slot_s)[beam]
+            level += np.bincount(market.sensor[link], more_j, len(level)) / self.job.batteries.capacity_j
+            beams = np.stack([stops[visit], word, rounded, least[visit, word]])
+            settle_slots(market, level, beams, slot_s, int(available - rounded.sum()), np.empty((2, len(visit))))
+            whole = np.zeros(slots.shape, np.int64)
+            whole[visit, word] = beams[2]
+            used = whole.any(axis=1)
+            if used.all():
+                return Route(stops, whole)
+            stops, slots, least = stops[used], whole[used].astype(float), least[used]
+        return Route.empty(slots.shape[1])
+
+    def _timed(self, route: Route) -> Schedule:
+        return Schedule.driving(self.job.scene, self.charger, self.whole(route))
+
+    def _fresh_starts(self, rng: np.random.Generator, several: bool) -> list[Candidate]:
+        """Start from the best stop of each sensor near a focus, for several foci and shares of driving."""
+        options, scene = self.job.options, self.job.scene
+        sensors = np.flatnonzero(self.priorities.mine & (options.count > 0))
+        usable = self.open[options.stop[sensors]] & (options.power_w[sensors] > 0)
+        sensors, rank = sensors[usable.any(axis=1)], usable.argmax(axis=1)[usable.any(axis=1)]
+        stops, first = np.unique(options.stop[sensors, rank], return_index=True)
+        connected = np.isfinite(scene.roads.lengths_m(self.start, stops))
+        stops, words = stops[connected], options.word[sensors, rank][first][connected]
+        everywhere = Route(stops, np.eye(scene.shape[1], dtype=np.int64)[words])
+        foci = [self.start, *rng.permutation(stops)[: 4 if several else 0]]
+        starts: dict[bytes, Candidate] = {}
+        for focus in foci:
+            away_m = scene.roads.lengths_m(focus, stops) + 0.5 * scene.roads.lengths_m(self.start, stops)
+            nearest, count = np.argsort(away_m, kind="stable"), len(stops)
+            for driving_share in (0.65, 0.35) if several else (0.6,):
+                while True:
+                    route = everywhere[nearest[:count]]
+                    route = route[self.ordered(route.stops, rng, afresh=True)]
+                    if count <= 1 or self.budget.num_slots(self.drive_m(route.stops) / driving_share) >= count:
+                        break
+                    count = count * 3 // 4
+                key = np.sort(route.stops).tobytes()
+                starts[key] = starts.get(key) or self.refit(route, rng)
+        return list(starts.values())
+
+    def _cool(self, candidate: Candidate, rng: np.random.Generator) -> Candidate:
+        best = candidate
+        for heat in _HEATS:
+            candidate = self._step(candidate, heat, rng)
+            best = max(candidate, best, key=lambda c: c.merit)
+        return best
+
+    def _step(self, candidate: Candidate, heat: float, rng: np.random.Generator, share: float = 1.0) -> Candidate:
+        """Anneal with the timing held fixed, shorten the tour, and play the result in both directions."""
+        job, scene, route, budget = self.job, self.job.scene, candidate.route, self.budget
+        sensors = np.flatnonzero(self.priorities.mine & (job.options.count > 0))
+        if not len(sensors) or budget.num_slots(self.drive_m(route.stops[:0])) < 1:
+            return candidate
+        market, level = self.market(candidate)
+        path, seconds = np.concatenate([[self.start], route.stops, [self.dock]]), route.slots * budget.slot_s
+        drive_m, lowest = self.drive_m(route.stops), 1e-7 * max(job.batteries.weight.mean(), 1e-9) / job.deadline_s
+        price = max(candidate.price or self._typical_rate(market, level, route), lowest)
+        totals = np.array([len(path), drive_m, seconds.sum(), 0, price, lowest])
+        current, trial = (new_draft(path, seconds, level, totals, len(scene.stops)) for _ in range(2))
+        effort = share * scene.site.round.effort
+        crowding = max(len(market.sensor) / len(scene.stops) / 50, 1) * (2 if len(sensors) > _LARGE_SITE else 1)
+        leg_s = min(drive_m / budget.speed_m_s, seconds.sum()) / (len(path) - 1)
+        annealing.anneal(
+            market, Rules(scene.roads.places, scene.roads.detours(1 << 16), self.open, budget), job.options, current, trial,
+            Changes(np.zeros(len(scene.stops) + 1, np.int64), np.zeros(len(scene.stops), bool)), sensors,
+            *annealing.scratch(), int(effort * _MOVES_PER_SENSOR * max(len(sensors), 12) / crowding) + 1,
+            0.15 * heat * leg_s, int(rng.integers(1 << 31)),
+        )  # fmt: skip
+        stops = current.order[1 : int(current.totals[SIZE]) - 1]
+        stops = stops[self.ordered(stops, rng, kicks=int(2 * effort * len(stops)))]
+        route = self.whole_slots(market, current.level, stops, current.seconds[stops] / budget.slot_s)
+        found = self.judge(route, current.totals[PRICE])
+        if len(self.head.stops) or not self._order_matters(found.outcome):
+            return found
+        return max(found, self.judge(route[::-1], found.price), key=lambda c: c.merit)
+
+    def _order_matters(self, outcome: Outcome) -> bool:
+        batteries = self.job.batteries
+        unclipped_j = batteries.start_j + outcome.harvest_j - batteries.drain_w * self.job.deadline_s
+        clipped = not np.allclose(unclipped_j, outcome.end_j, rtol=1e-6, atol=0)
+        return clipped or self.job.scene.is_locked_fleet or bool(np.isfinite(outcome.low_at_s).any())
+
+    @staticmethod
+    def _typical_rate(market: Market, level: Floats, route: Route) -> float:
+        beams = np.argwhere(route.slots)[:: max(len(route.stops) // 20, 1)]
+        return float(np.mean([rate(market, level, route.stops[visit], word, 0.0, -1) for visit, word in beams] or [0]))
