@@ -1,0 +1,2 @@
+class FieldLearner:
+    pass

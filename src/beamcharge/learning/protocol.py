@@ -1,0 +1,64 @@
+"""The interface between a learner and everything else."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints
+from beamcharge.planning.forecast import Estimate
+from beamcharge.planning.schedule import Schedule
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors import Batteries
+
+
+@dataclass(frozen=True)
+class Readings:
+    """What the sensors reported of one round. NaN marks what is missing.
+
+    Attributes:
+        stop: the candidate stop [beam] that each beam was played from, or nearest to.
+        code_word: [beam].
+        received_w: mean RF power [beam, sensor] from that beam alone.
+        samples: the slots [beam, sensor] that each reading averages.
+        xy_m: where the charger really stood [beam, xy].
+        played: the round's schedule.
+        start: the batteries as given before the round.
+        end_j: the batteries [sensor] at the deadline.
+    """
+
+    stop: Ints
+    code_word: Ints
+    received_w: Floats
+    samples: Floats
+    xy_m: Floats
+    played: Schedule
+    start: Batteries
+    end_j: Floats
+
+
+@runtime_checkable
+class Learner(Protocol):
+    """Built as `Learner(scene, rng, **parameters)`; then `estimate` and `observe` alternate, once a round."""
+
+    def estimate(self, batteries: Batteries) -> Estimate:
+        """Return the belief to plan the coming round with."""
+        ...
+
+    def observe(self, readings: Readings) -> None:
+        """Learn from the round just played."""
+        ...
+
+
+class NoLearning:
+    """Trusts the physics and ignores all readings."""
+
+    def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
+        self._estimate = Estimate(scene.model_w)
+
+    def estimate(self, batteries: Batteries) -> Estimate:
+        """Return the physics' table."""
+        return self._estimate
+
+    def observe(self, readings: Readings) -> None:
+        """Ignore the readings."""

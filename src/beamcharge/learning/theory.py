@@ -1,0 +1,100 @@
+"""The paper's theorems as functions. Each docstring gives the formula and what is amiss in print."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamcharge.errors import InputError
+from beamcharge.planning.utility import Utility, curve_of, worth_and_slope
+
+APPROXIMATION_RATIO = (1 - 1 / math.e) / 2
+"""Theorem 2: GUA earns at least 1/2 - 1/2e of the optimum, if one of `approximation_conditions` holds."""
+
+
+def discretisation_ratio(distance_m: float, grid_m: float, gamma: float) -> float:
+    """Return Theorem 1's limit on greatest over least power in a cell: gamma ((d + r) / (d - r))^2, r = grid / sqrt 2.
+
+    `distance_m` is from the charger to the cell's centre, and `gamma` is the most that the beam's gain varies over
+    the cell. The printed proof swaps the near and the far distance; the stated ratio is right.
+    """
+    radius_m = grid_m / math.sqrt(2)
+    if not (distance_m > radius_m > 0 and gamma >= 1):
+        raise InputError(
+            f"expected distance_m > grid_m / sqrt(2) > 0 and gamma >= 1, got {distance_m}, {grid_m}, {gamma}"
+        )
+    return gamma * ((distance_m + radius_m) / (distance_m - radius_m)) ** 2
+
+
+def approximation_conditions(
+    battery: ArrayLike, used: ArrayLike, capacity: ArrayLike, utility: Utility = "sqrt"
+) -> tuple[bool, bool]:
+    """Return whether Theorem 2's two conditions hold for all sensors, each using `used` energy in the round.
+
+    The first is zeta = battery / used >= 2. The second is U(battery) <= 2 U(battery - used), with zeta >= 1.
+    """
+    start, spent, size = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, float)) for v in (battery, used, capacity)))
+    before, after = (worth_and_slope(curve_of(utility), energy / size)[0] for energy in (start, start - spent))
+    return bool((start >= 2 * spent).all()), bool(((start >= spent) & (before <= 2 * after)).all())
+
+
+def lipschitz_constant(floor: float, num_sensors: int, utility: Utility = "sqrt") -> float:
+    """Return B, the steepest slope of a sensor's utility at levels from `floor` up. U1 and U2 have none at 0."""
+    if not 0 < floor <= 1:
+        raise InputError(f"floor = {floor}: expected a level above 0 and at most 1")
+    return float(100 / num_sensors * worth_and_slope(curve_of(utility), np.array([floor], float))[1, 0])
+
+
+def umcb_regret_bound(
+    *, rounds: int, num_sensors: int, num_stops: int, num_code_words: int, num_slots: int, lipschitz: float,
+    gap_min: float, gap_max: float,
+) -> float:  # fmt: skip
+    """Return Theorem 3: pi^2/3 N K gap_max + 2 N B |policies| + |stops| 48 B^2 N slots ln T / gap_min.
+
+    K = |policies| x slots. The regret is against `APPROXIMATION_RATIO` times the optimum.
+    """
+    policies = num_stops * num_code_words
+    learning = num_stops * 48 * lipschitz**2 * num_slots * math.log(rounds) / gap_min
+    return num_sensors * (math.pi**2 / 3 * policies * num_slots * gap_max + 2 * lipschitz * policies + learning)
+
+
+def umcb_sw_regret_bound(
+    *, rounds: int, num_sensors: int, num_stops: int, num_code_words: int, num_slots: int, lipschitz: float,
+    gap_min: float, gap_max: float, variation: float,
+) -> float:  # fmt: skip
+    """Return Theorem 4, for the window of `window_length`.
+
+    It is pi^2/3 N K gap_max + (3 - 1/e) K N B sqrt(VT) + 2 N B |stops| (sqrt(VT) + 1)
+    (sqrt(6 ln T) + 24 B slots ln T / gap_min).
+    """
+    arms, root, log = num_stops * num_code_words * num_slots, math.sqrt(variation * rounds), math.log(rounds)
+    learning = (
+        2 * lipschitz * num_stops * (root + 1) * (math.sqrt(6 * log) + 24 * lipschitz * num_slots * log / gap_min)
+    )
+    return num_sensors * (math.pi**2 / 3 * arms * gap_max + (3 - 1 / math.e) * arms * lipschitz * root + learning)
+
+
+def _steps(tables: Iterable[ArrayLike]) -> list[float]:
+    steps, previous = [], None
+    for table in tables:
+        current = np.array(table, float)
+        if previous is not None:
+            steps.append(float(np.abs(current - previous).max()))
+        previous = current
+    return steps
+
+
+def num_changes(tables: Iterable[ArrayLike]) -> int:
+    """Return D: one plus the number of rounds whose mean power table differs from the one before."""
+    return 1 + sum(step > 0 for step in _steps(tables))
+
+
+def total_variation(tables: Iterable[ArrayLike]) -> float:
+    """Return V: the sum over rounds of the greatest change of any mean power, with power scaled to [0, 1]."""
+    return float(sum(_steps(tables)))
+
+
+def window_length(rounds: int, variation: float) -> int:
+    """Return Theorem 4's window, min(sqrt(T / V), T), rounded to at least one round."""
+    return rounds if variation <= 0 else max(1, min(round(math.sqrt(rounds / variation)), rounds))
