@@ -54,7 +54,7 @@ def relaxation_bound(
     best, best_price, achieved, accuracy = np.inf, price, 0.0, 1e-2
     policies, bar = np.zeros(0, np.int64), 0.0
     for iteration in range(max_iterations + 1):
-        scores, leads = _score(power, links, price * reach)
+        scores, leads = score_policies(power, links, price * reach)
         dual = _surplus(curve, level, weight, price) + scores.max()
         if dual < best:
             best, best_price = dual, price
@@ -74,7 +74,7 @@ def relaxation_bound(
         bar, policies = earned.max(), policies[(earned >= 0.9 * earned.max()) | (shares > 1e-2 / len(shares))]
     if beyond is not None:
         extra, elsewhere = beyond(best_price * reach)
-        scores = _score(power, links, best_price * reach)[0].max(axis=0) + extra
+        scores = score_policies(power, links, best_price * reach)[0].max(axis=0) + extra
         best = _surplus(curve, level, weight, best_price) + max(scores.max(), elsewhere)
     all_full = _surplus(curve, level, weight, 0 * price)
     if all_full < best:
@@ -82,7 +82,7 @@ def relaxation_bound(
     return Bound(float(best + sampling_error(curve) * weight.sum()), float(achieved), best_price / capacity)
 
 
-def _score(power: Floats, links: Links, price: Floats) -> tuple[Floats, Ints]:
+def score_policies(power: Floats, links: Links, price: Floats) -> tuple[Floats, Ints]:
     """Return price . power [code_word, stop], and for each stop the sensor that its best word serves most."""
     scores, leads = np.empty((len(power), len(links.first) - 1)), np.zeros(len(links.first) - 1, np.int64)
     _score_policies(power, links.first, links.sensor, price, scores, leads)
