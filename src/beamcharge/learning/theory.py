@@ -9,6 +9,18 @@ from numpy.typing import ArrayLike
 from beamcharge.errors import InputError
 from beamcharge.planning.utility import Utility, curve_of, worth_and_slope
 
+__all__ = [
+    "APPROXIMATION_RATIO",
+    "approximation_conditions",
+    "discretisation_ratio",
+    "lipschitz_constant",
+    "num_changes",
+    "total_variation",
+    "umcb_regret_bound",
+    "umcb_sw_regret_bound",
+    "window_length",
+]
+
 APPROXIMATION_RATIO = (1 - 1 / math.e) / 2
 """Theorem 2: GUA earns at least 1/2 - 1/2e of the optimum, if one of `approximation_conditions` holds."""
 

@@ -41,6 +41,7 @@ class Sensors:
     origin: geography.Origin | None = None
     source: str = "sensors"
     notes: tuple[str, ...] = ()
+    rows: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -80,8 +81,8 @@ def batteries_of(sensors: Sensors, site: Site) -> Batteries:
     )
     for i in np.flatnonzero(start_j > capacity_j * (1 + 1e-9))[:1]:
         raise InputError(
-            f"{sensors.source}, sensor {sensors.ids[i]!r} (entry {i + 1}), column battery_j: {start_j[i]:g} J is above "
-            f"the capacity of {capacity_j[i]:g} J; give capacity_j in the file or under [sensors] in the site"
+            f"{sensors.source}, row {sensors.rows[i] if sensors.rows else i + 1}, column 'battery_j': {start_j[i]:g} J is "
+            f"above the capacity of {capacity_j[i]:g} J; give capacity_j in the file or under [sensors] in the site"
         )
     drain_w = or_default(sensors.drain_w, site.sensors.drain_w)
     return Batteries(np.minimum(start_j, capacity_j), capacity_j, drain_w, or_default(sensors.weight, 1.0))

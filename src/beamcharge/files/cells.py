@@ -1,0 +1,93 @@
+"""Raw rows of cells, and reading a number as people type it."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from beamcharge.errors import InputError
+from beamcharge.files.columns import squeezed
+
+
+class Exact(str):
+    """A number that its source stored as a number, so no comma or dot in it is in doubt."""
+
+
+@dataclass
+class Grid:
+    """A header and the rows under it, as text. `numbers` says where each row stands in the file."""
+
+    header: list[str]
+    rows: list[list[str]]
+    numbers: list[int]
+    place: str = "row"
+    semicolons: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+_SIGNS = str.maketrans(
+    {
+        "\u2212": "-",
+        "\u2013": "-",
+        "\u2010": "-",
+        "\u2011": "-",
+        "\u00a0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+        "\u2019": "'",
+    }
+)
+_PLAIN = re.compile(r"[-+]?\d{1,30}(?:\.\d{4,30}|\.\d{0,2})?", re.ASCII)
+_NUMBER = re.compile(
+    r"'?([-+]?) ?([\d.,' ]*\d\.?)([eE][-+]?\d{1,4})? ?([%\u00b0]|[A-Za-z\u00b5\u03bc]{1,10})?", re.ASCII
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:([.,])\d*)?", re.ASCII)
+_THREE_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(cell.translate(_SIGNS)) if len(cell) < 400 else None
+
+
+def looks_numeric(cell: str) -> bool:
+    """Return whether a cell could be a number."""
+    parts = _parts(cell)
+    return parts is not None and (" " not in parts[2] or _GROUPED.fullmatch(parts[2]) is not None)
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Return the marks that some cell surely uses for decimals: "1,5" proves the comma, but "1,500" does not."""
+    marks: set[str] = set()
+    for cell in cells:
+        if (
+            not isinstance(cell, Exact)
+            and ("," in cell or ("." in cell and "." not in marks))
+            and (parts := _parts(cell))
+        ):
+            last = max(parts[2].rfind("."), parts[2].rfind(","))
+            if last >= 0 and parts[2].count(parts[2][last]) == 1 and not _THREE_DECIMALS.fullmatch(parts[2]):
+                marks.add(parts[2][last])
+    return marks
+
+
+def parse_number(cell: str, marks: set[str]) -> tuple[float, str]:
+    """Return a cell's number and any unit typed after it. `marks` are the decimal marks that the file uses."""
+    if _PLAIN.fullmatch(cell):
+        return float(cell), ""
+    parts = _parts(cell)
+    if parts is None:
+        cause = "is not a finite number" if squeezed(cell) in ("nan", "inf", "infinity") else "is not a number"
+        raise InputError(f"{cell[:40]!r} {cause}; correct it, or leave the cell empty if the value is unknown")
+    sign, digits, exponent, unit = parts.groups(default="")
+    if _THREE_DECIMALS.fullmatch(digits) and not exponent and not isinstance(cell, Exact):
+        mark = digits[-4]
+        if (marks or {"."}) != {mark}:
+            whole, decimal = digits.replace(mark, ""), digits.replace(",", ".")
+            raise InputError(
+                f"{cell!r} could mean {whole} or {decimal}: use one decimal mark, and none between thousands"
+            )
+    elif (grouped := _GROUPED.fullmatch(digits)) and grouped[1] != grouped[2] and not _THREE_DECIMALS.fullmatch(digits):
+        digits = digits.replace(grouped[1], "")
+    try:
+        return float(sign + digits.replace(",", ".") + exponent), squeezed(unit)
+    except ValueError:
+        raise InputError(f"{cell[:40]!r} is not a number") from None

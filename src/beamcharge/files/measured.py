@@ -1,0 +1,80 @@
+"""Reading channels from outside: a recorded table, or a ray tracer's array."""
+
+import io
+import re
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
+from beamcharge.files.atomic import PathLike
+from beamcharge.files.columns import RECORDING, Column, Match
+from beamcharge.files.table import TableSource, read_numbers, read_table
+from beamcharge.files.text import naming, read_bytes
+from beamcharge.radio.units import dbm_to_w
+from beamcharge.site.measured import ChannelArray, Recording
+from beamcharge.site.sensors import sensors_at
+
+
+def read_recording(source: TableSource, *, offset_db: float = 0.0) -> Recording:
+    """Read one row a link: tx_x, tx_y, tx_z, rx, rx_x, rx_y, rx_z, then samples s0, s1, ... in dBm, plus `offset_db`."""
+    table = read_table(source, RECORDING)
+    names = [header for header in table.grid.header if re.fullmatch(r"s\d+", header.lower())]
+    if not names:
+        raise InputError(f"{table.name}: no columns of samples s0, s1, ...")
+    for name in names:
+        read_numbers(table, table.grid.header.index(name), Match((Column(name, "", {"": 1}, -300, 100),), "", 0), {"."})
+    samples_dbm = np.column_stack([table.column(name) for name in names])
+    table.refuse(np.isnan(samples_dbm).all(axis=1), names[0], "the link has no sample")
+    stops, stop = np.unique(np.column_stack([table.filled("txx"), table.filled("txy")]), axis=0, return_inverse=True)
+    ids, first, sensor = np.unique(table.texts["sensor"], return_index=True, return_inverse=True)
+    if not len(np.unique(stop * len(ids) + sensor)) == len(table) == len(stops) * len(ids):
+        raise InputError(f"{table.name}: expected one row for each of {len(stops)} positions and {len(ids)} receivers")
+    received_w = np.empty((len(stops), len(ids), len(names)))
+    packed = np.take_along_axis(samples_dbm, np.argsort(np.isnan(samples_dbm), axis=1, kind="stable"), axis=1)
+    received_w[stop, sensor] = dbm_to_w(packed + offset_db)
+    sensors = sensors_at(np.column_stack([table.filled("rxx"), table.filled("rxy")])[first])
+    height_m = float(np.median(table.filled("txz"))) if "txz" in table.numbers else None
+    return Recording(
+        stops, replace(sensors, ids=tuple(ids.tolist()), z_m=table.column("rxz")[first]), received_w, height_m
+    )
+
+
+def read_channel(path: PathLike) -> ChannelArray:
+    """Read an .npz file with `channel` [stop, sensor, element] (complex), `stops` [stop, xy] and `sensors` [sensor, xyz]."""
+    with naming(path):
+        data = read_bytes(Path(path))
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                check_limit(
+                    sum(part.file_size for part in archive.infolist()),
+                    4 * MAX_POWER_ENTRIES,
+                    "bytes unpacked",
+                    "trace fewer stops",
+                )
+            with np.load(io.BytesIO(data)) as arrays:
+                channel, stops, sensors = (
+                    arrays["channel"].astype(complex),
+                    arrays["stops"].astype(float),
+                    arrays["sensors"].astype(float),
+                )
+        except InputError:
+            raise
+        except (KeyError, ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+            raise InputError(f"expected an .npz file with the arrays channel, stops and sensors ({error})") from None
+        if (
+            channel.ndim != 3
+            or not channel.size
+            or stops.shape != (len(channel), 2)
+            or sensors.shape != (channel.shape[1], 3)
+        ):
+            raise InputError(
+                "expected channel [stop, sensor, element], stops [stop, 2] and sensors [sensor, 3], "
+                f"got {channel.shape}, {stops.shape} and {sensors.shape}"
+            )
+        for name, values in {"channel": channel, "stops": stops, "sensors": sensors}.items():
+            for place in np.argwhere(~np.isfinite(values))[:1]:
+                raise InputError(f"{name}{place.tolist()} is not finite")
+    return ChannelArray(stops, replace(sensors_at(sensors[:, :2]), z_m=sensors[:, 2]), channel)

@@ -1,0 +1,133 @@
+"""From a file to its text, JSON or TOML, within the limits on size and nesting."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamcharge.errors import MAX_FILE_BYTES, MAX_NESTING, MAX_TABLE_CELLS, InputError, check_limit
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+_MAX_TOML_BYTES = 4_000_000
+_JSON_STRINGS = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
+_TOML_STRINGS = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|\'[^\'\n]*+\'?|#.*')
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file's name in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            f"{place}{', ' if str(error).startswith(('row ', 'line ', 'record ', 'feature ')) else ': '}{error}"
+        ) from None
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content. No more than the limit is ever read, so an endless stream is refused too."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(
+            f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB: split it, or drop unused columns"
+        )
+    return data
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+    """Return the text with plain line ends, and a note if its encoding had to be assumed."""
+    notes = []
+    chosen = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
+    head = data[:400]
+    if chosen is None and head.count(0) > len(head) / 4:
+        chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {chosen!r}: try utf-8, cp1250, cp1251 or cp1252") from None
+    except UnicodeError as error:
+        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        # Western text has lone accented letters. Runs of them mean another script, whose code page cannot be told.
+        if chosen or re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\x9f\xa1-\xbf]", data):
+            raise InputError(
+                f"line {line}: the text is not {chosen or 'UTF-8'}; save it as UTF-8, or name its code page with --encoding"
+            ) from None
+        text = data.decode("cp1252")
+        example = re.findall(r"[^\s,;]{0,20}[^\x00-\x7f][^\s,;]{0,20}", text)[0]
+        notes.append(
+            f"not UTF-8, so read as Windows-1252; if {example!r} looks wrong, name the code page with --encoding"
+        )
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\x00" in text:
+        raise InputError("this is not a text file; save it as CSV, xlsx or JSON")
+    return re.sub("\r+\n|[\r\u2028\u2029]", "\n", text) if "\r" * 100 not in text else text.replace("\r", "\n"), notes
+
+
+def _check_nesting(text: str, strings: re.Pattern[str]) -> None:
+    characters = np.frombuffer(strings.sub("", text).encode(errors="replace"), np.uint8)
+    opens, closes = (
+        (characters == ord("[")) | (characters == ord("{")),
+        (characters == ord("]")) | (characters == ord("}")),
+    )
+    check_limit(3 * opens.sum() + np.count_nonzero(characters == ord(",")), MAX_TABLE_CELLS, "values", "split the file")
+    depth = np.cumsum(np.where(opens[opens | closes], np.int8(1), np.int8(-1)), dtype=np.int32)
+    check_limit(depth.max(initial=0), MAX_NESTING, "levels of nesting", "flatten the file")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record = dict(pairs)
+    if len(record) < len(pairs):
+        seen: set[str] = set()
+        twice = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+        raise InputError(f"the key {twice!r} stands twice in one object")
+    return record
+
+
+def parse_json(text: str, number: Any = None) -> Any:
+    """Return a JSON value, or a list of them for JSON Lines. `number`, if given, receives each number as typed."""
+    _check_nesting(text, _JSON_STRINGS)
+    decoder = json.JSONDecoder(
+        object_pairs_hook=_without_repeats, parse_float=number, parse_int=number, parse_constant=number
+    )
+    try:
+        try:
+            return decoder.decode(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data" or not text.rstrip().endswith("}") or error.colno != 1:
+                raise
+            return [
+                decoder.decode("\n" * min(k, 10**5) * (line[-1:] != "}") + line)
+                for k, raw in enumerate(text.split("\n"))
+                if (line := raw.strip())
+            ]
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's tables."""
+    data = read_bytes(path)
+    check_limit(len(data), _MAX_TOML_BYTES, "bytes of settings", "move long lists into a stops file or a map")
+    text = decode(data)[0]
+    _check_nesting(text, _TOML_STRINGS)
+    if re.search(rf"(?m)^[^=#.\n]*+(?:\.[^=#.\n,]*+){{{MAX_NESTING}}}", text):
+        raise InputError(f"a key has over the limit of {MAX_NESTING} levels of nesting: flatten the file")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
