@@ -1,0 +1,62 @@
+"""Plan the rounds of a mobile RF charger while it learns the radio channel.
+
+The public surface is `__all__` here and in `beamcharge.learning`, `beamcharge.learning.theory`,
+`beamcharge.simulation`, `beamcharge.report` and `beamcharge.gym`. Every other module is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from beamcharge.errors import InputError
+
+if TYPE_CHECKING:
+    from beamcharge.campaign.campaign import Campaign
+    from beamcharge.files.plans import read_plan
+    from beamcharge.files.sensors import read_sensors
+    from beamcharge.files.site import read_site
+    from beamcharge.planning.describe import plan_round
+    from beamcharge.planning.oracles import greedy, greedy_max_energy, upper_bound
+    from beamcharge.planning.plan import Plan
+    from beamcharge.site.sensors import Sensors
+    from beamcharge.site.settings import Site
+
+__all__ = [
+    "Campaign",
+    "InputError",
+    "Plan",
+    "Sensors",
+    "Site",
+    "greedy",
+    "greedy_max_energy",
+    "plan_round",
+    "read_plan",
+    "read_sensors",
+    "read_site",
+    "upper_bound",
+]
+
+# Each name is imported on first use, so that `beamcharge --help` does not wait for Numba.
+_MODULES = {
+    "Campaign": "campaign.campaign",
+    "Plan": "planning.plan",
+    "Sensors": "site.sensors",
+    "Site": "site.settings",
+    "greedy": "planning.oracles",
+    "greedy_max_energy": "planning.oracles",
+    "plan_round": "planning.describe",
+    "read_plan": "files.plans",
+    "read_sensors": "files.sensors",
+    "read_site": "files.site",
+    "upper_bound": "planning.oracles",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'beamcharge' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"beamcharge.{_MODULES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

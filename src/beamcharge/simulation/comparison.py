@@ -1,5 +1,6 @@
 """Several learners on the same worlds, and the table of what they did."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,6 +49,14 @@ class Comparison:
             for seed, by_round in zip(self.seeds, by_seed)
             for number, row in enumerate(by_round.tolist())
         ]
+
+
+def blocks_of(comparison: Comparison) -> list[slice]:
+    """Cut the rounds into at most 60 equal blocks, to smooth a long run. A short last block joins the one before."""
+    rounds = comparison.utility.shape[2]
+    size = -(-rounds // 60)
+    edges = [*range(0, rounds - size + 1, size), rounds]
+    return [slice(first, last) for first, last in itertools.pairwise(edges)]
 
 
 def runs_of(scenario: Scenario, learners: Sequence[str], seeds: Sequence[int]) -> list[Run]:

@@ -64,7 +64,11 @@ def _content(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     if is_dataclass(value):
-        return [_content(getattr(value, part.name)) for part in fields(value) if part.name not in ("source", "notes")]
+        return [
+            _content(getattr(value, part.name))
+            for part in fields(value)
+            if part.name not in ("source", "notes", "rows")
+        ]
     return value
 
 

@@ -52,6 +52,12 @@ def _from_channel(scene: Scene, array: ChannelArray, kept: Ints) -> Floats:
     return scene.on_links(radio.power_w * scene.propagation.sensor_gain * np.abs(waves) ** 2)
 
 
+def own_generators(scene: Scene, rng: np.random.Generator) -> list[np.random.Generator]:
+    """Return a generator for each sensor that depends on its id, so it keeps its traits as others come and go."""
+    salt = int(rng.integers(1 << 62))
+    return [np.random.default_rng([salt, *name.encode()]) for name in scene.ids]
+
+
 def shadowing(scene: Scene, conditions: Conditions, rng: np.random.Generator) -> Floats:
     """Return a log-normal factor [link]: independent, or smooth over `shadowing_distance_m` for each sensor.
 
@@ -61,7 +67,8 @@ def shadowing(scene: Scene, conditions: Conditions, rng: np.random.Generator) ->
         return np.ones(len(scene.links.sensor), np.float32)
     xy, sensor = scene.stops[scene.links.stops()], scene.links.sensor
     distance_m = conditions.shadowing_distance_m or 1e-3 * scene.site.area.grid_m
-    wave_numbers = rng.normal(0, 1 / distance_m, (_NUM_WAVES, len(scene.ids), 2))
-    phases = rng.uniform(0, 2 * np.pi, (_NUM_WAVES, len(scene.ids)))
+    own = own_generators(scene, rng)
+    wave_numbers = np.stack([mine.normal(0, 1 / distance_m, (_NUM_WAVES, 2)) for mine in own], axis=1)
+    phases = np.stack([mine.uniform(0, 2 * np.pi, _NUM_WAVES) for mine in own], axis=1)
     field = sum(np.cos((k[sensor] * xy).sum(axis=1) + phase[sensor]) for k, phase in zip(wave_numbers, phases))
     return from_db(conditions.shadowing_db * field * np.sqrt(2 / _NUM_WAVES)).astype(np.float32)

@@ -11,7 +11,7 @@ from beamcharge.planning.playback import Outcome, play
 from beamcharge.planning.schedule import Schedule
 from beamcharge.radio.units import dbm_to_w, from_db
 from beamcharge.simulation.scenario import Scenario
-from beamcharge.simulation.truth import shadowing, stage
+from beamcharge.simulation.truth import own_generators, shadowing, stage
 from beamcharge.site.sensors import Batteries, batteries_of
 
 _LOWEST_GAIN = 0.05  # the paper's random walk would go negative; it is reflected here
@@ -30,7 +30,11 @@ class World:
         self._nominal, count = batteries_of(sensors, self.scene.site), len(sensors)
         self._shadow = shadowing(self.scene, conditions, self._channel_rng)
         self._channel = Forecast(self.scene, self._unshadowed_w * self._shadow)
-        self._first_gain = from_db(self._channel_rng.normal(0, conditions.gain_spread_db, count))
+        self._first_gain = from_db(
+            np.array(
+                [own.normal(0, conditions.gain_spread_db) for own in own_generators(self.scene, self._channel_rng)]
+            )
+        )
         self._walk = np.ones(count)
         spread = conditions.drain_spread
         self._drain_w = self._nominal.drain_w * self._battery_rng.lognormal(-(spread**2) / 2, spread, count)
@@ -57,6 +61,12 @@ class World:
         drain_w = start_j / (conditions.zeta * self.scene.site.round.deadline_s) if conditions.zeta else self._drain_w
         self.true_batteries = replace(self._nominal, start_j=start_j, drain_w=drain_w)
         return replace(self._nominal, start_j=start_j.copy())
+
+    def skip_to(self, number: int) -> None:
+        """Begin a later round directly. The channel drifts as it would have, and the fading is that round's own."""
+        while self._round < number:
+            self.begin_round()
+        self._noise_rng = self._noise_rng.spawn(number)[-1]
 
     def truth(self) -> Estimate:
         """Return what an oracle knows of this round. It is for references, never for learners."""

@@ -1,0 +1,39 @@
+"""The command line. Commands are thin, and import what they need only when they run."""
+
+import sys
+import warnings
+
+import typer
+
+from beamcharge.cli import field, research
+from beamcharge.cli.console import say
+from beamcharge.errors import InputError
+
+app = typer.Typer(
+    help="Plan the rounds of a mobile RF charger while it learns the radio channel.",
+    epilog="Example: beamcharge init lab && beamcharge plan lab/sensors.csv --site lab/site.toml",
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None,
+)  # fmt: skip
+for command in (
+    field.init,
+    field.plan,
+    field.observe,
+    field.status,
+    field.rehearse,
+    research.simulate,
+    research.reproduce,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command. Bad input exits with status 2 and its cause."""
+    warnings.filterwarnings("ignore", message=".*look like degrees")  # it is among the notes that are printed
+    try:
+        app(prog_name="beamcharge")
+    except InputError as error:
+        say(f"error: {error}", to_stderr=True)
+        sys.exit(2)
+    except MemoryError:
+        say("error: out of memory: raise area.grid_m, lower channel.cutoff_m, or use fewer sensors", to_stderr=True)
+        sys.exit(2)

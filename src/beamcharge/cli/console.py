@@ -1,0 +1,80 @@
+"""Talking to the terminal. Results go to standard output; progress and notes go to standard error."""
+
+import re
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+_QUIET_S = 2.0  # work that is over sooner shows no progress
+_LOG_EVERY_S = 15.0
+
+
+def say(text: str, *, to_stderr: bool = False) -> None:
+    """Print a line. Control characters from a user's file are shown, not obeyed."""
+    stream = sys.stderr if to_stderr else sys.stdout
+    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    print(
+        text.encode(stream.encoding or "utf-8", "backslashreplace").decode(stream.encoding or "utf-8"),
+        file=stream,
+        flush=True,
+    )
+
+
+def entry(title: str, *paragraphs: str) -> None:
+    """Print a title with wrapped text beside it."""
+    for number, text in enumerate(paragraphs):
+        indent = f"{'' if number else title:<14}"
+        say(
+            textwrap.fill(
+                text,
+                110,
+                initial_indent=indent,
+                subsequent_indent=" " * 14,
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+        )
+
+
+def notes(lines: Iterable[str]) -> None:
+    """Print what was assumed or ignored."""
+    for line in lines:
+        say(f"note: {line}", to_stderr=True)
+
+
+def stages() -> Callable[[str], None]:
+    """Return a reporter that names each stage once the work has gone on for a while, and announce any compiling."""
+    from beamcharge.compiled import on_first_compile
+
+    on_first_compile(
+        lambda: say("Compiling the kernels, which takes up to a minute and is done only once ...", to_stderr=True)
+    )
+    began = time.monotonic()
+    return lambda stage: say(f"{stage} ...", to_stderr=True) if time.monotonic() - began > _QUIET_S else None
+
+
+@contextmanager
+def rounds_bar() -> Iterator[Callable[[int, int], None]]:
+    """Show the rounds done and the time left: as a bar on a terminal, and as an occasional line in a log."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console, began = Console(stderr=True), time.monotonic()
+    logged = began - _LOG_EVERY_S + _QUIET_S
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, disable=not console.is_terminal, speed_estimate_period=600) as bar:
+        task = bar.add_task("Rounds", total=None)
+
+        def report(done: int, total: int) -> None:
+            nonlocal logged
+            bar.update(task, completed=done, total=total)
+            if not console.is_terminal and done and time.monotonic() - logged > _LOG_EVERY_S:
+                logged = time.monotonic()
+                say(
+                    f"{done:,} of {total:,} rounds, about {(logged - began) * (total / done - 1):,.0f} s left",
+                    to_stderr=True,
+                )
+
+        yield report

@@ -1,0 +1,102 @@
+"""Charts of learning: in a campaign, and in a comparison of learners."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.errors import InputError
+from beamcharge.report.style import COLOURS, INK, axes_or_new, literal, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from beamcharge.simulation.comparison import Comparison
+
+_MEASURES = {
+    "share": "utility (% of the bound)",
+    "utility": "utility",
+    "gap": "regret (gap to the bound)",
+    "downtime": "sensor downtime (s a round)",
+}
+
+
+def plot_predictions(status: Mapping[str, Any], ax: "Axes | None" = None) -> "Axes":
+    """Draw measured against predicted power, in a campaign's first and latest rounds. `status` is `Campaign.status()`."""
+    ax = axes_or_new(ax, 5, 3.8)
+    rounds = [each for each in status["rounds"] if each["predicted_and_measured_dbm"]]
+    for each, colour in zip(rounds[:-1][:1] + rounds[-1:], ("#b9c0c8", COLOURS[0])[len(rounds) == 1 :]):
+        ax.plot(*np.transpose(each["predicted_and_measured_dbm"]), ".", color=colour, label=f"round {each['round']}")
+    if rounds:
+        ax.axline((rounds[-1]["predicted_and_measured_dbm"][0][0],) * 2, slope=1, color=INK, linewidth=0.8)
+        ax.legend(frameon=False)
+    tidy(ax, "predicted before the round (dBm)", "measured (dBm)")
+    return ax
+
+
+def plot_learning(status: Mapping[str, Any], ax: "Axes | None" = None) -> "Axes":
+    """Draw a campaign's error of prediction round by round, beside that of the physics alone."""
+    ax = axes_or_new(ax, 5, 3.8)
+    rounds = [each for each in status["rounds"] if each["error_db"] is not None]
+    for key, label, colour in (
+        ("physics_error_db", "physics alone", "#8b95a1"),
+        ("error_db", "with learning", COLOURS[0]),
+    ):
+        ax.plot([each["round"] for each in rounds], [each[key] for each in rounds], ".-", color=colour, label=label)
+    ax.set_ylim(bottom=0)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.legend(frameon=False)
+    tidy(ax, "round", "median error (dB)")
+    return ax
+
+
+def band(ax: "Axes", x: Any, values: Floats, **style: Any) -> None:
+    """Draw the mean of `values` [seed, x], with its 95 % confidence band (Student's t) if there are several seeds."""
+    from scipy.special import stdtrit
+
+    mean, seeds = values.mean(axis=0), len(values)
+    (line,) = ax.plot(x, mean, **style)
+    if seeds > 1:
+        half = stdtrit(seeds - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(seeds)
+        ax.fill_between(x, mean - half, mean + half, color=line.get_color(), alpha=0.12, linewidth=0)
+
+
+def plot_comparison(
+    comparison: "Comparison", ax: "Axes | None" = None, *, measure: Literal["share", "utility", "gap", "downtime"] = "share",
+    labels: Mapping[str, str] | None = None,
+) -> "Axes":  # fmt: skip
+    """Draw each learner by round, with 95 % bands over seeds. A long run is averaged in 60 blocks."""
+    from beamcharge.simulation.comparison import blocks_of
+
+    if measure not in _MEASURES:
+        raise InputError(f"measure = {measure!r}: expected one of {', '.join(_MEASURES)}")
+    ax, blocks = axes_or_new(ax, 7.5, 3.8), blocks_of(comparison)
+    rounds, bounded = [(block.start + 1 + block.stop) / 2 for block in blocks], np.isfinite(comparison.upper_bound)
+
+    def by_block(values: Floats) -> Floats:
+        return np.stack([np.nanmean(values[..., block], axis=2) for block in blocks], axis=2)
+
+    utility, bound = by_block(np.where(bounded, comparison.utility, np.nan)), by_block(comparison.upper_bound)
+    shown = {
+        "share": 100 * utility / np.maximum(bound, 1e-12),
+        "utility": utility,
+        "gap": bound - utility,
+        "downtime": by_block(comparison.downtime_s),
+    }[measure]
+    for number, learner in enumerate(comparison.learners):
+        band(
+            ax,
+            rounds,
+            shown[number],
+            color=COLOURS[number % len(COLOURS)],
+            label=literal((labels or {}).get(learner, learner)),
+            marker="." if len(rounds) < 3 else None,
+        )
+    if measure == "utility":
+        ax.plot(rounds, bound.mean(axis=(0, 1)), "--", color=INK, linewidth=1, label="upper bound")
+    ax.set_ylim(0, 105 if measure == "share" else None)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    tidy(ax, "round", _MEASURES[measure])
+    return ax

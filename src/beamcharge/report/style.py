@@ -1,0 +1,72 @@
+"""What all pictures and pages share. Figures are made without pyplot, so none opens a window or lingers."""
+
+import base64
+import io
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLOURS = ("#0b62a4", "#c2571a", "#7a3f9d", "#1b7f5c", "#b3285e", "#7d6608", "#3f9fc9", "#555555")
+BATTERY_COLOURS = ("#b2182b", "#ef8a47", "#f3d250", "#8cc5a4", "#1a7a8a")  # empty to full, also for red-green blindness
+INK, WALL, ZONE = "#1d2733", "#8b95a1", "#d9a400"
+
+
+def new_figure(width_in: float, height_in: float) -> "Figure":
+    """Return an empty figure."""
+    from matplotlib.figure import Figure
+
+    return Figure((width_in, height_in), layout="constrained")
+
+
+def axes_or_new(ax: "Axes | None", width_in: float = 6.4, height_in: float = 3.8) -> "Axes":
+    """Return the caller's axes, or those of a new figure."""
+    return new_figure(width_in, height_in).add_subplot() if ax is None else ax
+
+
+def tidy(ax: "Axes", x_label: str, y_label: str) -> None:
+    """Label a chart, and take away its clutter."""
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics, or hiding it from a legend."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def png(figure: Any, dpi: int = 130) -> bytes:
+    """Return a figure's pixels."""
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def duration(seconds: float) -> str:
+    """Return a time in units that suit it."""
+    whole = round(seconds)
+    if whole < 120:
+        return f"{seconds:.3g} s"
+    return f"{whole // 60} min {whole % 60:02} s" if whole < 7200 else f"{whole // 3600} h {whole // 60 % 60:02} min"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("beamcharge.report"), autoescape=True, undefined=jinja2.StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
+    environment.filters |= {
+        "duration": duration,
+        "embedded": lambda data: "data:image/png;base64," + base64.b64encode(data).decode(),
+    }
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    """Return a page. Every value is escaped."""
+    return _environment().get_template(template).render(**values)
