@@ -108,8 +108,8 @@ _PLACE = [
     _axis("x", "easting east"), _axis("y", "northing north"),
     Column("lon", "lon longitude lng long", _DEGREES, -180, 180), Column("lat", "lat latitude", _DEGREES, -90, 90),
 ]  # fmt: skip
-_IDS = "sensorid sensor nodeid moteid deviceid node mote device mac macaddress deveui eui uid serial serialnumber sensorname name label tag identifier"
-_BATTERY_NAMES = "battery batterylevel batt bat charge energy soc stateofcharge level"
+_IDS = "sensorid sensor nodeid moteid deviceid node mote device mac macaddress deveui eui uid serial serialnumber sensorname name label tag identifier networkaddress hostname"
+_BATTERY_NAMES = "battery batterylevel batt bat charge energy soc stateofcharge"
 _BATTERY = [
     Column("battery_j", _BATTERY_NAMES, _ENERGY, 0, 1e12),
     Column("battery_pct", _BATTERY_NAMES, _PERCENT, 0, 100),
@@ -119,8 +119,8 @@ _WORD = Column("code_word", "codeword word beam beamindex codewordindex cw", _PL
 SENSORS = Schema(
     [
         Column("id", f"id {_IDS}"), *_PLACE, _axis("z", "height"), *_BATTERY,
-        Column("capacity_j", "capacity batterycapacity cap", _ENERGY, 1e-12, 1e12),
-        Column("drain_w", "drain powerdrain consumption powerconsumption load draw powerdraw", _POWER, 0, 1e6),
+        Column("capacity_j", "capacity batterycapacity", _ENERGY, 1e-12, 1e12),
+        Column("drain_w", "drain powerdrain consumption powerconsumption powerdraw", _POWER, 0, 1e6),
         Column("weight", "weight priority importance", _PLAIN, 0, 1e6),
     ],
     _has_place, "id, x and y (or longitude and latitude)", ("id", "x", "y"),

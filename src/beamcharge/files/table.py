@@ -107,11 +107,22 @@ def _parse(data: bytes, name: str, schema: Schema, encoding: str | None) -> Grid
 
 
 def _choose_columns(table: Table, schema: Schema) -> dict[int, Match]:
-    """Of several columns that could be the id, the best named wins. Other columns may not repeat."""
+    """Of several columns that could be the id, the best named wins, unless it is a mere alias with gaps.
+
+    Other columns may not repeat.
+    """
     grid, chosen = table.grid, dict[int, Match]()
     holder: dict[str, int] = {}
-    matches = [(match.rank if match else 0, index, match) for index, match in enumerate(map(schema.match, grid.header))]
-    for _, index, match in sorted(matches, key=lambda entry: entry[:2]):
+    matches = list(map(schema.match, grid.header))
+
+    def preference(index: int) -> tuple[bool, int]:
+        match = matches[index]
+        if match is None or match.columns[0].units:
+            return False, 0
+        return "id" not in grid.header[index].lower() and not all(row[index] for row in grid.rows), match.rank
+
+    for index in sorted(range(len(matches)), key=preference):
+        match = matches[index]
         rival = holder.get(" ".join(column.key for column in match.columns)) if match else None
         if match and rival is None:
             holder[" ".join(column.key for column in match.columns)], chosen[index] = index, match

@@ -1,0 +1,27 @@
+"""Run all benchmarks, or those named, and print their figures as rows of a Markdown table."""
+
+import sys
+
+from benchmarks import downtime, kernels, learning, plans
+
+ALL = [
+    kernels.greedy,
+    kernels.bound,
+    kernels.simulator,
+    plans.intel,
+    plans.optimality,
+    plans.warehouse,
+    learning.field,
+    learning.paper,
+    learning.long_campaign,
+    downtime.downtime,
+]
+
+if __name__ == "__main__":
+    by_name = {benchmark.__name__: benchmark for benchmark in ALL}
+    if unknown := set(sys.argv[1:]) - by_name.keys():
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(by_name)}")
+    for name in sys.argv[1:] or by_name:
+        print(f"{name} ...", file=sys.stderr)
+        for what, result in by_name[name]():
+            print(f"| {what} | {result} |", flush=True)

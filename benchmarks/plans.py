@@ -1,0 +1,134 @@
+"""The quality and cost of real plans."""
+
+import json
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import beamcharge as bc
+from beamcharge.learning import Estimate, Scene
+from beamcharge.planning.job import utility_of
+from beamcharge.planning.planner import job_of
+from beamcharge.planning.schedule import Budget, Route, Schedule
+from beamcharge.planning.tour import path_length_m, shorter_order
+from beamcharge.planning.utility import curve_of
+from beamcharge.site.sensors import batteries_of
+from benchmarks.exact import exact_optimum, tiny_site
+from benchmarks.timing import process
+from tests.support import SHARED, refereed_utility, scattered, small_site
+
+INTEL = SHARED / "data/layouts/intel-lab.txt"
+
+
+def greedy_then_tour(sensors, site):
+    """The plain method at its best: greedy on the stops within a radius of the dock, a tour, and the best radius."""
+    scene, batteries = Scene(sensors, site), batteries_of(sensors, site)
+    job = job_of(scene, batteries, Estimate(scene.model_w), curve_of("sqrt"))
+    table, dock, best = job.forecast.harvest_w.reshape(12, len(scene.stops), -1), scene.dock_place(0), 0.0
+    for radius_m in np.arange(4, 60, 2):
+        near, num_slots = np.flatnonzero(np.hypot(*(scene.stops - scene.docks[0]).T) < radius_m), site.round.num_slots
+        while num_slots > 0:
+            picks = bc.greedy(
+                table[:, near].reshape(-1, len(sensors)), batteries.uncharged_j(job.deadline_s), 2, num_slots
+            ).policies
+            slots = np.bincount(picks, minlength=12 * len(near)).reshape(12, -1).T
+            route = Route(near, slots)[np.flatnonzero(slots.any(axis=1))]
+            route = route[
+                shorter_order(scene.roads, dock, route.stops, dock, np.random.default_rng(0), kicks=200, afresh=True)
+            ]
+            fits = Budget.of(scene, 0).num_slots(path_length_m(scene.roads, dock, route.stops, dock))
+            if fits >= num_slots:
+                best = max(
+                    best,
+                    utility_of(
+                        job.forecast.play(Schedule.driving(scene, 0, route), batteries),
+                        batteries,
+                        job.curve,
+                        job.deadline_s,
+                    ),
+                )
+                break
+            num_slots = max(fits, num_slots * 9 // 10)
+    return best
+
+
+def intel():
+    if not INTEL.exists():
+        yield "Intel lab", "skipped: ../shared is absent"
+        return
+    sensors, single = bc.read_sensors(INTEL), {}
+    for deadline_s in (3600, 600):
+        plan, plain = bc.plan_round(sensors, small_site(deadline_s)), greedy_then_tour(sensors, small_site(deadline_s))
+        single[deadline_s] = refereed_utility(plan.to_dict())
+        harder = max(
+            bc.plan_round(sensors, small_site(deadline_s, round={"effort": 20}), seed=seed).utility for seed in range(3)
+        )
+        yield (
+            f"Intel lab, {deadline_s:,} s",
+            f"utility {plan.utility:.3f} (referee {single[deadline_s]:.3f}, bound {plan.upper_bound:.2f}); greedy then a tour {plain:.3f}; best of three at 20x the effort {harder:.3f}",
+        )
+    for coherent in (False, True):
+        plan = bc.plan_round(sensors, small_site(3600, charger={"count": 3, "coherent": coherent}))
+        yield (
+            f"Intel lab, three {'locked' if coherent else 'unlocked'} chargers",
+            f"{plan.utility / single[3600]:.2f}x one charger: utility {plan.utility:.2f} (referee {refereed_utility(plan.to_dict()):.2f})",
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = process("-m", "beamcharge", "plan", INTEL, "--out", folder, repeats=7)[0]
+    imports = process("-c", "import numba, scipy.spatial, matplotlib.figure, pydantic.main, typer, jinja2", repeats=7)[
+        0
+    ]
+    yield (
+        "Intel lab, the whole warm command",
+        f"{seconds:.2f} s, {seconds / imports:.1f}x the time to import its libraries",
+    )
+
+
+def optimality():
+    gaps = [100 * (1 - bc.plan_round(*tiny_site(seed)).utility / exact_optimum(*tiny_site(seed))) for seed in range(20)]
+    yield "Gap to the exact optimum, 20 sites of 8 stops", f"mean {np.mean(gaps):.2f} %, worst {max(gaps):.2f} %"
+
+
+def warehouse_sensors(count, seed=0):
+    return scattered(count, 330 * math.sqrt(count / 5000), seed)
+
+
+def warehouse():
+    """With the default drain, most batteries empty within the day whatever is done; with 2 uW none does."""
+    for name, drain_w in (("default drain", 2e-5), ("2 uW drain", 2e-6)):
+        costs = {}
+        with tempfile.TemporaryDirectory() as temporary:
+            folder = Path(temporary)
+            (folder / "site.toml").write_text(f"[round]\ndeadline_s = 86400\n[sensors]\ndrain_w = {drain_w}")
+            for count in (500, 5000):
+                np.savetxt(folder / "s.txt", warehouse_sensors(count).xy_m, header="x y")
+                costs[count] = process(
+                    "-m",
+                    "beamcharge",
+                    "plan",
+                    folder / "s.txt",
+                    "--site",
+                    folder / "site.toml",
+                    "--out",
+                    folder,
+                    repeats=1 + (count == 500),
+                )
+            plan = json.loads((folder / "plan.json").read_text())
+        judged = f"{refereed_utility(plan):.3f}" if SHARED.exists() else "absent"
+        (seconds, megabytes), growth = costs[5000], np.divide(costs[5000], costs[500])
+        yield (
+            f"5,000 sensors, {name}",
+            f"{seconds:.0f} s and {megabytes:,.0f} MB, {growth[0]:.1f}x and {growth[1]:.1f}x those of 500; utility {plan['utility']:.3f} (referee {judged})",
+        )
+        site = bc.Site(round={"deadline_s": 86400}, sensors={"drain_w": drain_w})
+        uncut = site.replace(channel={"cutoff_m": math.inf}, round={"effort": 10})  # a crowded table gets fewer moves
+        ratios = [
+            bc.plan_round(sensors, site).utility / bc.plan_round(sensors, uncut).utility
+            for sensors in (warehouse_sensors(500, seed) for seed in range(2))
+        ]
+        yield (
+            f"500 sensors, {name}, against nothing cut",
+            " and ".join(f"{100 * ratio:.1f} %" for ratio in ratios) + " of the utility, on two layouts",
+        )

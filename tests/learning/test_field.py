@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import beamcharge as bc
+from beamcharge.learning import FieldLearner
+from beamcharge.planning.planner import job_of, schedule_round
+from beamcharge.planning.utility import curve_of
+from beamcharge.simulation import Conditions, Scenario, paper_scenario, simulate
+from beamcharge.simulation.world import World
+
+
+def scenario(rounds=12, **conditions):
+    site = bc.Site(round={"deadline_s": 700, "effort": 0.3}, sensors={"drain_w": 2e-6})
+    return Scenario(
+        site=site, conditions=Conditions(**{"num_sensors": 6, "side_m": 9, "noise_db": 0.3} | conditions), rounds=rounds
+    )
+
+
+def run(setting, spoil=lambda readings, rng: readings, seed=0):
+    """Return each round's expected harvest value as a share of the oracle's, with the learner and the world."""
+    world, rng = World(setting, seed), np.random.default_rng(seed)
+    learner, shares = FieldLearner(world.scene, rng), []
+    for _ in range(setting.rounds):
+        batteries = world.begin_round()
+        estimate, truth = learner.estimate(batteries), job_of(world.scene, batteries, world.truth(), curve_of("sqrt"))
+        ours = schedule_round(job_of(world.scene, batteries, estimate, curve_of("sqrt")), estimate, rng)
+        values = [
+            truth.merit(truth.forecast.play(each, truth.batteries)).value
+            for each in (ours, schedule_round(truth, world.truth(), rng))
+        ]
+        shares.append(values[0] / values[1])
+        learner.observe(spoil(world.play(ours)[0], rng))
+    return np.array(shares), learner, world
+
+
+def test_shadowing_is_learned_in_a_few_rounds():
+    shares = run(scenario(shadowing_db=4))[0]
+    assert shares[0] < 0.85
+    assert shares[-4:].mean() > 0.96
+
+
+def test_the_papers_setting_is_learned_by_round_ten():
+    assert simulate(paper_scenario(rounds=14, drifting=True), ["field"]).share("field", slice(9, None))[0] > 0.975
+
+
+def test_missing_readings_outliers_and_a_silent_sensor_do_little_harm():
+    def spoil(readings, rng):
+        wild = 10 ** (rng.choice([-3, 0, 3], readings.received_w.shape, p=[0.02, 0.96, 0.02]).astype(float))
+        received_w = np.where(rng.random(wild.shape) < 0.25, np.nan, readings.received_w * wild)
+        received_w[:, 0] = np.nan
+        return replace(readings, received_w=received_w)
+
+    assert run(scenario(shadowing_db=4, rounds=16), spoil)[0][-6:].mean() > 0.9
+
+
+def test_a_sudden_change_is_followed():
+    shares = run(scenario(rounds=18, shadowing_db=4, change_rounds=[10], change_share=0.7))[0]
+    assert shares[9] < 0.9
+    assert shares[-3:].mean() > 0.95
+
+
+@pytest.mark.parametrize(("distance_m", "low", "high"), [(0, 0, 0.5), (2, 0.8, 1)])
+def test_stops_share_shadowing_as_far_as_the_data_supports(distance_m, low, high):
+    sizes = run(scenario(rounds=4, shadowing_db=4, shadowing_distance_m=distance_m))[1]._belief().sizes
+    assert low <= sizes.smooth_share <= high
+
+
+def test_drain_is_learned_from_batteries():
+    setting = scenario(drain_spread=0.6, batteries="carried", rounds=8)
+    _, learner, world = run(replace(setting, site=setting.site.replace(sensors={"drain_w": 1e-4, "capacity_j": 8})))
+    assert learner.estimate(world.begin_round()).drain_w == pytest.approx(
+        world.true_batteries.drain_w, rel=0.2, abs=1e-5
+    )
+
+
+def test_batteries_alone_teach_too():
+    setting = scenario(rounds=24, shadowing_db=4, gain_spread_db=3)
+    shares = np.mean(
+        [
+            run(setting, lambda readings, _: replace(readings, received_w=readings.received_w * np.nan), seed)[0]
+            for seed in range(2)
+        ],
+        axis=0,
+    )
+    plain = simulate(replace(setting, rounds=6), ["physics", "oracle"], [0, 1]).utility.sum(axis=(1, 2))
+    assert shares[-8:].mean() > plain[0] / plain[1] + 0.1
+
+
+def test_a_full_battery_does_not_lower_the_estimate():
+    setting = scenario(rounds=3, batteries="carried")
+    setting = replace(setting, site=setting.site.replace(sensors={"capacity_j": 0.05}))
+    _, learner, world = run(setting, lambda readings, _: replace(readings, received_w=readings.received_w * np.nan))
+    assert (learner._belief().received_w.max() / world.scene.model_w.max()) > 0.9

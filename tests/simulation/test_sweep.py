@@ -1,0 +1,89 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import beamcharge as bc
+from beamcharge.simulation import paper_scenario, simulate
+
+SCENARIO, LEARNERS = paper_scenario(num_sensors=5, rounds=6), ["epsilon-greedy", "umcb(radius_scale=0.1)"]
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return simulate(SCENARIO, LEARNERS, range(6))
+
+
+def assert_same(result, reference):
+    assert np.array_equal(result.utility, reference.utility)
+    assert np.array_equal(result.upper_bound, reference.upper_bound)
+
+
+def test_local_processes_give_identical_results(reference):
+    assert_same(simulate(SCENARIO, LEARNERS, range(6), workers=2), reference)
+
+
+def test_an_interrupted_sweep_resumes_without_redoing_finished_runs(reference, tmp_path):
+    def interrupt(done, _):
+        if done == 6 * 5 + 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        simulate(SCENARIO, LEARNERS, range(6), store=tmp_path, progress=interrupt)
+    totals = set()
+    assert_same(
+        simulate(SCENARIO, LEARNERS, range(6), store=tmp_path, progress=lambda _, total: totals.add(total)), reference
+    )
+    assert totals == {6 * (18 - 5)}
+    other = simulate(paper_scenario(num_sensors=5, rounds=6, capacity=900), LEARNERS[:1], [0], store=tmp_path)
+    assert not np.array_equal(other.utility[0, 0], reference.utility[0, 0])
+
+
+def test_a_dask_cluster_gives_identical_results_though_a_worker_is_killed(reference):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True) as cluster:
+        command = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            cluster.scheduler_address,
+            "--nthreads=1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--host=127.0.0.1",
+            "--dashboard-address=127.0.0.1:0",
+        ]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        killed_at = []
+
+        def kill_one(done, total):
+            if not killed_at:
+                workers[0].kill()
+                killed_at.append(done / total)
+
+        try:
+            with Client(cluster) as client:
+                client.wait_for_workers(2, timeout=120)
+            result = simulate(SCENARIO, LEARNERS, range(6), scheduler=cluster.scheduler_address, progress=kill_one)
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert killed_at[0] < 0.5
+    assert_same(result, reference)
+
+
+@pytest.mark.parametrize(
+    ("spec", "cause"),
+    [
+        ("umbc", "did you mean 'umcb'"),
+        ("umcb(radius=1)", "unexpected keyword"),
+        ("umcb(window=open('x'))", "plain numbers"),
+        ("absent:Mine", "No module"),
+        ("umcb(window=0)", "window = 0"),
+    ],
+)
+def test_a_wrong_learner_is_explained(spec, cause):
+    with pytest.raises(bc.InputError, match=cause):
+        simulate(SCENARIO, [spec])

@@ -1,0 +1,54 @@
+"""The manual's commands and snippets run, and it lists the whole public surface.
+
+Blocks marked `sh` or `python` are run in page order, in an empty folder. A block whose first line is a comment with
+a file's name is saved as that file instead. Blocks marked `console` (set-up, and long runs) are not run here.
+"""
+
+import importlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from beamcharge.simulation import Conditions
+from beamcharge.site.settings import Site
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_a_pages_commands_and_snippets_run(page, tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# (\S+\.(?:py|toml))\n", code):
+            (tmp_path / named[1]).write_text(code)
+            continue
+        command = {"sh": ["sh", "-ec", code], "python": [sys.executable, "-c", code]}[language]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, code + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    assert [
+        link for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")) if not (page.parent / link).exists()
+    ] == []
+
+
+@pytest.mark.parametrize("module", ["", ".learning", ".learning.theory", ".simulation", ".report", ".gym"])
+def test_every_public_name_exists_and_is_listed(module):
+    listed, package = (ROOT / "docs/python.md").read_text("utf-8"), importlib.import_module(f"beamcharge{module}")
+    assert [name for name in package.__all__ if not hasattr(package, name) or f"`{name}" not in listed] == []
+
+
+def test_every_setting_is_described():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    tables = [field.annotation for name, field in Site.model_fields.items() if name != "notes"]
+    assert [key for table in (*tables, Conditions) for key in table.model_fields if f"`{key}`" not in manual] == []
