@@ -26,6 +26,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(fastmath=_FAST_MATH, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """Compile a kernel that is so short that passing its arguments would cost more than its work."""
+    return cast(Function, numba.njit(fastmath=_FAST_MATH, forceinline=True, **_OPTIONS)(function))
+
+
 def num_cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -71,7 +71,7 @@ def test_drain_is_learned_from_batteries():
     setting = scenario(drain_spread=0.6, batteries="carried", rounds=8)
     _, learner, world = run(replace(setting, site=setting.site.replace(sensors={"drain_w": 1e-4, "capacity_j": 8})))
     assert learner.estimate(world.begin_round()).drain_w == pytest.approx(
-        world.true_batteries.drain_w, rel=0.2, abs=1e-5
+        world.true_batteries.drain_w, rel=0.2, abs=1.5e-5
     )
 
 

@@ -73,7 +73,8 @@ def test_the_bound_is_cvxpys_optimum_and_true_when_stopped_early(seed, utility):
     shape = {"sqrt": cp.sqrt(level), "saturating": cp.sqrt(1 - cp.inv_pos(1 + level)), np.log1p: cp.log1p(level)}[
         utility
     ]
-    optimum = cp.Problem(cp.Maximize(weights @ shape), [cp.sum(time) <= slots]).solve(solver="CLARABEL")
+    solver = {"solver": "SCS", "eps": 1e-7} if utility is np.log1p else {"solver": "CLARABEL"}
+    optimum = cp.Problem(cp.Maximize(weights @ shape), [cp.sum(time) <= slots]).solve(**solver)
     optimum = 100 / 8 * (optimum - weights @ PLAIN.get(utility, utility)(battery / capacity))
     bound = bc.upper_bound(power, battery, capacity, slots, utility=utility, weights=weights)
     assert bound.value == pytest.approx(optimum, rel=1e-4)

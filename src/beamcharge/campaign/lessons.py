@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Floats, Ints
 from beamcharge.campaign.database import Database
@@ -17,6 +16,7 @@ from beamcharge.planning.plan import Plan, content_of, schedule_of, sensors_of, 
 from beamcharge.planning.planner import Progress
 from beamcharge.planning.schedule import Schedule
 from beamcharge.radio.units import dbm_to_w, to_db, w_to_dbm
+from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import batteries_of
 
@@ -86,9 +86,9 @@ def _readings(database: Database, plan: Plan, scene: Scene) -> Readings:
 
 
 def _stops_of(scene: Scene, played: Schedule, xy: Floats) -> tuple[Ints, np.ndarray]:
-    distance_m, stop = scene.stop_index.query(xy)
+    distance_m, stop = nearest(scene.stops, xy)
     if len(played):
-        off_m, beam = KDTree(scene.stops[played.stop]).query(xy)
+        off_m, beam = nearest(scene.stops[played.stop], xy)
         stop = np.where(off_m <= _OFF_MARK_M, played.stop[beam], stop)
     return stop, distance_m <= max(_USABLE_M, scene.site.area.grid_m)
 

@@ -10,6 +10,7 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.learning.cells import Cells, Noise
 from beamcharge.learning.field import Knowledge
+from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 
 _MOVED_M = 0.05  # a sensor listed farther than this from where it was starts afresh
@@ -17,20 +18,19 @@ _MOVED_M = 0.05  # a sensor listed farther than this from where it was starts af
 
 @dataclass
 class Portable:
-    """`sensors` is [sensor, (x, y, z, drain, its variance)]; `cells` is [cell, (sensor, x, y, word, level, variance, count)].
+    """`sensors` is [sensor, (x, y, z, drain, its variance, mute)]; `cells` is [cell, (sensor, x, y, word, level, variance, count)].
 
     Levels are relative to the transmitted power. Sensors that are not in the present scene are kept for their return.
     """
 
     ids: list[str] = field(default_factory=list)
-    sensors: Floats = field(default_factory=lambda: np.zeros((0, 5)))
+    sensors: Floats = field(default_factory=lambda: np.zeros((0, 6)))
     cells: Floats = field(default_factory=lambda: np.zeros((0, 7)))
     noise: list[float] | None = None
-    hears_power: bool = True
 
     def to_bytes(self) -> bytes:
         """Return the stored form."""
-        head = np.frombuffer(json.dumps([self.ids, self.noise, self.hears_power]).encode(), np.uint8)
+        head = np.frombuffer(json.dumps([self.ids, self.noise]).encode(), np.uint8)
         np.savez(buffer := io.BytesIO(), head=head, sensors=self.sensors, cells=self.cells)
         return buffer.getvalue()
 
@@ -38,8 +38,8 @@ class Portable:
     def from_bytes(cls, data: bytes) -> "Portable":
         """Read the stored form."""
         with np.load(io.BytesIO(data)) as arrays:
-            ids, noise, hears_power = json.loads(arrays["head"].tobytes())
-            return cls(ids, arrays["sensors"], arrays["cells"], noise, hears_power)
+            ids, noise = json.loads(arrays["head"].tobytes())
+            return cls(ids, arrays["sensors"], arrays["cells"], noise)
 
     def placed_in(self, scene: Scene) -> Knowledge:
         """Return what applies to a scene."""
@@ -47,11 +47,13 @@ class Portable:
         if self.noise is None:
             return knowledge
         now = np.array([now_at.get(name, -1) for name in self.ids])
-        knowledge.noise, knowledge.hears_power = Noise(*self.noise), self.hears_power
-        knowledge.drains.mean_w[now[now >= 0]], knowledge.drains.variance[now[now >= 0]] = self.sensors[now >= 0, 3:].T
+        knowledge.noise, here = Noise(*self.noise), now[now >= 0]
+        knowledge.drains.mean_w[here], knowledge.drains.variance[here], knowledge.mute[here] = self.sensors[
+            now >= 0, 3:
+        ].T
         now[np.linalg.norm(scene.sensors[now] - self.sensors[:, :3], axis=1) > _MOVED_M] = -1
         was, x, y, word, level, variance, count = self.cells.T
-        distance_m, stop = scene.stop_index.query(np.column_stack([x, y]))
+        distance_m, stop = nearest(scene.stops, np.column_stack([x, y]))
         sensor, pairs = now[was.astype(int)], scene.links.stops().astype(np.int64) * len(scene.ids) + scene.links.sensor
         link = np.minimum(np.searchsorted(pairs, stop * len(scene.ids) + sensor), len(pairs) - 1)
         held = (sensor >= 0) & (distance_m < 1e-3) & (pairs[link] == stop * len(scene.ids) + sensor)
@@ -74,8 +76,8 @@ class Portable:
         )
         return Portable(
             [*scene.ids, *(name for name in self.ids if name not in present)],
-            np.vstack([np.column_stack([scene.sensors, knowledge.drains.mean_w, knowledge.drains.variance]), self.sensors[absent]]),
-            np.vstack([fresh, resting]), list(astuple(knowledge.noise)), knowledge.hears_power,
+            np.vstack([np.column_stack([scene.sensors, knowledge.drains.mean_w, knowledge.drains.variance, knowledge.mute]), self.sensors[absent]]),
+            np.vstack([fresh, resting]), list(astuple(knowledge.noise)),
         )  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """The command line. Commands are thin, and import what they need only when they run."""
 
+import gc
 import sys
 import warnings
 
@@ -29,6 +30,7 @@ for command in (
 def main() -> None:
     """Run the command. Bad input exits with status 2 and its cause."""
     warnings.filterwarnings("ignore", message=".*look like degrees")  # it is among the notes that are printed
+    gc.set_threshold(200_000)  # imports and kernel loading make many objects and little garbage
     try:
         app(prog_name="beamcharge")
     except InputError as error:
@@ -37,3 +39,5 @@ def main() -> None:
     except MemoryError:
         say("error: out of memory: raise area.grid_m, lower channel.cutoff_m, or use fewer sensors", to_stderr=True)
         sys.exit(2)
+    finally:
+        gc.freeze()  # spares the last collection, at exit

@@ -7,7 +7,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools
 from beamcharge.learning.balance import Drains, learn_from_batteries
-from beamcharge.learning.cells import Cells, Noise, merged, remember
+from beamcharge.learning.cells import Cells, Noise, merged, ranks_within, remember
 from beamcharge.learning.corrections import Belief, Corrections, softened
 from beamcharge.learning.probing import worthwhile_probes
 from beamcharge.learning.protocol import Readings
@@ -18,7 +18,7 @@ from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Batteries
 
 _READING_VARIANCE = (0.3 * math.log(10) / 10) ** 2  # 0.3 dB, until repeats say otherwise
-_OPTIMISM = 0.4  # standard deviations, when only batteries report and so probes tell nothing
+_OPTIMISM = 0.4  # standard deviations, for a sensor that reports no power, so that probes tell nothing of it
 
 
 @dataclass
@@ -29,13 +29,15 @@ class Knowledge:
     noise: Noise
     drains: Drains
     changed: Bools  # the sensors whose channel jumped in the latest round
-    hears_power: bool = True
+    mute: Bools  # those that reported no power when a beam was last on them
 
     @classmethod
     def none(cls, scene: Scene) -> "Knowledge":
         """Return the state before any round."""
         noise = Noise(_READING_VARIANCE, 1.3 * math.log1p(scene.fading.power_variance) + 0.01, 1e-3)
-        return cls(Cells.none(), noise, Drains(*np.full((2, len(scene.ids)), np.nan)), np.zeros(len(scene.ids), bool))
+        return cls(
+            Cells.none(), noise, Drains(*np.full((2, len(scene.ids)), np.nan)), *np.zeros((2, len(scene.ids)), bool)
+        )
 
 
 class FieldLearner:
@@ -52,12 +54,13 @@ class FieldLearner:
         """Return the expected power, the learned drains and the probes that are worth making."""
         belief, scene = self._belief(), self._scene
         drain_w = self._known.drains.prior(batteries, scene.site.round.deadline_s)[0]
-        estimate = Estimate(belief.received_w, drain_w=drain_w, far_gain=belief.far_gain)
-        if not self._known.hears_power:
-            hopeful_w = belief.received_w * np.exp(_OPTIMISM * np.sqrt(belief.variance))
-            return replace(estimate, received_w=hopeful_w, expected_w=belief.received_w)
+        estimate, variance = Estimate(belief.received_w, drain_w=drain_w, far_gain=belief.far_gain), belief.variance
+        if self._known.mute.any():
+            mute = self._known.mute[scene.links.sensor]
+            hopeful_w = belief.received_w * np.exp(_OPTIMISM * np.sqrt(variance * mute))
+            estimate, variance = replace(estimate, received_w=hopeful_w, expected_w=belief.received_w), variance * ~mute
         job = job_of(scene, batteries, estimate, curve_of(scene.site.round.utility))
-        probes, worth_s = worthwhile_probes(job, belief.variance, self._known.noise.reading + self._known.noise.slot)
+        probes, worth_s = worthwhile_probes(job, variance, self._known.noise.reading + self._known.noise.slot)
         return replace(estimate, probes=probes, probe_worth_s=worth_s)
 
     def observe(self, readings: Readings) -> None:
@@ -70,8 +73,17 @@ class FieldLearner:
             inferred = learn_from_batteries(self._scene, readings, self._belief(), self._known.drains, heard)
             if len(inferred.key):
                 self._remember(inferred, replace(self._known.noise))
-        if heard.any() or np.isfinite(readings.end_j).any():
-            self._known.hears_power = bool(heard.any())
+        if heard.any():
+            self._known.mute = (self._known.mute | self._addressed(readings)) & ~heard
+        elif np.isfinite(readings.end_j).any():
+            self._known.mute[:] = True
+
+    def _addressed(self, readings: Readings) -> Bools:
+        """Return the sensors that were the strongest receiver of some beam played."""
+        scene, played = self._scene, readings.played
+        link, beam = scene.links.of_stops(played.stop)
+        strongest = ranks_within(beam, scene.model_w[played.code_word[beam], link]) == 0
+        return np.bincount(scene.links.sensor[link[strongest]], minlength=len(scene.ids)) > 0
 
     def _belief(self) -> Belief:
         self._fitted = self._fitted or self._corrections.belief(self._known.cells)

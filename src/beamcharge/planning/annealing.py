@@ -13,8 +13,24 @@ import numpy as np
 from beamcharge.arrays import Floats, Ints
 from beamcharge.compiled import kernel
 from beamcharge.planning.draft import (
-    CHARGE, DRIVE, LOWEST_PRICE, PRICE, SIZE, VALUE, Changes, Draft, Rules, copy_changes, detour_m, drop_resting, insert,
-    overrun, rebalance, remove, retune, set_beam,
+    CHARGE,
+    DRIVE,
+    LOWEST_PRICE,
+    PRICE,
+    SIZE,
+    VALUE,
+    Changes,
+    Draft,
+    Rules,
+    copy_changes,
+    detour_m,
+    drop_resting,
+    insert,
+    overrun,
+    rebalance,
+    remove,
+    retune,
+    set_beam,
 )  # fmt: skip
 from beamcharge.planning.dwell import Market, best_duration, gain, lead_sensor
 from beamcharge.planning.options import Options

@@ -50,11 +50,13 @@ def relaxation_bound(
     if time <= 0 or not (weight * (level < 1)).any():
         return Bound(0.0, 0.0, np.zeros(len(level)))
     start = weight @ worth_and_slope(curve, level)[0]
-    price = weight * (level < 1) * worth_and_slope(curve, np.minimum(level + 0.05, (1 + level) / 2))[1]
+    price = weight * (level < 1) * (worth_and_slope(curve, np.minimum(level + 0.05, (1 + level) / 2))[1] + 1e-30)
     best, best_price, achieved, accuracy = np.inf, price, 0.0, 1e-2
     policies, bar = np.zeros(0, np.int64), 0.0
     for iteration in range(max_iterations + 1):
         scores, leads = score_policies(power, links, price * reach)
+        if iteration == 0 and not scores.any() and beyond is None:  # no policy reaches a sensor that wants energy
+            return Bound(0.0, 0.0, np.zeros(len(level)))
         dual = _surplus(curve, level, weight, price) + scores.max()
         if dual < best:
             best, best_price = dual, price
@@ -79,7 +81,7 @@ def relaxation_bound(
     all_full = _surplus(curve, level, weight, 0 * price)
     if all_full < best:
         best, best_price = all_full, 0 * price
-    return Bound(float(best + sampling_error(curve) * weight.sum()), float(achieved), best_price / capacity)
+    return Bound(float(best + sampling_error(curve) * weight.sum()), float(min(achieved, best)), best_price / capacity)
 
 
 def score_policies(power: Floats, links: Links, price: Floats) -> tuple[Floats, Ints]:

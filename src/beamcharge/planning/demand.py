@@ -8,7 +8,6 @@ charger passes nearest, and the search treats those times as fixed until the nex
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.planning.dwell import Market
@@ -16,6 +15,7 @@ from beamcharge.planning.job import Job
 from beamcharge.planning.playback import Outcome
 from beamcharge.planning.schedule import Schedule
 from beamcharge.planning.utility import site_weights
+from beamcharge.site.nearest import nearest
 
 _LOCKED_RANGE_M = 1.6  # a stop this near to a planned one would be visited at about the same time
 
@@ -40,7 +40,7 @@ def passing_times_s(job: Job, own: Schedule) -> Floats:
     if not len(own):
         return np.full(len(job.scene.ids), job.deadline_s / 2)
     stops, _, leaves_s = visit_times(own)
-    return leaves_s[KDTree(job.scene.stops[stops]).query(job.scene.sensors[:, :2])[1]]
+    return leaves_s[nearest(job.scene.stops[stops], job.scene.sensors[:, :2])[1]]
 
 
 def market_of(
@@ -77,8 +77,8 @@ def _with_interference(job: Job, own: Schedule, others: Schedule) -> Floats:
     )
     share = (np.maximum(shared_s, 0) / (leaves_s - arrives_s)[:, None]).astype(np.float32)
     mean_wave = share @ (np.sqrt(forecast.beams_w(others.stop, others.code_word)) * forecast.steady_phase(others))
-    distance_m, visit = KDTree(scene.stops[visited]).query(scene.stops, distance_upper_bound=_LOCKED_RANGE_M)
-    stops = np.flatnonzero(np.isfinite(distance_m))
+    distance_m, visit = nearest(scene.stops[visited], scene.stops)
+    stops = np.flatnonzero(distance_m < _LOCKED_RANGE_M)
     link, row = scene.links.of_stops(stops)
     theirs = mean_wave[visit[stops][row], scene.links.sensor[link]]
     overlap = np.abs(theirs) ** 2 > 1e-5 * forecast.received_w[:, link].max(axis=0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.compiled import kernel
+from beamcharge.compiled import inlined, kernel
 from beamcharge.planning.dwell import RESTING_S, Market, best_duration, deliver, gain, rate
 from beamcharge.planning.schedule import Budget, charging_s
 from beamcharge.site.paths import Detours, leg_m
@@ -77,7 +77,7 @@ def set_beam(market: Market, draft: Draft, changes: Changes, stop: int, word: in
     draft.seconds[stop, word] = seconds
 
 
-@kernel
+@inlined
 def detour_m(rules: Rules, before: int, stop: int, after: int) -> float:
     """Return the extra drive for a stop between two places."""
     places, detours = rules.places, rules.detours

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from beamcharge.arrays import Floats, Ints
-from beamcharge.compiled import kernel
+from beamcharge.compiled import inlined, kernel
 from beamcharge.planning.utility import Curve, slope, worth
 
 SCALE, TOP, WEIGHT, NEED, BONUS = range(5)
@@ -29,7 +29,7 @@ class Market(NamedTuple):
     curve: Curve
 
 
-@kernel
+@inlined
 def _value(terms: Floats, curve: Curve, i: int, level: float) -> float:
     held = worth(curve, min(max(level, 0.0), terms[i, TOP]))
     return terms[i, WEIGHT] * held + terms[i, BONUS] * min(level - terms[i, NEED], 0.0)

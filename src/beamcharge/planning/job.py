@@ -27,7 +27,7 @@ class Merit(NamedTuple):
 def utility_of(outcome: Outcome, batteries: Batteries, curve: Curve, deadline_s: float) -> float:
     """Return the utility that a round gains over not charging."""
     uncharged = batteries.uncharged_j(deadline_s) / batteries.capacity_j
-    return utility_gain(curve, batteries.weight, outcome.end_j / batteries.capacity_j, uncharged)
+    return utility_gain(curve, batteries.weight, np.maximum(outcome.end_j / batteries.capacity_j, uncharged), uncharged)
 
 
 def reachable_stops(scene: Scene) -> Bools:

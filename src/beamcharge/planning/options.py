@@ -35,7 +35,8 @@ def best_options(harvest_w: Floats, links: Links, usable: Bools, num_sensors: in
     order = np.argsort(keys, axis=1, kind="stable")[:, :_NUM_OPTIONS]
     word, link = np.divmod(np.take_along_axis(items, order, axis=1), num_links)
     count = np.minimum((keys < 0).sum(axis=1), _NUM_OPTIONS)
-    return Options(np.searchsorted(links.first, link, "right") - 1, word, harvest_w[word, link].astype(float), count)
+    power_w = np.where(np.arange(_NUM_OPTIONS) < count[:, None], harvest_w[word, link], 0).astype(float)
+    return Options(np.searchsorted(links.first, link, "right") - 1, word, power_w, count)
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.planning.schedule import Schedule
+from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors
 from beamcharge.site.settings import Site
@@ -97,7 +98,7 @@ def schedule_of(plan: Plan, scene: Scene) -> Schedule:
         for beam in stop["beams"]
     ]
     charger, x_m, y_m, word, start_s, duration_s = np.array(beams, float).reshape(-1, 6).T
-    stop = scene.stop_index.query(np.column_stack([x_m, y_m]))[1]
+    stop = nearest(scene.stops, np.column_stack([x_m, y_m]))[1]
     return Schedule(charger.astype(np.int64), stop, word.astype(np.int64), start_s, duration_s)
 
 

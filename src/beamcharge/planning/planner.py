@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.errors import InputError
@@ -17,6 +16,7 @@ from beamcharge.planning.rescue import safest_route
 from beamcharge.planning.router import Router
 from beamcharge.planning.schedule import Budget, Route, Schedule
 from beamcharge.planning.utility import Curve
+from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Batteries
 
@@ -77,7 +77,7 @@ def _with_driving(job: Job, probes: Ints, worth_s: Floats, rng: np.random.Genera
     scene = job.scene
     count, num_sensors = scene.site.charger.count, len(scene.ids)
     owner, routes = _share_out(scene), [Route.empty(scene.shape[1])] * count
-    probe_owner = owner[KDTree(scene.sensors[:, :2]).query(scene.stops[probes[:, 0]])[1]]
+    probe_owner = owner[nearest(scene.sensors[:, :2], scene.stops[probes[:, 0]])[1]]
 
     def timed(chargers: list[int]) -> Schedule:
         return Schedule.joined([Schedule.driving(scene, charger, routes[charger]) for charger in chargers])

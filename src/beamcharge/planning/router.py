@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.compiled import in_parallel
@@ -16,6 +15,7 @@ from beamcharge.planning.job import Job, Merit
 from beamcharge.planning.playback import Outcome
 from beamcharge.planning.schedule import Budget, Route, Schedule
 from beamcharge.planning.tour import path_length_m, shorter_order
+from beamcharge.site.nearest import nearest
 
 _MOVES_PER_SENSOR = 10  # in each step, at effort 1
 _HEATS = (1.0, 0.7, 0.4, 0.15, 0.0)
@@ -66,9 +66,7 @@ class Router:
         taken = np.concatenate([scene.stops[np.unique(self.others.stop)], np.delete(scene.docks, self.charger, axis=0)])
         open_stops = np.ones(len(scene.stops), bool)
         if len(taken):
-            open_stops = np.isinf(
-                KDTree(taken).query(scene.stops, distance_upper_bound=scene.site.charger.separation_m)[0]
-            )
+            open_stops = nearest(taken, scene.stops)[0] >= scene.site.charger.separation_m
         open_stops[self.head.stops[:-1]] = False
         return open_stops
 
@@ -167,10 +165,10 @@ class Router:
         starts: dict[bytes, Candidate] = {}
         for focus in foci:
             away_m = scene.roads.lengths_m(focus, stops) + 0.5 * scene.roads.lengths_m(self.start, stops)
-            nearest, count = np.argsort(away_m, kind="stable"), len(stops)
+            closest, count = np.argsort(away_m, kind="stable"), len(stops)
             for driving_share in (0.65, 0.35) if several else (0.6,):
                 while True:
-                    route = everywhere[nearest[:count]]
+                    route = everywhere[closest[:count]]
                     route = route[self.ordered(route.stops, rng, afresh=True)]
                     if count <= 1 or self.budget.num_slots(self.drive_m(route.stops) / driving_share) >= count:
                         break

@@ -4,10 +4,10 @@ It needs no distance matrix, so its cost grows with the number of stops, not wit
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Floats, Ints
 from beamcharge.compiled import kernel
+from beamcharge.site.nearest import neighbours
 from beamcharge.site.paths import Detours, Roads, leg_m, straight_m
 
 _NUM_NEIGHBOURS = 8
@@ -26,7 +26,7 @@ def shorter_order(
         return np.arange(len(stops))
     nodes = np.concatenate([[start], stops, [end]]).astype(np.int64)
     points = roads.places[nodes]
-    near = KDTree(points).query(points, min(_NUM_NEIGHBOURS + 1, len(nodes)))[1].astype(np.int64)
+    near = neighbours(points, points, min(_NUM_NEIGHBOURS + 1, len(nodes)))[1]
     work = np.tile(np.arange(len(nodes)), (6, 1))
     if afresh:
         _nearest_first(points, work[0])

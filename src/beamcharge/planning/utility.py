@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.compiled import kernel
+from beamcharge.compiled import inlined, kernel
 from beamcharge.errors import InputError
 
 Utility = str | Callable[[float], float]
@@ -56,7 +56,7 @@ def sampling_error(curve: Curve) -> float:
     return float(max(curve.samples[1], (-np.diff(slopes) * widths[1:]).max()))
 
 
-@kernel
+@inlined
 def worth(curve: Curve, level: float) -> float:
     """Return the utility at a level from 0 to 1."""
     if curve.kind == SQRT:
@@ -68,7 +68,7 @@ def worth(curve: Curve, level: float) -> float:
     return curve.samples[k] + (curve.samples[k + 1] - curve.samples[k]) * (level * pieces**2 - k * k) / (2 * k + 1)
 
 
-@kernel
+@inlined
 def slope(curve: Curve, level: float) -> float:
     """Return the utility's derivative, held finite at an empty battery."""
     level = max(level, _LOWEST)

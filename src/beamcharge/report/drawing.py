@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from beamcharge.arrays import Floats
 from beamcharge.planning.plan import Plan, content_of, path_of, sensor_column, site_of
@@ -49,10 +50,23 @@ class Drawing:
         )
 
     @property
+    def span(self) -> Floats:
+        """The width and height."""
+        return self.bounds[1] - self.bounds[0]
+
+    @property
+    def scale_bar_m(self) -> float:
+        """A round length of at most a quarter of the width."""
+        return float(10 ** np.floor(np.log10(self.span[0] / 4)))
+
+    def placed(self, points: ArrayLike) -> Floats:
+        """Return points [point, xy] as pictures measure them: from the top left corner, with y down."""
+        return np.round((np.reshape(points, (-1, 2)) - [self.bounds[0, 0], self.bounds[1, 1]]) * [1, -1], 2)
+
+    @property
     def dot_m(self) -> float:
         """A sensor's radius: readable on a small site, and apart on a large one."""
-        span = self.bounds[1] - self.bounds[0]
-        return float(min(0.014 * span.max(), 0.17 * np.sqrt(span.prod() / len(self.sensors))))
+        return float(min(0.014 * self.span.max(), 0.17 * np.sqrt(self.span.prod() / len(self.sensors))))
 
 
 def beam_outlines(plan: Plan) -> Floats:

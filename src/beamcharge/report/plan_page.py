@@ -14,7 +14,7 @@ from beamcharge.planning.plan import Plan, content_of, history_of
 from beamcharge.report import style
 from beamcharge.report.charts import plot_learning, plot_predictions
 from beamcharge.report.drawing import BEAM_LEVELS_DB, Drawing, beam_outlines
-from beamcharge.report.plan_pictures import plot_map
+from beamcharge.report.map_image import map_png
 from beamcharge.report.summary import defaults_in_words, findings, level_pct
 
 _ROUNDS_LISTED = 30
@@ -27,7 +27,7 @@ def write_plan(plan: Plan, folder: PathLike, *, status: Mapping[str, Any] | None
     """
     files = {
         **plan_files(plan),
-        "map.png": style.png(plot_map(plan).figure, dpi=120),
+        "map.png": map_png(plan),
         "report.html": _page(plan, status),
     }
     write_files({Path(folder) / name: content for name, content in files.items()})  # type: ignore[misc]
@@ -36,11 +36,7 @@ def write_plan(plan: Plan, folder: PathLike, *, status: Mapping[str, Any] | None
 
 def _page(plan: Plan, status: Mapping[str, Any] | None) -> str:
     content, drawing, history = content_of(plan), Drawing.of(plan), history_of(plan)
-    corner, span = np.array([drawing.bounds[0, 0], drawing.bounds[1, 1]]), drawing.bounds[1] - drawing.bounds[0]
-
-    def placed(points: Any) -> Floats:
-        """The page measures from the top left corner, with y down."""
-        return np.round((np.reshape(points, (-1, 2)) - corner) * [1, -1], 2)
+    placed = drawing.placed
 
     def outlines(polygons: list[list[Floats]]) -> list[str]:
         return ["".join(_svg_path(placed(ring)) + "Z" for ring in rings) for rings in polygons]
@@ -59,7 +55,7 @@ def _page(plan: Plan, status: Mapping[str, Any] | None) -> str:
     heard = learned and any(each["error_db"] is not None for each in learned["rounds"])
     return style.render(
         "plan.html", plan=content, findings=findings(plan), defaults=defaults_in_words(plan), level_pct=level_pct,
-        span=span.tolist(), dot=drawing.dot_m, scale_m=10 ** np.floor(np.log10(span[0] / 4)),
+        span=drawing.span.tolist(), dot=drawing.dot_m, scale_m=drawing.scale_bar_m,
         floors=outlines(drawing.floors), walls=outlines(drawing.walls), zones=outlines(drawing.zones), chargers=chargers,
         routes=[_svg_path(placed(path[:, 1:])) for path in drawing.paths], sensors=placed(drawing.sensors).tolist(),
         shapes={word: [_svg_path(level) + "Z" for level in shapes[word]] for word in words}, beam_levels=BEAM_LEVELS_DB,

@@ -8,7 +8,7 @@ from beamcharge.arrays import Floats
 from beamcharge.errors import InputError
 from beamcharge.planning.plan import Plan, content_of, history_of, sensor_column
 from beamcharge.report.drawing import Drawing, beam_outlines
-from beamcharge.report.style import BATTERY_COLOURS, COLOURS, INK, WALL, ZONE, axes_or_new, duration, tidy
+from beamcharge.report.style import BATTERY_COLOURS, COLOURS, FLOOR, INK, WALL, ZONE, axes_or_new, duration, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,10 +21,10 @@ def plot_map(plan: Plan, ax: "Axes | None" = None, *, time_s: float | None = Non
     content, drawing, history = content_of(plan), Drawing.of(plan), history_of(plan)
     if time_s is not None and not 0 <= time_s <= content["deadline_s"]:
         raise InputError(f"time_s = {time_s}: expected a time from 0 to {content['deadline_s']:g}")
-    span = drawing.bounds[1] - drawing.bounds[0]
+    span = drawing.span
     ax = axes_or_new(ax, 7.5, float(np.clip(6.2 * span[1] / span[0] + 0.9, 3, 8)))
-    _fill(ax, drawing.floors, facecolor="#f6f7f9", edgecolor=WALL)
-    _fill(ax, drawing.zones, facecolor=ZONE, alpha=0.25, edgecolor="none")
+    _fill(ax, drawing.floors, facecolor=FLOOR, edgecolor=WALL)
+    _fill(ax, drawing.zones, facecolor=ZONE, edgecolor="none")
     _fill(ax, drawing.walls, facecolor=WALL, edgecolor="none")
     size = float(np.clip(2 * drawing.dot_m / span.max() * 420, 2, 10))
     for number, (charger, path) in enumerate(zip(content["chargers"], drawing.paths)):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 COLOURS = ("#0b62a4", "#c2571a", "#7a3f9d", "#1b7f5c", "#b3285e", "#7d6608", "#3f9fc9", "#555555")
 BATTERY_COLOURS = ("#b2182b", "#ef8a47", "#f3d250", "#8cc5a4", "#1a7a8a")  # empty to full, also for red-green blindness
-INK, WALL, ZONE = "#1d2733", "#8b95a1", "#d9a400"
+INK, FLOOR, WALL, ZONE = "#1d2733", "#f6f7f9", "#8b95a1", "#f5e8bf"
 
 
 def new_figure(width_in: float, height_in: float) -> "Figure":

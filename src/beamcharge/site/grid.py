@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Floats
 from beamcharge.errors import MAX_POWER_ENTRIES, MAX_STOPS, check_limit
@@ -53,6 +52,8 @@ def link(stops: Floats, sensors_xy: Floats, cutoff_m: float, num_code_words: int
     if math.isinf(cutoff_m):
         check_limit(len(stops) * len(sensors_xy) * (num_code_words + 2), MAX_POWER_ENTRIES, "table entries", remedy)
         return Links.all_pairs(len(stops), len(sensors_xy))
+    from scipy.spatial import KDTree
+
     stop_tree, sensor_tree = KDTree(stops, balanced_tree=False), KDTree(sensors_xy)
     count = stop_tree.count_neighbors(sensor_tree, cutoff_m)
     check_limit(count * (num_code_words + 8), MAX_POWER_ENTRIES, "table entries", remedy)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.compiled import in_parallel, kernel, spans
+from beamcharge.compiled import in_parallel, inlined, kernel, spans
 from beamcharge.errors import MAX_CORNERS, check_limit
 from beamcharge.site.walls import NO_EDGES, Edges, count_crossings, index_edges, rings_of
 
@@ -108,7 +108,7 @@ def _mark_tangents(edges: Edges, points: Floats, turns: Floats, visible: Bools) 
             visible[p, c] = before * after >= -1e-9 and count_crossings(edges, x, y, cx, cy, 1) == 0
 
 
-@kernel
+@inlined
 def straight_m(places: Floats, a: int, b: int) -> float:
     """Return the distance as the crow flies."""
     return math.sqrt((places[a, 0] - places[b, 0]) ** 2 + (places[a, 1] - places[b, 1]) ** 2)
@@ -131,11 +131,14 @@ def _way_round(places: Floats, detours: Detours, a: int, b: int) -> tuple[float,
     return best, entry, leave
 
 
-@kernel
+@inlined
 def leg_m(places: Floats, detours: Detours, a: int, b: int) -> float:
     """Return the driving distance between two places."""
-    if len(detours.memo) == 0:
-        return straight_m(places, a, b)
+    return _remembered_m(places, detours, a, b) if len(detours.memo) else straight_m(places, a, b)
+
+
+@kernel
+def _remembered_m(places: Floats, detours: Detours, a: int, b: int) -> float:
     a, b = min(a, b), max(a, b)
     key = a * len(places) + b
     slot = (a * 7919 + b) % len(detours.memo)

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Bools, Complexes, Floats, Ints
 from beamcharge.compiled import in_parallel, spans
@@ -16,6 +15,7 @@ from beamcharge.radio.fading import Fading
 from beamcharge.radio.harvester import ConstantHarvester, CurveHarvester, Harvester
 from beamcharge.radio.units import dbm_to_w, from_db, wavelength_m
 from beamcharge.site import geography, grid
+from beamcharge.site.nearest import nearest
 from beamcharge.site.paths import Roads
 from beamcharge.site.sensors import Sensors, positions, reprojected
 from beamcharge.site.settings import Site
@@ -101,11 +101,6 @@ class Scene:
         from beamcharge.site.zones import allowed_beams
 
         return allowed_beams(self.site, self.propagation.transmitter, self.stops)
-
-    @cached_property
-    def stop_index(self) -> KDTree:
-        """The candidate stops, for finding the nearest."""
-        return KDTree(self.stops, balanced_tree=False)
 
     def predict_w(self, xy_m: Floats, code_words: Ints, sensors: slice = slice(None)) -> Floats:
         """Return the mean RF power [beam, sensor] that physics predicts for beams played at any points [beam, xy]."""
@@ -193,7 +188,7 @@ def _lay_out(site: Site, sensors_xy: Floats, docks: Floats) -> _Layout:
             bounds = np.reshape(floor.open.bounds, (2, 2))
     cutoff_m = grid.choose_cutoff_m(site, bounds, len(sensors_xy))
     stops = listed if area.stops else grid.grid_stops(bounds, area.grid_m, sensors_xy, cutoff_m)
-    nearest_m = KDTree(sensors_xy).query(stops)[0]
+    nearest_m = nearest(sensors_xy, stops)[0]
     stops = stops[(nearest_m >= area.min_distance_m - 1e-9) & (nearest_m <= cutoff_m)]
     exits = np.array([floor.way_out(dock) for dock in docks]).reshape(-1, 2) if floor else docks
     if floor:

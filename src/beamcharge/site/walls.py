@@ -8,6 +8,8 @@ import numpy as np
 from beamcharge.arrays import Floats, Ints
 from beamcharge.compiled import kernel
 
+_MOUNTING_M = 0.02  # a sensor on the face of a wall is not behind it
+
 
 class Edges(NamedTuple):
     """Segments [entry, (x0, y0, x1, y1)], listed again for each cell that they touch.
@@ -97,5 +99,7 @@ def wall_gains(
     for s in range(len(stops)):
         for link in range(first[s], first[s + 1]):
             i = linked[link]
-            crossed = count_crossings(edges, stops[s, 0], stops[s, 1], sensors[i, 0], sensors[i, 1], most)
+            x, y, dx, dy = stops[s, 0], stops[s, 1], sensors[i, 0] - stops[s, 0], sensors[i, 1] - stops[s, 1]
+            share = 1 - _MOUNTING_M / max(math.sqrt(dx * dx + dy * dy), 2 * _MOUNTING_M)
+            crossed = count_crossings(edges, x, y, x + share * dx, y + share * dy, most)
             out[link] = gain ** ((crossed + 1) // 2)

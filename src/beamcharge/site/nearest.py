@@ -1,0 +1,27 @@
+"""Nearest neighbours in the plane."""
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints
+
+_MOST_PAIRS = 400_000  # up to here, comparing all pairs takes less time than importing SciPy's tree
+
+
+def neighbours(points: Floats, queries: Floats, count: int) -> tuple[Floats, Ints]:
+    """Return the distances and indices [query, rank] of each query's nearest points, nearest first."""
+    if len(points) * len(queries) > _MOST_PAIRS:
+        from scipy.spatial import KDTree
+
+        distance_m, index = KDTree(points, balanced_tree=False).query(queries, list(range(1, count + 1)))
+        return distance_m, index.astype(np.int64)
+    squared = (queries[:, :1] - points[:, 0]) ** 2 + (queries[:, 1:] - points[:, 1]) ** 2
+    index = (
+        squared.argmin(axis=1)[:, None] if count == 1 else np.argsort(squared, axis=1, kind="stable")[:, :count].copy()
+    )
+    return np.sqrt(np.take_along_axis(squared, index, axis=1)), index
+
+
+def nearest(points: Floats, queries: Floats) -> tuple[Floats, Ints]:
+    """Return the distance and index [query] of each query's nearest point."""
+    distance_m, index = neighbours(points, queries, 1)
+    return distance_m[:, 0], index[:, 0]
