@@ -14,7 +14,7 @@ from beamcharge.planning.dwell import Market
 from beamcharge.planning.job import Job
 from beamcharge.planning.playback import Outcome
 from beamcharge.planning.schedule import Schedule
-from beamcharge.planning.utility import site_weights
+from beamcharge.planning.utility import site_weights, worth_and_slope
 from beamcharge.site.nearest import nearest
 
 _LOCKED_RANGE_M = 1.6  # a stop this near to a planned one would be visited at about the same time
@@ -59,7 +59,32 @@ def market_of(
     )
     terms = np.column_stack([1 / capacity_j, top, weight * priorities.mine, need, bonus])
     table = _with_interference(job, own, others) if job.scene.is_locked_fleet else job.forecast.harvest_w
-    return Market(*job.scene.links, table, terms, job.curve), uncharged + outcome.harvest_j / capacity_j
+    level = uncharged + outcome.harvest_j / capacity_j
+    return Market(
+        *job.scene.links, table, terms, job.curve, _toll(job, own, outcome, priorities, level > 0.98 * top)
+    ), level
+
+
+def _toll(job: Job, own: Schedule, outcome: Outcome, priorities: Priorities, topped: Bools) -> Floats:
+    """Return the cost [stop] of one more second there, beyond the price of time.
+
+    The round's length is fixed, so that second brings every earlier visit forward. A sensor that was empty before
+    its visit, or is full after it, then has a second's more drain to pay for before the deadline.
+    """
+    batteries, scene = job.batteries, job.scene
+    end = outcome.end_j / batteries.capacity_j
+    timed = ((outcome.unmet_before_j > 0) | topped) & (end > 0) & priorities.mine
+    if not len(own) or not timed.any():
+        return np.zeros(len(scene.stops))
+    stops = visit_times(own)[0]
+    loss = (
+        site_weights(batteries.weight)
+        * worth_and_slope(job.curve, np.maximum(end, 0.02))[1]
+        * batteries.drain_w
+        / batteries.capacity_j
+    )
+    by_visit = np.bincount(nearest(scene.stops[stops], scene.sensors[timed, :2])[1], loss[timed], len(stops))
+    return (np.cumsum(by_visit) - by_visit)[nearest(scene.stops[stops], scene.stops)[1]]
 
 
 def _with_interference(job: Job, own: Schedule, others: Schedule) -> Floats:

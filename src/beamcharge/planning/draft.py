@@ -118,7 +118,7 @@ def retune(market: Market, budget: Budget, draft: Draft, changes: Changes, stop:
     best_word, best_rate = -1, price
     for word in range(draft.seconds.shape[1] if widen else 0):
         if draft.seconds[stop, word] == 0:
-            earns = rate(market, draft.level, stop, word, 0.0, np.int64(-1))
+            earns = rate(market, draft.level, stop, word, 0.0, np.int64(-1)) - market.toll[stop]
             if earns > best_rate:
                 best_word, best_rate = word, earns
     for word in range(draft.seconds.shape[1]):

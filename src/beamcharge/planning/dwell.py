@@ -20,6 +20,7 @@ class Market(NamedTuple):
 
     `terms` is [sensor, (SCALE, TOP, WEIGHT, NEED, BONUS)]: level per joule; the highest level that can be left at
     the deadline; the utility's weight; and a level below which each unit missing costs BONUS more.
+    `toll` [stop] is what a second there costs on top of the price, by bringing earlier visits forward.
     """
 
     first: Ints
@@ -27,6 +28,7 @@ class Market(NamedTuple):
     power_w: Floats
     terms: Floats
     curve: Curve
+    toll: Floats
 
 
 @inlined
@@ -44,7 +46,7 @@ def gain(market: Market, level: Floats, stop: int, word: int, seconds: float) ->
         i = sensors[k]
         after = level[i] + seconds * row[k] * terms[i, SCALE]
         total += _value(terms, market.curve, i, after) - _value(terms, market.curve, i, level[i])
-    return total
+    return total - market.toll[stop] * seconds
 
 
 @kernel
@@ -95,7 +97,11 @@ def best_duration(
     lead, seconds = lead_sensor(market, stop, word), min(max(guess_s, least_s), most_s)
     low, high, at_low, at_high, step = -1.0, -1.0, 0.0, 0.0, 0.1
     for turn in range(24):
-        miss = min(price / max(rate(market, level, stop, word, seconds - now_s, lead), 1e-300), 3.0) ** 2 - 1
+        miss = (
+            min((price + market.toll[stop]) / max(rate(market, level, stop, word, seconds - now_s, lead), 1e-300), 3.0)
+            ** 2
+            - 1
+        )
         if miss < 0:
             low, at_low = seconds, miss
         else:

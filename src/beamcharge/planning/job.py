@@ -17,11 +17,12 @@ from beamcharge.site.sensors import Batteries
 
 
 class Merit(NamedTuple):
-    """Compared in order: sensors kept alive, then sensors kept above the reserve, then value."""
+    """Compared in order: sensors kept alive, then sensors kept above the reserve, then the utility less downtime."""
 
     alive: int
     safe: int
     value: float
+    utility: float
 
 
 def utility_of(outcome: Outcome, batteries: Batteries, curve: Curve, deadline_s: float) -> float:
@@ -75,7 +76,9 @@ class Job:
 
     def merit(self, outcome: Outcome) -> Merit:
         """Rank an outcome. Time spent empty counts against the utility, so dead sensors are revived early."""
-        value = utility_of(outcome, self.batteries, self.curve, self.deadline_s)
-        value -= 20 * np.mean(self.batteries.weight * outcome.downtime_s) / self.deadline_s
+        utility = utility_of(outcome, self.batteries, self.curve, self.deadline_s)
+        value = utility - 20 * np.mean(self.batteries.weight * outcome.downtime_s) / self.deadline_s
         reserve = self.scene.site.sensors.reserve_pct / 100
-        return Merit(int((~self.failing(outcome, 0)).sum()), int((~self.failing(outcome, reserve)).sum()), float(value))
+        return Merit(
+            int((~self.failing(outcome, 0)).sum()), int((~self.failing(outcome, reserve)).sum()), float(value), utility
+        )

@@ -5,6 +5,7 @@ them, the route is given a head: urgent visits, in an order that meets each one'
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,49 +14,61 @@ from beamcharge.planning.router import Candidate, Router
 from beamcharge.planning.schedule import Route
 
 _NEXT_ROUND = 0.3  # where time allows, a sensor is left with enough for this much of another round
+_DEAR = 0.97  # a rescue that keeps less of the utility than this is tried in other ways too
 _MARGIN = 1e-3  # of the round, kept in hand at every deadline
+
+
+class _Attempt(NamedTuple):
+    router: Router
+    found: list[Candidate]
+
+    @property
+    def best(self) -> Candidate:
+        return self.found[0]
 
 
 def safest_route(router: Router, rng: np.random.Generator, known: Route | None = None) -> tuple[Router, Candidate]:
     """Return the route with the most merit, with the router that holds its head."""
     job = router.job
-    reserve = job.scene.site.sensors.reserve_pct / 100
     alone = router.judge(Route.empty(job.scene.shape[1]))
     savable = router.priorities.mine & (job.options.power_w.max(axis=1) > job.batteries.drain_w)
-    needs = [_Needs(router, alone, level, savable) for level in sorted({reserve, 0.0}, reverse=True)]
-    best = None if not needs[-1].affordable(_MARGIN) and known is None else (router, router.search(rng, known))
-    for need in needs:
-        if best is None or need.unmet(best[1]).any():
-            best = _rescue(router, need, best, rng)
-    assert best is not None
-    return best
+    levels = sorted({job.scene.site.sensors.reserve_pct / 100, 0.0}, reverse=True)
+    all_needs = [_Needs(router, alone, level, savable) for level in levels]
+    attempts = [_Attempt(router, router.explore(rng, known))] if all_needs[-1].affordable(_MARGIN) or known else []
+    for needs in all_needs:
+        if not attempts or needs.unmet(_best_of(attempts).best).any():
+            attempts += _rescues(needs, attempts, rng)
+    chosen = _best_of(attempts)
+    return chosen.router, chosen.router.polish(chosen.found, rng)
 
 
-def _rescue(
-    router: Router, needs: "_Needs", best: tuple[Router, Candidate] | None, rng: np.random.Generator
-) -> tuple[Router, Candidate]:
-    def attempt(variant: Router) -> tuple[Router, Candidate]:
-        known = best[0].whole(best[1].route) if best and needs.affordable(_MARGIN) else None
-        return variant, variant.search(rng, known)
+def _best_of(attempts: list[_Attempt]) -> _Attempt:
+    return max(attempts, key=lambda attempt: attempt.best.merit)
 
-    def better(found: tuple[Router, Candidate]) -> tuple[Router, Candidate]:
-        return found if best is None or found[1].merit > best[1].merit else best
 
+def _rescues(needs: "_Needs", before: list[_Attempt], rng: np.random.Generator) -> list[_Attempt]:
+    """Try ever stronger means, until nobody who can be saved fails."""
+    router = needs.router
     if not needs.affordable(_MARGIN):
-        return better(attempt(replace(router, head=_head(needs, needs.at_risk, rng))))
+        triage = replace(router, head=_head(needs, needs.at_risk, rng))
+        return [_Attempt(triage, triage.explore(rng))]
     margin = _NEXT_ROUND if needs.affordable(2 * _NEXT_ROUND) else 10 * _MARGIN
     needy = replace(router, priorities=replace(router.priorities, need=needs.levels(margin)))
-    latest = attempt(needy)
-    best, urgent = better(latest), np.zeros(len(needs.at_risk), bool)
-    for _ in range(4):
-        if not (needs.unmet(latest[1]) & ~urgent).any():
+    known = _best_of(before).router.whole(_best_of(before).best.route) if before else None
+    attempts, urgent = [_Attempt(needy, needy.explore(rng, known))], np.zeros(len(needs.at_risk), bool)
+    for last_chance in (False, False, False, True):
+        unmet = needs.unmet(attempts[-1].best)
+        if not unmet.any():
+            if not before or _best_of(attempts).best.merit.utility >= _DEAR * before[0].best.merit.utility:
+                break
+            unmet = needs.unmet(before[0].best)
+        more = (needs.at_risk if last_chance or not (unmet & ~urgent).any() else unmet) & ~urgent
+        if not more.any():
             break
-        urgent |= needs.unmet(latest[1])
-        latest = attempt(replace(needy, head=_head(needs, urgent, rng)))
-        best = better(latest)
-    if needs.unmet(best[1]).any() and (needs.at_risk & ~urgent).any():
-        best = better(attempt(replace(needy, head=_head(needs, needs.at_risk, rng))))
-    return best
+        urgent = urgent | more
+        headed = replace(needy, head=_head(needs, urgent, rng))
+        attempts.append(_Attempt(headed, headed.explore(rng, known)))
+    return attempts
 
 
 @dataclass(frozen=True)

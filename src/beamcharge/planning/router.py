@@ -9,7 +9,7 @@ from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.compiled import in_parallel
 from beamcharge.planning import annealing
 from beamcharge.planning.demand import Priorities, market_of, passing_times_s
-from beamcharge.planning.draft import PRICE, SIZE, Changes, Rules, new_draft
+from beamcharge.planning.draft import PRICE, SIZE, Changes, Draft, Rules, new_draft
 from beamcharge.planning.dwell import Market, rate, settle_slots
 from beamcharge.planning.job import Job, Merit
 from beamcharge.planning.playback import Outcome
@@ -17,8 +17,9 @@ from beamcharge.planning.schedule import Budget, Route, Schedule
 from beamcharge.planning.tour import path_length_m, shorter_order
 from beamcharge.site.nearest import nearest
 
-_MOVES_PER_SENSOR = 10  # in each step, at effort 1
-_HEATS = (1.0, 0.7, 0.4, 0.15, 0.0)
+_MOVES_PER_SENSOR = 13  # in each step, at effort 1
+_HEATS = (1.0, 0.6, 0.25, 0.0)
+_RETIMINGS = 6
 _LARGE_SITE = 300  # sensors; above this one search is run, not several
 
 
@@ -82,23 +83,31 @@ class Router:
         """Play a route beside the other chargers' beams."""
         own = self._timed(route)
         outcome = self.job.forecast.play(
-            Schedule.joined([self.others, own]), self.job.batteries, passing_times_s(self.job, own)
+            Schedule.joined([self.others, own]), self.job.batteries, passing_times_s(self.job, self._after_head(own))
         )
         return Candidate(route, outcome, self.job.merit(outcome), price)
 
-    def search(self, rng: np.random.Generator, known: Route | None = None) -> Candidate:
-        """Return the best route found, from a `known` one or else from several fresh starts."""
-        small = self.priorities.mine.sum() <= _LARGE_SITE
-        starts = self._fresh_starts(rng, small) if known is None else [self.refit(known, rng)]
-        if len(starts) > 2:
-            tried = in_parallel(
-                lambda pair: self._step(pair[0], 1.0, pair[1], 0.5), zip(starts, rng.spawn(len(starts)))
-            )
-            starts = sorted(tried, key=lambda candidate: candidate.merit, reverse=True)[:2]
-        chains = (starts * 2)[: 2 if small else 1]
-        best = max(in_parallel(lambda pair: self._cool(*pair), zip(chains, rng.spawn(2))), key=lambda c: c.merit)
-        stay_home = self.judge(Route.empty(self.job.scene.shape[1]))
-        return max([stay_home, best], key=lambda candidate: candidate.merit)
+    def explore(self, rng: np.random.Generator, known: Route | None = None) -> list[Candidate]:
+        """Return the most promising routes, best first, after a short search from each start.
+
+        A `known` route is the only start, unless the head has taken some of its stops.
+        """
+        starts = [] if known is None else [self.refit(known, rng)]
+        if known is None or len(self.head.stops):
+            starts += self._fresh_starts(rng, several=self._is_small and known is None)
+        tried = in_parallel(lambda pair: self._step(pair[0], 1.0, pair[1], 0.6), zip(starts, rng.spawn(len(starts))))
+        return sorted(
+            [self.judge(Route.empty(self.job.scene.shape[1])), *tried, *starts], key=self._rank, reverse=True
+        )[:2]
+
+    def polish(self, candidates: list[Candidate], rng: np.random.Generator) -> Candidate:
+        """Return the best route that a longer search finds from these."""
+        chains = candidates[: 2 if self._is_small else 1]
+        return max(in_parallel(lambda pair: self._cool(*pair), zip(chains, rng.spawn(2))), key=self._rank)
+
+    @property
+    def _is_small(self) -> bool:
+        return bool(self.priorities.mine.sum() <= _LARGE_SITE)
 
     def refit(self, route: Route, rng: np.random.Generator) -> Candidate:
         """Make any route lawful here: drop closed stops, order the rest, and shrink it until it fits."""
@@ -120,7 +129,9 @@ class Router:
 
     def market(self, candidate: Candidate) -> tuple[Market, Floats]:
         """Return what energy is worth around a candidate, and the sensors' levels under it."""
-        return market_of(self.job, self._timed(candidate.route), self.others, candidate.outcome, self.priorities)
+        return market_of(
+            self.job, self._after_head(self._timed(candidate.route)), self.others, candidate.outcome, self.priorities
+        )
 
     def whole_slots(
         self, market: Market, level: Floats, stops: Ints, slots: Floats, least: Ints | None = None
@@ -148,13 +159,21 @@ class Router:
             stops, slots, least = stops[used], whole[used].astype(float), least[used]
         return Route.empty(slots.shape[1])
 
+    def _rank(self, candidate: Candidate) -> tuple[float, ...]:
+        """After a head that saves all who can be saved, lives that the rest happens to save would only be noise."""
+        triaged = len(self.head.stops) and not self.priorities.need.any()
+        return (candidate.merit.utility,) if triaged else candidate.merit
+
+    def _after_head(self, own: Schedule) -> Schedule:
+        return own[np.arange(np.count_nonzero(self.head.slots), len(own))]
+
     def _timed(self, route: Route) -> Schedule:
         return Schedule.driving(self.job.scene, self.charger, self.whole(route))
 
     def _fresh_starts(self, rng: np.random.Generator, several: bool) -> list[Candidate]:
         """Start from the best stop of each sensor near a focus, for several foci and shares of driving."""
         options, scene = self.job.options, self.job.scene
-        sensors = np.flatnonzero(self.priorities.mine & (options.count > 0))
+        sensors = self._targets
         usable = self.open[options.stop[sensors]] & (options.power_w[sensors] > 0)
         sensors, rank = sensors[usable.any(axis=1)], usable.argmax(axis=1)[usable.any(axis=1)]
         stops, first = np.unique(options.stop[sensors, rank], return_index=True)
@@ -181,37 +200,59 @@ class Router:
         best = candidate
         for heat in _HEATS:
             candidate = self._step(candidate, heat, rng)
-            best = max(candidate, best, key=lambda c: c.merit)
+            best = max(candidate, best, key=self._rank)
+        stride = 0.5
+        for _ in range(_RETIMINGS if len(best.route.stops) and self._order_matters(best.outcome) else 0):
+            retimed = self._retime(best, stride, rng)
+            best, stride = (retimed, stride) if self._rank(retimed) > self._rank(best) else (best, stride / 2)
         return best
 
     def _step(self, candidate: Candidate, heat: float, rng: np.random.Generator, share: float = 1.0) -> Candidate:
         """Anneal with the timing held fixed, shorten the tour, and play the result in both directions."""
-        job, scene, route, budget = self.job, self.job.scene, candidate.route, self.budget
-        sensors = np.flatnonzero(self.priorities.mine & (job.options.count > 0))
-        if not len(sensors) or budget.num_slots(self.drive_m(route.stops[:0])) < 1:
+        if not len(self._targets) or self.budget.num_slots(self.drive_m(candidate.route.stops[:0])) < 1:
             return candidate
-        market, level = self.market(candidate)
+        (market, level), effort = self.market(candidate), share * self.job.scene.site.round.effort
+        crowding = max(len(market.sensor) / len(self.open) / 50, 1) * (1 if self._is_small else 3)
+        num_moves = int(effort * _MOVES_PER_SENSOR * max(len(self._targets), 12) / crowding) + 1
+        draft = self._anneal(candidate, market, level, num_moves, heat, rng)
+        stops = draft.order[1 : int(draft.totals[SIZE]) - 1]
+        stops = stops[self.ordered(stops, rng, kicks=int(2 * effort * len(stops)))]
+        route = self.whole_slots(market, draft.level, stops, draft.seconds[stops] / self.budget.slot_s)
+        found = self.judge(route, draft.totals[PRICE])
+        if len(self.head.stops) or not self._order_matters(found.outcome):
+            return found
+        return max(found, self.judge(route[::-1], found.price), key=self._rank)
+
+    def _retime(self, candidate: Candidate, stride: float, rng: np.random.Generator) -> Candidate:
+        """Move the durations only part of the way to their best, since moving them also moves the timing."""
+        (market, level), route = self.market(candidate), candidate.route
+        draft = self._anneal(candidate, market, level, 0, 0.0, rng)
+        slots = (1 - stride) * route.slots + stride * draft.seconds[route.stops] / self.budget.slot_s
+        return self.judge(
+            self.whole_slots(market, level + stride * (draft.level - level), route.stops, slots), draft.totals[PRICE]
+        )
+
+    def _anneal(
+        self, candidate: Candidate, market: Market, level: Floats, num_moves: int, heat: float, rng: np.random.Generator
+    ) -> Draft:
+        job, route, budget, num_stops = self.job, candidate.route, self.budget, len(self.open)
         path, seconds = np.concatenate([[self.start], route.stops, [self.dock]]), route.slots * budget.slot_s
         drive_m, lowest = self.drive_m(route.stops), 1e-7 * max(job.batteries.weight.mean(), 1e-9) / job.deadline_s
         price = max(candidate.price or self._typical_rate(market, level, route), lowest)
         totals = np.array([len(path), drive_m, seconds.sum(), 0, price, lowest])
-        current, trial = (new_draft(path, seconds, level, totals, len(scene.stops)) for _ in range(2))
-        effort = share * scene.site.round.effort
-        crowding = max(len(market.sensor) / len(scene.stops) / 50, 1) * (2 if len(sensors) > _LARGE_SITE else 1)
-        leg_s = min(drive_m / budget.speed_m_s, seconds.sum()) / (len(path) - 1)
+        current, trial = (new_draft(path, seconds, level, totals, num_stops) for _ in range(2))
+        rules = Rules(job.scene.roads.places, job.scene.roads.detours(1 << 16), self.open, budget)
+        changes = Changes(np.zeros(num_stops + 1, np.int64), np.zeros(num_stops, bool))
+        heat_s = 0.15 * heat * min(drive_m / budget.speed_m_s, seconds.sum()) / (len(path) - 1)
         annealing.anneal(
-            market, Rules(scene.roads.places, scene.roads.detours(1 << 16), self.open, budget), job.options, current, trial,
-            Changes(np.zeros(len(scene.stops) + 1, np.int64), np.zeros(len(scene.stops), bool)), sensors,
-            *annealing.scratch(), int(effort * _MOVES_PER_SENSOR * max(len(sensors), 12) / crowding) + 1,
-            0.15 * heat * leg_s, int(rng.integers(1 << 31)),
+            market, rules, job.options, current, trial, changes, self._targets, *annealing.scratch(), num_moves, heat_s,
+            int(rng.integers(1 << 31)),
         )  # fmt: skip
-        stops = current.order[1 : int(current.totals[SIZE]) - 1]
-        stops = stops[self.ordered(stops, rng, kicks=int(2 * effort * len(stops)))]
-        route = self.whole_slots(market, current.level, stops, current.seconds[stops] / budget.slot_s)
-        found = self.judge(route, current.totals[PRICE])
-        if len(self.head.stops) or not self._order_matters(found.outcome):
-            return found
-        return max(found, self.judge(route[::-1], found.price), key=lambda c: c.merit)
+        return current
+
+    @cached_property
+    def _targets(self) -> Ints:
+        return np.flatnonzero(self.priorities.mine & (self.job.options.count > 0))
 
     def _order_matters(self, outcome: Outcome) -> bool:
         batteries = self.job.batteries
