@@ -38,6 +38,10 @@ def safest_route(router: Router, rng: np.random.Generator, known: Route | None =
     for needs in all_needs:
         if not attempts or needs.unmet(_best_of(attempts).best).any():
             attempts += _rescues(needs, attempts, rng)
+        if needs.affordable(_MARGIN) and needs.unmet(_best_of(attempts).best).any():
+            # Leaving sensors with nothing in hand only moves their deaths to the next round, if time is short.
+            bare = _rescues(replace(needs, in_hand=10 * _MARGIN), attempts, rng)
+            attempts += [each for each in bare if needs.affordable(2 * _NEXT_ROUND) or not needs.unmet(each.best).any()]
     chosen = _best_of(attempts)
     return chosen.router, chosen.router.polish(chosen.found, rng)
 
@@ -52,8 +56,7 @@ def _rescues(needs: "_Needs", before: list[_Attempt], rng: np.random.Generator) 
     if not needs.affordable(_MARGIN):
         triage = replace(router, head=_head(needs, needs.at_risk, rng))
         return [_Attempt(triage, triage.explore(rng))]
-    margin = _NEXT_ROUND if needs.affordable(2 * _NEXT_ROUND) else 10 * _MARGIN
-    needy = replace(router, priorities=replace(router.priorities, need=needs.levels(margin)))
+    needy = replace(router, priorities=replace(router.priorities, need=needs.levels()))
     known = _best_of(before).router.whole(_best_of(before).best.route) if before else None
     attempts, urgent = [_Attempt(needy, needy.explore(rng, known))], np.zeros(len(needs.at_risk), bool)
     for last_chance in (False, False, False, True):
@@ -79,6 +82,7 @@ class _Needs:
     alone: Candidate
     level: float
     savable: Bools
+    in_hand: float = _NEXT_ROUND
 
     def falls_at_s(self, candidate: Candidate) -> Floats:
         return candidate.outcome.low_at_s if self.level else candidate.outcome.empty_at_s
@@ -99,10 +103,12 @@ class _Needs:
         shortfall_j = np.maximum(self.level * batteries.capacity_j - batteries.start_j, 0)
         return shortfall_j + batteries.drain_w * np.maximum(until_s - self.falls_at_s(self.alone), 0)
 
-    def levels(self, margin: float) -> Floats:
-        """Return the level to end above, with drain for `margin` of a round in hand."""
+    def levels(self) -> Floats:
+        """Return the level to end above, with drain for part of another round in hand."""
         job = self.router.job
-        return self.savable * (self.level + margin * job.batteries.drain_w * job.deadline_s / job.batteries.capacity_j)
+        return self.savable * (
+            self.level + self.in_hand * job.batteries.drain_w * job.deadline_s / job.batteries.capacity_j
+        )
 
     def affordable(self, margin: float) -> bool:
         """Return whether the round could hold all the charging that is needed, helped by what spills over."""
@@ -125,7 +131,7 @@ def _head(needs: _Needs, urgent: Bools, rng: np.random.Generator) -> Route:
     end_s, falls_s = job.deadline_s * (1 + _MARGIN), needs.falls_at_s(needs.alone)
     due_s = np.where(falls_s > 0, falls_s, needs.alone.outcome.empty_at_s)
     due_s = np.where(due_s > 0, np.minimum(due_s, job.deadline_s) * (1 - _MARGIN), job.deadline_s)
-    total_j = needs.energy_j(end_s)
+    total_j = needs.energy_j(job.deadline_s * (1 + needs.in_hand))
     orders = [np.argsort(total_j[sensors] / job.options.power_w[sensors, 0], kind="stable")]
     laps = [end_s]
     if len(sensors) <= 150:
@@ -137,7 +143,7 @@ def _head(needs: _Needs, urgent: Bools, rng: np.random.Generator) -> Route:
         laps += [share * job.deadline_s for share in (0.6, 0.3, 0.12)]
     best, best_rank = _Visits(needs.router), (0, 0.0)
     for lap_s in laps:
-        first_j = needs.energy_j(lap_s * (1 + 10 * _MARGIN) if lap_s < end_s else end_s)
+        first_j = needs.energy_j(lap_s * (1 + 10 * _MARGIN)) if lap_s < end_s else total_j
         for order in orders:
             visits, held = _Visits(needs.router).serving(sensors[order], due_s, first_j, lap_s)
             visits, held = visits.serving(held, np.maximum(lap_s, due_s), total_j - first_j, end_s)
