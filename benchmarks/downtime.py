@@ -12,7 +12,7 @@ from beamcharge.planning.tour import path_length_m, shorter_order
 from beamcharge.simulation import Conditions, Scenario, simulate
 from beamcharge.simulation.world import World
 
-SEEDS, ROUNDS = range(3), 200
+SEEDS, ROUNDS = range(2), 200
 
 
 class Baselines:

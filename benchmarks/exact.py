@@ -19,9 +19,11 @@ def tiny_site(seed, num_stops=8, num_sensors=6):
     )
     sensors = bc.read_sensors({"x": xy[:, 0], "y": xy[:, 1], "battery_pct": rng.uniform(2, 20, num_sensors)})
     site = bc.Site(
-        charger={"dock": [0, 0]}, round={"deadline_s": int(rng.integers(150, 500))}, area={"stops": stops.tolist(), "min_distance_m": 0},
+        charger={"dock": [0, 0]},
+        round={"deadline_s": int(rng.integers(150, 500))},
+        area={"stops": stops.tolist(), "min_distance_m": 0},
         sensors={"capacity_j": 4},
-    )  # fmt: skip
+    )
     return sensors, site
 
 

@@ -80,7 +80,8 @@ def against_submodlib():
     values = [np.sqrt(power[rows].sum(axis=0)).sum() for rows in (ours.policies, [row for row, _ in chosen])]
     yield (
         "`greedy` against submodlib's lazy greedy, 20 sensors",
-        f"{min(times) / ours_s:,.0f}x ({1e3 * ours_s:.1f} ms against {min(times):.2f} s); objective {values[0] / values[1]:.5f} of its own",
+        f"{min(times) / ours_s:,.0f}x ({1e3 * ours_s:.1f} ms against {min(times):.2f} s); objective "
+        f"{values[0] / values[1]:.5f} of its own",
     )
 
 
@@ -103,7 +104,8 @@ def bound():
     peer_s, peer = fastest(with_cvxpy, 2)
     yield (
         "`upper_bound` against CVXPY (Clarabel)",
-        f"{peer_s / ours_s:,.0f}x ({1e3 * ours_s:.0f} ms against {peer_s:.1f} s); relative difference {abs(ours.value / peer - 1):.0e}",
+        f"{peer_s / ours_s:,.0f}x ({1e3 * ours_s:.0f} ms against {peer_s:.1f} s); relative difference "
+        f"{abs(ours.value / peer - 1):.0e}",
     )
 
 
@@ -112,12 +114,14 @@ def simulator():
     plain_s = fastest(lambda: plain_greedy(power, battery), 2)[0]
     script = (
         "import sys; from beamcharge.simulation import paper_scenario; from beamcharge.simulation.run import Run; "
-        "from beamcharge.simulation.sweep import sweep; sweep([Run(paper_scenario(rounds=int(sys.argv[2])), sys.argv[1], 0)])"
+        "from beamcharge.simulation.sweep import sweep; sweep([Run(paper_scenario(rounds=int(sys.argv[2])), "
+        "sys.argv[1], 0)])"
     )
     for name, learner in (("repaired", REPAIRED), ("as printed", PRINTED)):
         process("-c", script, learner, 2)
         seconds, megabytes = process("-c", script, learner, 6000)
         yield (
             f"6,000 rounds of UMCB {name}, one core",
-            f"{seconds:.0f} s and {megabytes:.0f} MB; a round is {6000 * plain_s / seconds:,.0f}x faster than plain NumPy greedy alone",
+            f"{seconds:.0f} s and {megabytes:.0f} MB; a round is {6000 * plain_s / seconds:,.0f}x faster than "
+            "plain NumPy greedy alone",
         )

@@ -35,10 +35,14 @@ def field():
     for name, scenario in worlds():
         ours, physics, oracle = simulate(scenario, ["field", "physics", "oracle"], SEEDS, workers=None).utility
         late, overall = ours[:, 20:].sum(axis=1) / oracle[:, 20:].sum(axis=1), ours.sum(axis=1) / oracle.sum(axis=1)
-        yield f"Field learner, {name}", (
-            f"rounds 21-30: {100 * late.mean():.1f} ± {100 * late.std(ddof=1):.1f} %; rounds 1-30: {100 * overall.mean():.1f} ± "
-            f"{100 * overall.std(ddof=1):.1f} %; no learning: {100 * physics.sum() / oracle.sum():.0f} %"
-        )  # fmt: skip
+        yield (
+            f"Field learner, {name}",
+            (
+                f"rounds 21-30: {100 * late.mean():.1f} ± {100 * late.std(ddof=1):.1f} %; rounds 1-30: "
+                f"{100 * overall.mean():.1f} ± "
+                f"{100 * overall.std(ddof=1):.1f} %; no learning: {100 * physics.sum() / oracle.sum():.0f} %"
+            ),
+        )
 
 
 def paper():
@@ -57,20 +61,24 @@ def paper():
             if drifting
             else {"round 10": slice(9, 10), "rounds 10-30": slice(9, None)}
         )
-        yield f"Field learner, the paper's {'drift, 3 seeds' if drifting else 'setting'}", "; ".join(
-            f"{span}: {100 * result.share('field', chosen).mean():.1f} % of the bound (no learning {100 * result.share('physics', chosen).mean():.1f} %)"
-            for span, chosen in spans.items()
-        )  # fmt: skip
+        yield (
+            f"Field learner, the paper's {'drift, 3 seeds' if drifting else 'setting'}",
+            "; ".join(
+                f"{span}: {100 * result.share('field', chosen).mean():.1f} % of the bound (no learning "
+                f"{100 * result.share('physics', chosen).mean():.1f} %)"
+                for span, chosen in spans.items()
+            ),
+        )
     figure.axes[0].get_legend().remove()
     figure.savefig(ROOT / "docs/images/field_learner.png", dpi=100)
 
 
 def long_campaign():
-    sensors, times = scattered(12, 12, battery_pct=[15] * 12), []
+    sensors, times = scattered(8, 10, battery_pct=[15] * 8), []
     world = Conditions(shadowing_db=4, noise_db=0.3, drift=0.01)
     with (
         tempfile.TemporaryDirectory() as folder,
-        bc.Campaign(Path(folder) / "c.db", bc.Site(round={"deadline_s": 1800})) as campaign,
+        bc.Campaign(Path(folder) / "c.db", bc.Site(round={"deadline_s": 900})) as campaign,
     ):
         for _ in range(1002):
             began = time.perf_counter()
@@ -79,6 +87,6 @@ def long_campaign():
             campaign.observe(rehearse(plan, world, 0)[0])
     early, late = np.median(times[7:12]), np.median(times[997:])
     yield (
-        "Planning round 1,000 against round 10, 12 sensors",
+        "Planning round 1,000 against round 10, 8 sensors",
         f"{late / early:.2f}x ({late:.2f} s against {early:.2f} s; medians of five rounds)",
     )

@@ -67,13 +67,15 @@ def intel():
         )
         yield (
             f"Intel lab, {deadline_s:,} s",
-            f"utility {plan.utility:.3f} (referee {single[deadline_s]:.3f}, bound {plan.upper_bound:.2f}); greedy then a tour {plain:.3f}; best of three at 20x the effort {harder:.3f}",
+            f"utility {plan.utility:.3f} (referee {single[deadline_s]:.3f}, bound {plan.upper_bound:.2f}); "
+            f"greedy then a tour {plain:.3f}; best of three at 20x the effort {harder:.3f}",
         )
     for coherent in (False, True):
         plan = bc.plan_round(sensors, small_site(3600, charger={"count": 3, "coherent": coherent}))
         yield (
             f"Intel lab, three {'locked' if coherent else 'unlocked'} chargers",
-            f"{plan.utility / single[3600]:.2f}x one charger: utility {plan.utility:.2f} (referee {refereed_utility(plan.to_dict()):.2f})",
+            f"{plan.utility / single[3600]:.2f}x one charger: utility {plan.utility:.2f} (referee "
+            f"{refereed_utility(plan.to_dict()):.2f})",
         )
     with tempfile.TemporaryDirectory() as folder:
         seconds = process("-m", "beamcharge", "plan", INTEL, "--out", folder, repeats=7)[0]
@@ -120,7 +122,8 @@ def warehouse():
         (seconds, megabytes), growth = costs[5000], np.divide(costs[5000], costs[500])
         yield (
             f"5,000 sensors, {name}",
-            f"{seconds:.0f} s and {megabytes:,.0f} MB, {growth[0]:.1f}x and {growth[1]:.1f}x those of 500; utility {plan['utility']:.3f} (referee {judged})",
+            f"{seconds:.0f} s and {megabytes:,.0f} MB, {growth[0]:.1f}x and {growth[1]:.1f}x those of 500; "
+            f"utility {plan['utility']:.3f} (referee {judged})",
         )
         site = bc.Site(round={"deadline_s": 86400}, sensors={"drain_w": drain_w})
         uncut = site.replace(channel={"cutoff_m": math.inf}, round={"effort": 10})  # a crowded table gets fewer moves

@@ -31,6 +31,10 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(fastmath=_FAST_MATH, forceinline=True, **_OPTIONS)(function))
 
 
+unfolded = cast(Callable[[int], int], numba.int64)
+"""Hides that an argument is a constant, for which Numba would compile the kernel that takes it once more."""
+
+
 def num_cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -122,10 +122,18 @@ def test_harvested_power_off_mark_stops_and_skipped_stops_teach_the_same(campaig
     shutil.copy(tmp_path / "c.db", tmp_path / "copy.db")
     campaign.observe(rows)
     with bc.Campaign(tmp_path / "copy.db") as rough:
-        rough.observe([
-            {"x": row["x_m"] + 0.02, "y": row["y_m"] - 0.01, "beam": row["code_word"], "id": row["sensor"], "harvested_w": 0.5e-3 * 10 ** (row["received_dbm"] / 10)}
-            for row in rows[4:]
-        ])  # fmt: skip
+        rough.observe(
+            [
+                {
+                    "x": row["x_m"] + 0.02,
+                    "y": row["y_m"] - 0.01,
+                    "beam": row["code_word"],
+                    "id": row["sensor"],
+                    "harvested_w": 0.5e-3 * 10 ** (row["received_dbm"] / 10),
+                }
+                for row in rows[4:]
+            ]
+        )
         assert gains(rough) == pytest.approx(gains(campaign), abs=1)
 
 

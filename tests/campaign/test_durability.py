@@ -62,7 +62,10 @@ def test_kill_9_at_any_moment(path):
 
 
 def test_kill_9_while_planning_leaves_the_round_unplanned(path):
-    script = "import os, sys, beamcharge as bc; bc.Campaign(sys.argv[1]).plan(bc.read_sensors([[1, 1]]), progress=lambda stage: stage == 'Routing' and os.kill(os.getpid(), 9))"
+    script = (
+        "import os, sys, beamcharge as bc; bc.Campaign(sys.argv[1]).plan(bc.read_sensors([[1, 1]]), "
+        "progress=lambda stage: stage == 'Routing' and os.kill(os.getpid(), 9))"
+    )
     assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == -9
     with bc.Campaign(path) as campaign:
         assert campaign.status()["round"] == 1

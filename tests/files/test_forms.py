@@ -124,7 +124,7 @@ def test_units_are_converted_and_ignored_columns_mentioned(tmp_path):
 
 
 def test_another_code_page_is_asked_for_and_then_read(tmp_path):
-    content = "id,x,y\nДатчик,1,2".encode("cp1251")
+    content = ("id,x,y\n" + "Датчик,1,2").encode("cp1251")
     with pytest.raises(bc.InputError, match=r"line 2.*--encoding"):
         read(tmp_path, content)
     assert read(tmp_path, content, encoding="cp1251").ids == ("Датчик",)

@@ -99,7 +99,10 @@ def test_a_ros_map_is_driven_round_its_walls_and_its_unknown_cells(tmp_path, neg
         return shapely.affinity.translate(shapely.affinity.rotate(shape, yaw, (0, 0), use_radians=True), -1, -2)
 
     dock, sensor = (list(placed(shapely.Point(x, 1)).coords[0]) for x in (1, 9))
-    described = f"image: map.pgm\nresolution: 0.1\norigin: [-1, -2, {yaw}]\nnegate: {negate}\noccupied_thresh: 0.65\nfree_thresh: 0.196"
+    described = (
+        f"image: map.pgm\nresolution: 0.1\norigin: [-1, -2, {yaw}]\nnegate: "
+        f"{negate}\noccupied_thresh: 0.65\nfree_thresh: 0.196"
+    )
     site = site_from(
         tmp_path, f"[charger]\ndock = {dock}\n[round]\ndeadline_s = 400\n[area]\nmap = 'map.yaml'", map_yaml=described
     )

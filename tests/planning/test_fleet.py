@@ -54,13 +54,21 @@ def test_no_limit_is_broken_on_random_floors_and_fleets(seed, count, coherent, o
         rng.uniform(0.1, 2),
     )
     site = small_site(
-        float(rng.choice([60, 400])), round={"effort": 0.4},
-        charger={"count": count, "coherent": coherent, "battery_wh": rng.uniform(0.3, 2), **({"dock": None, "docks": [[4 * k, 0] for k in range(count)]} if own_docks else {})},
-        area={
-            "outline": [[-1, -1], [11, -1], [11, 11], [-1, 11]], "obstacles": [shape.exterior.coords[:] for shape in shapes],
-            "clearance_m": clearance_m, "zones": [{"outline": zone.exterior.coords[:], "limit_w_m2": limit}],
+        float(rng.choice([60, 400])),
+        round={"effort": 0.4},
+        charger={
+            "count": count,
+            "coherent": coherent,
+            "battery_wh": rng.uniform(0.3, 2),
+            **({"dock": None, "docks": [[4 * k, 0] for k in range(count)]} if own_docks else {}),
         },
-    )  # fmt: skip
+        area={
+            "outline": [[-1, -1], [11, -1], [11, 11], [-1, 11]],
+            "obstacles": [shape.exterior.coords[:] for shape in shapes],
+            "clearance_m": clearance_m,
+            "zones": [{"outline": zone.exterior.coords[:], "limit_w_m2": limit}],
+        },
+    )
     plan = bc.plan_round(scattered(7, 10, seed, battery_pct=rng.uniform(0, 30, 7)), site).to_dict()
     assert_drivable(plan)
     assert [sensor["end_j"] for sensor in plan["sensors"]] == pytest.approx(stepped_batteries(plan)[-1], abs=2e-3)

@@ -34,7 +34,9 @@ class Campaign:
     """
 
     def __init__(self, path: PathLike, site: Site | None = None) -> None:
-        self._database = Database(Path(path), site and {"site": _as_json(site), "array": json.dumps(_array_of(site))})
+        self._database = Database(
+            Path(path), {"site": _as_json(site), "array": json.dumps(_array_of(site))} if site else None
+        )
         try:
             self._site = site or Site(**self._database.setting("site"))
             self._check_array()
@@ -98,10 +100,14 @@ class Campaign:
         with database.transaction():
             known, latest = catch_up(database, progress), database.latest_round()
             return {
-                "format": FORMAT, "round": latest, "observed": database.is_observed(latest),
-                "rounds": [json.loads(summary) for (summary,) in database.rows("SELECT summary FROM lessons ORDER BY round")],
+                "format": FORMAT,
+                "round": latest,
+                "observed": database.is_observed(latest),
+                "rounds": [
+                    json.loads(summary) for (summary,) in database.rows("SELECT summary FROM lessons ORDER BY round")
+                ],
                 "sensors": sensor_findings(database, known) if latest else [],
-            }  # fmt: skip
+            }
 
     def _check_array(self) -> None:
         was, now = self._database.setting("array"), _array_of(self._site)
@@ -111,7 +117,8 @@ class Campaign:
         if changes or not np.allclose(was["codebook"], now["codebook"], rtol=0, atol=1e-9):
             cause = "; ".join(changes) or "the codebook has changed"
             raise InputError(
-                f"{self._database.path}: {cause}. Its readings belong to the old array and codebook: start a new campaign"
+                f"{self._database.path}: {cause}. Its readings belong to the old array and codebook: start a "
+                "new campaign"
             )
 
     def _with_reported_batteries(self, sensors: Sensors) -> Sensors:

@@ -34,7 +34,7 @@ def take_in(database: Database, table: Table) -> Observation:
     rounds = or_default(table.column("round"), latest).astype(int)
     table.refuse(rounds > latest, "round", f"this round has not been planned; the latest is {latest}")
     powers = np.column_stack([table.column(key) for key in _POWERS])
-    has_power = ~np.isnan(powers).all(axis=1)
+    has_power = np.isfinite(powers).sum(axis=1) > 0
     xy = _places(database, table, has_power)
     readings, batteries = [], []
     for number in np.unique(rounds).tolist():

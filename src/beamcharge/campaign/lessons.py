@@ -48,9 +48,11 @@ def catch_up(database: Database, progress: Progress) -> Portable:
             "INSERT OR REPLACE INTO lessons VALUES (?, ?, ?, ?)", number, LEARNER, json.dumps(summary), known.to_bytes()
         )
         database.rows(
-            "UPDATE lessons SET knowledge = NULL WHERE round = (SELECT round FROM lessons WHERE round <= ? ORDER BY round DESC LIMIT 1 OFFSET ?)",
-            number, _KEPT,
-        )  # fmt: skip
+            "UPDATE lessons SET knowledge = NULL WHERE round = (SELECT round FROM lessons WHERE round <= ? "
+            "ORDER BY round DESC LIMIT 1 OFFSET ?)",
+            number,
+            _KEPT,
+        )
     return known
 
 
@@ -105,11 +107,14 @@ def _foresight(scene: Scene, readings: Readings, belief: Belief) -> dict[str, An
         w_to_dbm(power_w[mattered].astype(float)) for power_w in (measured_w, predicted_w, physics_w)
     )
     return {
-        "num_readings": int(np.isfinite(readings.received_w).sum()), "num_batteries": int(np.isfinite(readings.end_j).sum()),
+        "num_readings": int(np.isfinite(readings.received_w).sum()),
+        "num_batteries": int(np.isfinite(readings.end_j).sum()),
         "error_db": float(np.median(np.abs(measured - predicted))) if len(measured) else None,
         "physics_error_db": float(np.median(np.abs(measured - physics))) if len(measured) else None,
-        "predicted_and_measured_dbm": np.round(np.column_stack([predicted, measured])[:: len(measured) // 200 + 1], 1).tolist(),
-    }  # fmt: skip
+        "predicted_and_measured_dbm": np.round(
+            np.column_stack([predicted, measured])[:: len(measured) // 200 + 1], 1
+        ).tolist(),
+    }
 
 
 def _learned(scene: Scene, readings: Readings, learner: ResumableFieldLearner) -> dict[str, Any]:

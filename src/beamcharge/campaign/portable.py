@@ -18,7 +18,10 @@ _MOVED_M = 0.05  # a sensor listed farther than this from where it was starts af
 
 @dataclass
 class Portable:
-    """`sensors` is [sensor, (x, y, z, drain, its variance, mute)]; `cells` is [cell, (sensor, x, y, word, level, variance, count)].
+    """Knowledge in two tables.
+
+    `sensors` is [sensor, (x, y, z, drain, its variance, mute)].
+    `cells` is [cell, (sensor, x, y, code word, level, variance, count)].
 
     Levels are relative to the transmitted power. Sensors that are not in the present scene are kept for their return.
     """
@@ -76,9 +79,17 @@ class Portable:
         )
         return Portable(
             [*scene.ids, *(name for name in self.ids if name not in present)],
-            np.vstack([np.column_stack([scene.sensors, knowledge.drains.mean_w, knowledge.drains.variance, knowledge.mute]), self.sensors[absent]]),
-            np.vstack([fresh, resting]), list(astuple(knowledge.noise)),
-        )  # fmt: skip
+            np.vstack(
+                [
+                    np.column_stack(
+                        [scene.sensors, knowledge.drains.mean_w, knowledge.drains.variance, knowledge.mute]
+                    ),
+                    self.sensors[absent],
+                ]
+            ),
+            np.vstack([fresh, resting]),
+            list(astuple(knowledge.noise)),
+        )
 
 
 def _log_power(scene: Scene) -> float:

@@ -27,7 +27,8 @@ def init(folder: Annotated[Path, Argument(help="Where to write them.")] = Path()
             raise InputError(f"{path} exists already, and is left as it is; name another folder")
     write_files(files)
     say(
-        f"Wrote {' and '.join(map(str, files))}.\nNext: beamcharge plan {folder / 'sensors.csv'} --site {folder / 'site.toml'}"
+        f"Wrote {' and '.join(map(str, files))}.\nNext: beamcharge plan {folder / 'sensors.csv'} --site "
+        f"{folder / 'site.toml'}"
     )
 
 
@@ -52,7 +53,11 @@ def plan(
     from beamcharge.report import write_plan
     from beamcharge.report.summary import defaults_in_words, findings
 
-    progress, settings, listed = stages(), site and bc.read_site(site), bc.read_sensors(sensors, encoding=encoding)
+    progress, settings, listed = (
+        stages(),
+        bc.read_site(site) if site else None,
+        bc.read_sensors(sensors, encoding=encoding),
+    )
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: --out needs a folder, and this is a file")
     if campaign is None:
@@ -106,13 +111,15 @@ def status(
     entry("Round", f"{state['round']} is {waiting}" if state["round"] else "none is planned yet")
     entry(
         "Record",
-        f"{sum(each['num_readings'] + each['num_batteries'] for each in state['rounds']):,} readings of {len(state['rounds'])} round(s)",
+        f"{sum(each['num_readings'] + each['num_batteries'] for each in state['rounds']):,} readings of "
+        f"{len(state['rounds'])} round(s)",
     )
     for last in state["rounds"][-1:]:
         if last["error_db"] is not None:
             entry(
                 "Prediction",
-                f"off by {last['error_db']:.2f} dB in round {last['round']}; the physics alone by {last['physics_error_db']:.2f} dB",
+                f"off by {last['error_db']:.2f} dB in round {last['round']}; the physics alone by "
+                f"{last['physics_error_db']:.2f} dB",
             )
         entry(
             "Site", f"gain {last['gain_db']:+.1f} dB and shadowing {last['shadowing_db']:.1f} dB, against the physics"
@@ -163,5 +170,6 @@ def rehearse(
     rows, utility = rehearsal.rehearse(planned, Conditions.checked(hidden), seed, batteries_only)
     write_files({out: csv_text(rows, rehearsal.READINGS_HEADER)})
     say(
-        f"Round {planned.round} earned {utility:.4g}; the plan expected {planned.utility:.4g}. Wrote {len(rows):,} readings to {out}."
+        f"Round {planned.round} earned {utility:.4g}; the plan expected {planned.utility:.4g}. Wrote "
+        f"{len(rows):,} readings to {out}."
     )

@@ -20,7 +20,8 @@ def simulate(
     learner: Annotated[
         list[str] | None,
         Option(
-            help="field, physics, oracle, umcb, umcb-sw, epsilon-greedy, cc-mab or module:Class, perhaps with (key=value). Repeat it."
+            help="field, physics, oracle, umcb, umcb-sw, epsilon-greedy, cc-mab or module:Class, perhaps "
+            "with (key=value). Repeat it."
         ),
     ] = None,
     preset: Annotated[str | None, Option(help="field (real units, with driving; the default) or paper.")] = None,
@@ -50,9 +51,16 @@ def simulate(
     from beamcharge.simulation.scenario_file import read_experiment
 
     flags = {
-        "learners": learner or None, "preset": preset, "rounds": rounds, "seeds": seeds, "site": site, "sensors": sensors,
-        "recording": recording, "offset_db": offset_db, "channel": channel,
-    }  # fmt: skip
+        "learners": learner or None,
+        "preset": preset,
+        "rounds": rounds,
+        "seeds": seeds,
+        "site": site,
+        "sensors": sensors,
+        "recording": recording,
+        "offset_db": offset_db,
+        "channel": channel,
+    }
     experiment, setting = read_experiment(
         scenario,
         {key: value for key, value in flags.items() if value is not None},
@@ -103,7 +111,8 @@ def reproduce(
     say("holds    paper  measured  spread")
     for row in claims:
         say(
-            f"{'yes' if row['holds'] else 'no':<5}{row['paper']:9g}{row['measured']:10.2f}{row['spread']:8.2f}  {row['claim']}"
+            f"{'yes' if row['holds'] else 'no':<5}{row['paper']:9g}{row['measured']:10.2f}{row['spread']:8.2f}"
+            f"  {row['claim']}"
         )
     if quick:
         say(f"This was a quick run, reduced to {size.rounds} rounds: too short to judge the learners.")

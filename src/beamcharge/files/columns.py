@@ -90,7 +90,10 @@ class Schema:
 
 
 def _axis(letter: str, more: str = "", prefix: str = "") -> Column:
-    stems = f"{letter} {letter}location {letter}loc {letter}pos {letter}position {letter}coord {letter}coordinate pos{letter} position{letter} location{letter} loc{letter} coord{letter} {more}"
+    stems = (
+        f"{letter} {letter}location {letter}loc {letter}pos {letter}position {letter}coord "
+        f"{letter}coordinate pos{letter} position{letter} location{letter} loc{letter} coord{letter} {more}"
+    )
     return Column(
         f"{prefix}{letter}",
         " ".join(prefix + stem for stem in stems.split()),
@@ -108,7 +111,10 @@ _PLACE = [
     _axis("x", "easting east"), _axis("y", "northing north"),
     Column("lon", "lon longitude lng long", _DEGREES, -180, 180), Column("lat", "lat latitude", _DEGREES, -90, 90),
 ]  # fmt: skip
-_IDS = "sensorid sensor nodeid moteid deviceid node mote device mac macaddress deveui eui uid serial serialnumber sensorname name label tag identifier networkaddress hostname"
+_IDS = (
+    "sensorid sensor nodeid moteid deviceid node mote device mac macaddress deveui eui uid serial "
+    "serialnumber sensorname name label tag identifier networkaddress hostname"
+)
 _BATTERY_NAMES = "battery batterylevel batt bat charge energy soc stateofcharge"
 _BATTERY = [
     Column("battery_j", _BATTERY_NAMES, _ENERGY, 0, 1e12),
@@ -130,17 +136,23 @@ STOPS = Schema(_PLACE, _has_place, "x and y (or longitude and latitude)", ("x", 
 _RECEIVED = "received receivedpower rxpower rx power"
 READINGS = Schema(
     [
-        Column("sensor", f"{_IDS} id"), *_PLACE, _WORD, *_BATTERY,
-        Column("received_dbm", _RECEIVED, {"dbm": 1}, -300, 100), Column("received_w", _RECEIVED, _POWER, 0, 1e7),
+        Column("sensor", f"{_IDS} id"),
+        *_PLACE,
+        _WORD,
+        *_BATTERY,
+        Column("received_dbm", _RECEIVED, {"dbm": 1}, -300, 100),
+        Column("received_w", _RECEIVED, _POWER, 0, 1e7),
         Column("received_dbm", "rssi dbm", {"": 1, "dbm": 1}, -300, 100),
         Column("harvested_w", "harvested harvest harvestedpower", _POWER, 0, 1e7),
         Column("round", "round roundnumber", _PLAIN, 1, 1e9, whole=True),
         Column("charger", "charger robot", _PLAIN, 0, 1e6, whole=True),
         Column("samples", "samples numsamples nsamples", _PLAIN, 1, 1e9, whole=True),
     ],
-    lambda keys: "sensor" in keys and bool(keys & {"received_dbm", "received_w", "harvested_w", "battery_j", "battery_pct"}),
+    lambda keys: (
+        "sensor" in keys and bool(keys & {"received_dbm", "received_w", "harvested_w", "battery_j", "battery_pct"})
+    ),
     "x_m, y_m, code_word, sensor and received_dbm (or harvested_w); or sensor and battery_j",
-)  # fmt: skip
+)
 CURVE = Schema(
     [
         Column("frequency_mhz", "frequency freq", {"mhz": 1, "ghz": 1e3, "khz": 1e-3, "hz": 1e-6}, 1, 300_000),
@@ -151,15 +163,20 @@ CURVE = Schema(
 )  # fmt: skip
 CODEBOOK = Schema(
     [
-        _WORD, Column("element", "element antenna", _PLAIN, 0, 256, whole=True),
-        Column("re", "re real", _PLAIN, -1e12, 1e12), Column("im", "im imag imaginary", _PLAIN, -1e12, 1e12),
+        _WORD,
+        Column("element", "element antenna", _PLAIN, 0, 256, whole=True),
+        Column("re", "re real", _PLAIN, -1e12, 1e12),
+        Column("im", "im imag imaginary", _PLAIN, -1e12, 1e12),
         Column("amplitude", "amplitude magnitude", _PLAIN, 0, 1e12),
-        Column("phase_rad", "phase", {"rad": 1, "radians": 1, "deg": math.pi / 180, "degrees": math.pi / 180}, -1e6, 1e6),
+        Column(
+            "phase_rad", "phase", {"rad": 1, "radians": 1, "deg": math.pi / 180, "degrees": math.pi / 180}, -1e6, 1e6
+        ),
     ],
     lambda keys: {"code_word", "element"} <= keys and ({"re", "im"} <= keys or "phase_rad" in keys),
     "code_word, element, and re and im (or phase_deg, with or without amplitude)",
-)  # fmt: skip
+)
 RECORDING = Schema(
     [*(_axis(letter, prefix=end) for end in ("tx", "rx") for letter in "xyz"), Column("sensor", f"rx receiver {_IDS}")],
-    lambda keys: {"txx", "txy", "rxx", "rxy", "sensor"} <= keys, "tx_x, tx_y, rx, rx_x, rx_y and samples s0, s1, ... in dBm",
-)  # fmt: skip
+    lambda keys: {"txx", "txy", "rxx", "rxy", "sensor"} <= keys,
+    "tx_x, tx_y, rx, rx_x, rx_y and samples s0, s1, ... in dBm",
+)

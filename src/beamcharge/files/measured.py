@@ -19,7 +19,7 @@ from beamcharge.site.sensors import sensors_at
 
 
 def read_recording(source: TableSource, *, offset_db: float = 0.0) -> Recording:
-    """Read one row a link: tx_x, tx_y, tx_z, rx, rx_x, rx_y, rx_z, then samples s0, s1, ... in dBm, plus `offset_db`."""
+    """Read a row a link: tx_x, tx_y, tx_z, rx, rx_x, rx_y, rx_z and samples s0, s1, ... in dBm, plus an offset."""
     table = read_table(source, RECORDING)
     names = [header for header in table.grid.header if re.fullmatch(r"s\d+", header.lower())]
     if not names:
@@ -43,7 +43,7 @@ def read_recording(source: TableSource, *, offset_db: float = 0.0) -> Recording:
 
 
 def read_channel(path: PathLike) -> ChannelArray:
-    """Read an .npz file with `channel` [stop, sensor, element] (complex), `stops` [stop, xy] and `sensors` [sensor, xyz]."""
+    """Read an .npz with a complex `channel` [stop, sensor, element], `stops` [stop, 2] and `sensors` [sensor, 3]."""
     with naming(path):
         data = read_bytes(Path(path))
         try:

@@ -117,7 +117,8 @@ def _ros_poses(content: dict[str, Any]) -> str:
         )
         return (
             f"  - header: {{frame_id: map}}\n    pose:\n      position: {{x: {x:.6f}, y: {y:.6f}, z: 0.0}}\n"
-            f"      orientation: {{x: 0.0, y: 0.0, z: 0.0, w: 1.0}}\n    arrive_s: {time_s:.3f}\n    beams: [{played}]\n"
+            f"      orientation: {{x: 0.0, y: 0.0, z: 0.0, w: 1.0}}\n    arrive_s: {time_s:.3f}\n    beams: "
+            f"[{played}]\n"
         )
 
     text = ["chargers:\n"]
@@ -125,9 +126,9 @@ def _ros_poses(content: dict[str, Any]) -> str:
         text.append(f"- charger: {number}\n  poses:\n")
         points = iter(path_of(charger)[1:])
         for stop in [*charger["stops"], {"via": charger["return_via"], "beams": []}]:
-            for beams in [[]] * len(stop["via"]) + [stop["beams"]]:
+            for turn in range(len(stop["via"]) + 1):
                 time_s, x, y = next(points)
-                text.append(pose(x, y, time_s, beams))
+                text.append(pose(x, y, time_s, stop["beams"] if turn == len(stop["via"]) else []))
             next(points, None)  # the departure
     return "".join(text)
 

@@ -135,7 +135,7 @@ class CCMAB:
     def _cell(self, batteries: Batteries) -> Tally:
         context = batteries.start_j / batteries.capacity_j / self._context_top
         key = np.minimum(context * self._cells_an_axis, self._cells_an_axis - 1).astype(np.int32).tobytes()
-        self._cells[key] = self._cells.pop(key, None) or Tally(self._shape)
+        self._cells[key] = self._cells.pop(key) if key in self._cells else Tally(self._shape)
         if len(self._cells) > self._max_cells:
             del self._cells[next(iter(self._cells))]
         return self._cells[key]

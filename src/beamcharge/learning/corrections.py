@@ -132,9 +132,9 @@ class Corrections:
 
         received_w, log_variance = np.empty_like(scene.model_w), np.empty_like(scene.model_w)
         factor, beam_size = np.exp(mean + variance / 2), (sizes.beam * scale).astype(np.float32)[self._sensor]
-        for word, model_w in enumerate(scene.model_w):
+        for row, model_w in enumerate(scene.model_w):
             base_w = softened(model_w, self.mean_w, sizes.diffuse)
-            received_w[word], log_variance[word] = (
+            received_w[row], log_variance[row] = (
                 base_w * factor,
                 variance + _beam_variance(base_w, self.mean_w, beam_size),
             )

@@ -65,7 +65,7 @@ class FieldLearner:
 
     def observe(self, readings: Readings) -> None:
         """Learn from power readings first, and then from the batteries."""
-        heard = (readings.received_w >= 0).any(axis=0)
+        heard = (readings.received_w >= 0).sum(axis=0) > 0
         self._known.changed[:] = False
         if heard.any():
             self._remember(self._cells_of(readings), self._known.noise)

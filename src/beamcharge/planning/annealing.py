@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
-from beamcharge.compiled import kernel
+from beamcharge.compiled import kernel, unfolded
 from beamcharge.planning.draft import (
     CHARGE,
     DRIVE,
@@ -84,7 +84,7 @@ def _serve(
     forced: bool, edges: Ints, costs: Floats,
 ) -> int:  # fmt: skip
     """Add the best of a sample of the target's options if it pays, or if `forced`. Return its stop, or -1."""
-    budget, count, price = rules.budget, options.count[target], draft.totals[PRICE]
+    budget, count, price = rules.budget, options.size[target], draft.totals[PRICE]
     if count == 0:
         return -1
     most_s, usual_s = (
@@ -166,10 +166,10 @@ def _move(
     targets, edges, visits = ints[:_MOST_TARGETS], ints[_MOST_TARGETS:], int(draft.totals[SIZE]) - 2
     beside = draft.order[np.random.randint(1, visits + 1)] if visits and np.random.random() < 0.5 else -1
     targets[0], num_targets = _choose_sensor(market, draft, sensors, beside), 1
-    if options.count[targets[0]] == 0:
+    if options.size[targets[0]] == 0:
         return
     place = options.stop[targets[0], 0]
-    centre = _nearest(rules, draft, place, np.int64(1), visits)
+    centre = _nearest(rules, draft, place, unfolded(1), visits)
     dice = np.random.random()
     num_removed = (
         0 if dice < 0.1 else 1 if dice < 0.55 else 2 if dice < 0.8 else 3 if dice < 0.93 else np.random.randint(4, 12)
@@ -203,7 +203,7 @@ def _move(
         retune(market, rules.budget, draft, changes, draft.order[at], at == centre and np.random.random() < 0.3)
     for stop in targets[: num_targets if num_targets > 1 else 0]:
         if stop >= 0:
-            retune(market, rules.budget, draft, changes, stop, np.bool_(False))
+            retune(market, rules.budget, draft, changes, stop, bool(unfolded(0)))
     drop_resting(market, rules, draft, changes, centre - 2 * _WINDOW, centre + 2 * _WINDOW)
 
 
@@ -212,7 +212,7 @@ def anneal(
     market: Market, rules: Rules, options: Options, current: Draft, trial: Draft, changes: Changes, sensors: Ints,
     ints: Ints, costs: Floats, num_moves: int, heat_s: float, seed: int,
 ) -> None:  # fmt: skip
-    """Improve `current`. A move that loses about `heat_s` seconds' worth is at first still taken; at the end none is."""
+    """Improve `current`. At first a move that loses about `heat_s` seconds' worth is taken; at the end none is."""
     np.random.seed(seed)
     rebalance(market, rules, trial, changes)
     copy_changes(trial, current, changes)

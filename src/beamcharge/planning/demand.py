@@ -84,7 +84,7 @@ def _toll(job: Job, own: Schedule, outcome: Outcome, priorities: Priorities, top
         / batteries.capacity_j
     )
     by_visit = np.bincount(nearest(scene.stops[stops], scene.sensors[timed, :2])[1], loss[timed], len(stops))
-    return (np.cumsum(by_visit) - by_visit)[nearest(scene.stops[stops], scene.stops)[1]]
+    return (np.cumsum(by_visit, dtype=float) - by_visit)[nearest(scene.stops[stops], scene.stops)[1]]
 
 
 def _with_interference(job: Job, own: Schedule, others: Schedule) -> Floats:

@@ -77,7 +77,7 @@ def make_plan(
         else job_of(scene, given, replace(estimate, received_w=estimate.expected_w), curve)
     )
     _ = job.options, expected.forecast.harvest_w  # made once, before two threads want them
-    tasks = [
+    tasks: list[Callable[[], Any]] = [
         lambda: schedule_round(job, estimate, np.random.default_rng([seed, number]), progress),
         lambda: round_bound(expected),
     ]
@@ -85,15 +85,28 @@ def make_plan(
     frames_s = np.linspace(0, job.deadline_s, int(np.clip(400_000 / len(sensors), 20, 181)))
     outcome = expected.forecast.play(schedule, expected.batteries, frames_s=frames_s)
     content = {
-        "format": PLAN_FORMAT, "round": number, "deadline_s": job.deadline_s, "coherent": site.charger.coherent,
-        "utility": utility_of(outcome, expected.batteries, curve, job.deadline_s), "upper_bound": bound,
-        "chargers": [_charger(expected, number, schedule[np.flatnonzero(schedule.charger == number)]) for number in range(site.charger.count)],
+        "format": PLAN_FORMAT,
+        "round": number,
+        "deadline_s": job.deadline_s,
+        "coherent": site.charger.coherent,
+        "utility": utility_of(outcome, expected.batteries, curve, job.deadline_s),
+        "upper_bound": bound,
+        "chargers": [
+            _charger(expected, number, schedule[np.flatnonzero(schedule.charger == number)])
+            for number in range(site.charger.count)
+        ],
         "sensors": _sensors(expected, given, outcome, job.options.power_w.max(axis=1)),
         "origin": scene.origin and list(scene.origin),
         "defaults": _defaults(site, sensors),
         "notes": [*site.notes, *sensors.notes, *_cautions(expected, schedule, utility)],
-        "site": json.loads(site.model_dump_json(exclude={"notes": True, "sensors": {"efficiency"} if site.sensors.harvester else set()}, exclude_none=True, warnings=False)),
-    }  # fmt: skip
+        "site": json.loads(
+            site.model_dump_json(
+                exclude={"notes": True, "sensors": {"efficiency"} if site.sensors.harvester else set()},
+                exclude_none=True,
+                warnings=False,
+            )
+        ),
+    }
     if scene.origin:
         _add_lonlat(
             [*content["sensors"], *(stop for charger in content["chargers"] for stop in charger["stops"])], scene.origin
@@ -136,12 +149,21 @@ def _sensors(job: Job, given: Batteries, outcome: Outcome, best_w: np.ndarray) -
     x_m, y_m, z_m = job.scene.sensors.T
     reserved = job.scene.site.sensors.reserve_pct > 0
     columns = {
-        "x_m": x_m, "y_m": y_m, "z_m": z_m, "capacity_j": batteries.capacity_j, "start_j": batteries.start_j,
-        "drain_w": batteries.drain_w, "end_j": outcome.end_j, "harvest_j": outcome.harvest_j, "weight": batteries.weight,
-        "given_drain_w": given.drain_w, "empty_at_s": outcome.empty_at_s,
+        "x_m": x_m,
+        "y_m": y_m,
+        "z_m": z_m,
+        "capacity_j": batteries.capacity_j,
+        "start_j": batteries.start_j,
+        "drain_w": batteries.drain_w,
+        "end_j": outcome.end_j,
+        "harvest_j": outcome.harvest_j,
+        "weight": batteries.weight,
+        "given_drain_w": given.drain_w,
+        "empty_at_s": outcome.empty_at_s,
         "below_reserve_at_s": outcome.low_at_s if reserved else np.full(len(x_m), np.inf),
-        "out_of_reach": (best_w <= batteries.drain_w) | (best_w * job.deadline_s < _WORTH_REACHING * batteries.capacity_j),
-    }  # fmt: skip
+        "out_of_reach": (best_w <= batteries.drain_w)
+        | (best_w * job.deadline_s < _WORTH_REACHING * batteries.capacity_j),
+    }
     rows = zip(job.scene.ids, *(column.tolist() for column in columns.values()))
     return [dict(zip(["id", *columns], (None if value == math.inf else value for value in row))) for row in rows]
 
@@ -197,6 +219,7 @@ def _cautions(job: Job, schedule: Schedule, utility: Utility | None) -> list[str
         )
         if level_dbm.max() > curve.level_dbm[-1]:
             notes.append(
-                f"beams reach {level_dbm.max():.1f} dBm; above {curve.level_dbm[-1]:g} dBm the harvest is held at the curve's last value"
+                f"beams reach {level_dbm.max():.1f} dBm; above {curve.level_dbm[-1]:g} dBm the harvest is "
+                "held at the curve's last value"
             )
     return notes

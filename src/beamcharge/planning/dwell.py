@@ -169,7 +169,7 @@ def _best_change(market: Market, level: Floats, beams: Ints, seconds: float, kno
         elif known[b] == math.inf:
             known[b] = gain(market, level, beams[0, b], beams[1, b], seconds)
     while True:
-        best = known.argmax()
+        best = int(known.argmax())
         if known[best] == -math.inf:
             return -1
         stale, known[best] = known[best], gain(market, level, beams[0, best], beams[1, best], seconds)

@@ -84,7 +84,12 @@ class Forecast:
         """Return a schedule's expected outcome."""
         site = self.scene.site
         return play(
-            schedule, lambda part: (self.beams_w(schedule.stop, schedule.code_word, part), self.steady_phase(schedule, part)),
-            self.scene.harvester.mean_w, batteries, site.round.deadline_s,
-            reserve=site.sensors.reserve_pct / 100, marks_s=marks_s, frames_s=frames_s,
-        )  # fmt: skip
+            schedule,
+            lambda part: (self.beams_w(schedule.stop, schedule.code_word, part), self.steady_phase(schedule, part)),
+            self.scene.harvester.mean_w,
+            batteries,
+            site.round.deadline_s,
+            reserve=site.sensors.reserve_pct / 100,
+            marks_s=marks_s,
+            frames_s=frames_s,
+        )

@@ -32,9 +32,16 @@ def greedy_picks(power: Floats, level: Floats, scale: Floats, weight: Floats, cu
     rows, picks = len(power), np.zeros(num_slots, np.int64)
     state = np.stack([np.minimum(level, 1), scale, weight, np.zeros_like(level), np.zeros_like(level)])
     made = _lazy_greedy(
-        power, state, curve, np.empty((3, rows)), np.empty((2, rows), np.int64), np.zeros((2, _NUM_TIERS + 1), np.int64),
-        np.empty((2, _NUM_TIERS)), np.empty(len(level), power.dtype), picks,
-    )  # fmt: skip
+        power,
+        state,
+        curve,
+        np.empty((3, rows)),
+        np.empty((2, rows), np.int64),
+        np.zeros((2, _NUM_TIERS + 1), np.int64),
+        np.empty((2, _NUM_TIERS)),
+        np.empty(len(level), power.dtype),
+        picks,
+    )
     return np.resize(picks[: max(made, 1)], num_slots)
 
 

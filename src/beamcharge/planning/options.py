@@ -13,12 +13,12 @@ _NUM_OPTIONS = 192
 
 
 class Options(NamedTuple):
-    """Each sensor's best beams, best first: `stop`, `word` and `power_w` are [sensor, rank], filled to `count`."""
+    """Each sensor's best beams, best first: `stop`, `word` and `power_w` are [sensor, rank], filled to `size`."""
 
     stop: Ints
     word: Ints
     power_w: Floats
-    count: Ints
+    size: Ints
 
 
 def best_options(harvest_w: Floats, links: Links, usable: Bools, num_sensors: int) -> Options:

@@ -104,7 +104,7 @@ def schedule_of(plan: Plan, scene: Scene) -> Schedule:
 
 def path_of(charger: dict[str, Any]) -> list[tuple[float, float, float]]:
     """Return a charger's (time, x, y) at each turn, arrival and departure, from dock to dock."""
-    points = [(0.0, *charger["dock"])]
+    points = [(0.0, charger["dock"][0], charger["dock"][1])]
 
     def drive(via: list[list[float]], end: list[float]) -> None:
         for x, y in [*via, end]:

@@ -252,7 +252,7 @@ class Router:
 
     @cached_property
     def _targets(self) -> Ints:
-        return np.flatnonzero(self.priorities.mine & (self.job.options.count > 0))
+        return np.flatnonzero(self.priorities.mine & (self.job.options.size > 0))
 
     def _order_matters(self, outcome: Outcome) -> bool:
         batteries = self.job.batteries

@@ -82,10 +82,21 @@ class Propagation:
         def trace(part: slice) -> None:
             scratch = np.empty((7 + 2 * len(radio.elements_m), widest))
             _sum_elements(
-                stops[part], offsets, links.first[part.start : part.stop + 1], links.sensor, first_word[part],
-                radio.elements_m, weights, radio.wavelength_m, float(self.exponent), self.plane_waves, float(self.flat_within_m),
-                scratch, power, phase,
-            )  # fmt: skip
+                stops[part],
+                offsets,
+                links.first[part.start : part.stop + 1],
+                links.sensor,
+                first_word[part],
+                radio.elements_m,
+                weights,
+                radio.wavelength_m,
+                float(self.exponent),
+                self.plane_waves,
+                float(self.flat_within_m),
+                scratch,
+                power,
+                phase,
+            )
 
         in_parallel(trace, spans(len(stops), 100_000 // widest))
         return power, phase
@@ -105,8 +116,8 @@ def _cos_sin(turns: float) -> tuple[float, float]:
 @kernel
 def _sum_elements(
     stops: Floats, sensors: Floats, first: Ints, linked: Ints, first_word: Ints, elements_m: Floats,
-    weights: Complexes, wavelength_m: float, exponent: float, plane: bool, flat_m: float, scratch: Floats, power: Floats,
-    phase: Complexes,
+    weights: Complexes, wavelength_m: float, exponent: float, plane: bool, flat_m: float, scratch: Floats,
+    power: Floats, phase: Complexes,
 ) -> None:  # fmt: skip
     along, across, centre, loss, real, imag, path = (
         scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5], scratch[6],

@@ -1,7 +1,7 @@
 """Charts of learning: in a campaign, and in a comparison of learners."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _MEASURES = {
 
 
 def plot_predictions(status: Mapping[str, Any], ax: "Axes | None" = None) -> "Axes":
-    """Draw measured against predicted power, in a campaign's first and latest rounds. `status` is `Campaign.status()`."""
+    """Draw measured against predicted power in the first and latest rounds of `Campaign.status()`."""
     ax = axes_or_new(ax, 5, 3.8)
     rounds = [each for each in status["rounds"] if each["predicted_and_measured_dbm"]]
     for each, colour in zip(rounds[:-1][:1] + rounds[-1:], ("#b9c0c8", COLOURS[0])[len(rounds) == 1 :]):
@@ -63,10 +63,13 @@ def band(ax: "Axes", x: Any, values: Floats, **style: Any) -> None:
 
 
 def plot_comparison(
-    comparison: "Comparison", ax: "Axes | None" = None, *, measure: Literal["share", "utility", "gap", "downtime"] = "share",
+    comparison: "Comparison", ax: "Axes | None" = None, *, measure: str = "share",
     labels: Mapping[str, str] | None = None,
 ) -> "Axes":  # fmt: skip
-    """Draw each learner by round, with 95 % bands over seeds. A long run is averaged in 60 blocks."""
+    """Draw each learner by round, with 95 % bands over seeds. A long run is averaged in 60 blocks.
+
+    `measure` is "share" (of the bound), "utility", "gap" (to the bound) or "downtime".
+    """
     from beamcharge.simulation.comparison import blocks_of
 
     if measure not in _MEASURES:

@@ -37,7 +37,7 @@ def map_png(plan: Plan) -> bytes:
         pen.line(pixels(path[:, 1:]), fill=colour, width=int(np.clip(radius / 5, 2, 4)))
         for stop in charger["stops"]:
             pen.circle(pixels([stop["x_m"], stop["y_m"]]), radius / 3, fill=colour)
-        pen.regular_polygon((*pixels(charger["dock"]), 22), 4, fill=INK)  # type: ignore[arg-type]
+        pen.regular_polygon((*pixels(charger["dock"]), 22), 4, fill=INK)
     for sensor, xy, level in zip(content["sensors"], drawing.sensors, history_of(plan)[-1]):
         rim = round(radius / (15 if sensor["empty_at_s"] is None or len(drawing.sensors) > 300 else 4))
         pen.circle(pixels(xy), radius, fill=_shade(level), outline=INK, width=rim)

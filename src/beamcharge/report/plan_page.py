@@ -41,29 +41,49 @@ def _page(plan: Plan, status: Mapping[str, Any] | None) -> str:
     def outlines(polygons: list[list[Floats]]) -> list[str]:
         return ["".join(_svg_path(placed(ring)) + "Z" for ring in rings) for rings in polygons]
 
-    chargers = [
+    chargers: list[dict[str, Any]] = [
         {
-            "colour": style.COLOURS[number % len(style.COLOURS)], "dock": placed(charger["dock"])[0].tolist(),
-            "path": np.column_stack([path[:, 0].round(2), placed(path[:, 1:])]).tolist(), "return_s": charger["return_s"],
-            "beams": [[round(beam["start_s"], 2), beam["duration_s"], beam["code_word"]] for stop in charger["stops"] for beam in stop["beams"]],
+            "colour": style.COLOURS[number % len(style.COLOURS)],
+            "dock": placed(charger["dock"])[0].tolist(),
+            "path": np.column_stack([path[:, 0].round(2), placed(path[:, 1:])]).tolist(),
+            "return_s": charger["return_s"],
+            "beams": [
+                [round(beam["start_s"], 2), beam["duration_s"], beam["code_word"]]
+                for stop in charger["stops"]
+                for beam in stop["beams"]
+            ],
         }
         for number, (charger, path) in enumerate(zip(content["chargers"], drawing.paths))
-    ]  # fmt: skip
-    words = sorted({beam[2] for charger in chargers for beam in charger["beams"]})  # type: ignore[attr-defined]
+    ]
+    words = sorted({beam[2] for charger in chargers for beam in charger["beams"]})
     shapes = np.round(beam_outlines(plan) * [1, -1], 2)
     learned = status if status and status["rounds"] else None
     heard = learned and any(each["error_db"] is not None for each in learned["rounds"])
     return style.render(
-        "plan.html", plan=content, findings=findings(plan), defaults=defaults_in_words(plan), level_pct=level_pct,
-        span=drawing.span.tolist(), dot=drawing.dot_m, scale_m=drawing.scale_bar_m,
-        floors=outlines(drawing.floors), walls=outlines(drawing.walls), zones=outlines(drawing.zones), chargers=chargers,
-        routes=[_svg_path(placed(path[:, 1:])) for path in drawing.paths], sensors=placed(drawing.sensors).tolist(),
-        shapes={word: [_svg_path(level) + "Z" for level in shapes[word]] for word in words}, beam_levels=BEAM_LEVELS_DB,
-        palette=style.BATTERY_COLOURS, history=base64.b64encode(history.tobytes()).decode(),
+        "plan.html",
+        plan=content,
+        findings=findings(plan),
+        defaults=defaults_in_words(plan),
+        level_pct=level_pct,
+        span=drawing.span.tolist(),
+        dot=drawing.dot_m,
+        scale_m=drawing.scale_bar_m,
+        floors=outlines(drawing.floors),
+        walls=outlines(drawing.walls),
+        zones=outlines(drawing.zones),
+        chargers=chargers,
+        routes=[_svg_path(placed(path[:, 1:])) for path in drawing.paths],
+        sensors=placed(drawing.sensors).tolist(),
+        shapes={word: [_svg_path(level) + "Z" for level in shapes[word]] for word in words},
+        beam_levels=BEAM_LEVELS_DB,
+        palette=style.BATTERY_COLOURS,
+        history=base64.b64encode(history.tobytes()).decode(),
         rounds=learned["rounds"][-_ROUNDS_LISTED:] if learned else [],
         gains={sensor["id"]: sensor["gain_db"] for sensor in learned["sensors"]} if learned else {},
-        charts=[style.png(plot(learned).figure) for plot in (plot_predictions, plot_learning)] if learned and heard else [],
-    )  # fmt: skip
+        charts=[style.png(plot(learned).figure) for plot in (plot_predictions, plot_learning)]
+        if learned and heard
+        else [],
+    )
 
 
 def _svg_path(points: Floats) -> str:

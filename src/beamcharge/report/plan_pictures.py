@@ -53,7 +53,8 @@ def plot_map(plan: Plan, ax: "Axes | None" = None, *, time_s: float | None = Non
     frame = -1 if time_s is None else round(time_s / content["deadline_s"] * (len(history) - 1))
     palette = LinearSegmentedColormap.from_list("battery", BATTERY_COLOURS)
     dots = ax.scatter(
-        *drawing.sensors.T,
+        drawing.sensors[:, 0],
+        drawing.sensors[:, 1],
         s=size**2,
         c=history[frame],
         cmap=palette,

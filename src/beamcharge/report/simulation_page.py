@@ -15,17 +15,20 @@ def standings(comparison: Comparison) -> list[tuple[str, float, float, float, fl
     late = slice(comparison.utility.shape[2] * 2 // 3, None)
     return [
         (
-            learner, 100 * comparison.share(learner).mean(), 100 * comparison.share(learner, late).mean(),
-            100 * comparison.share(learner, late).std(ddof=len(comparison.seeds) > 1), comparison.downtime_s[number].mean(),
+            learner,
+            100 * comparison.share(learner).mean(),
+            100 * comparison.share(learner, late).mean(),
+            100 * comparison.share(learner, late).std(ddof=len(comparison.seeds) > 1),
+            comparison.downtime_s[number].mean(),
         )
         for number, learner in enumerate(comparison.learners)
-    ]  # fmt: skip
+    ]
 
 
 def write_comparison(comparison: Comparison, scenario: Scenario, folder: Path) -> None:
     """Write results.csv, a chart for each measure, and report.html."""
     measures = ["share", "utility", "gap", *["downtime"] * bool(comparison.downtime_s.any())]
-    charts = {measure: style.png(plot_comparison(comparison, measure=measure).figure) for measure in measures}  # type: ignore[arg-type]
+    charts = {measure: style.png(plot_comparison(comparison, measure=measure).figure) for measure in measures}
     site = scenario.site.model_dump(exclude_unset=True, exclude={"notes"})
     settings = {f"{name}.{key}": value for name, keys in site.items() for key, value in keys.items()}
     settings |= {f"world.{key}": value for key, value in scenario.conditions}

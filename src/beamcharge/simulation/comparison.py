@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Comparison:
         utility, bound = self.utility[number, :, rounds], self.upper_bound[number, :, rounds]
         return np.nansum(utility * np.isfinite(bound), axis=1) / np.maximum(np.nansum(bound, axis=1), 1e-300)
 
-    def rows(self) -> list[dict[str, str | int | float | None]]:
+    def rows(self) -> list[dict[str, Any]]:
         """Return one record for each learner, seed and round. `alpha_regret` is the paper's regret, on the bound."""
         columns = {name: getattr(self, name) for name in MEASURES}
         columns |= {

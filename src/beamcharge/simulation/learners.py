@@ -17,8 +17,13 @@ from beamcharge.simulation.world import World
 
 ORACLE = "oracle"  # the same planner, told the true channel and drain
 _BUILT_IN: dict[str, Callable[..., Learner]] = {
-    "field": FieldLearner, "physics": NoLearning, "umcb": UMCB, "umcb-sw": UMCB, "epsilon-greedy": EpsilonGreedy, "cc-mab": CCMAB,
-}  # fmt: skip
+    "field": FieldLearner,
+    "physics": NoLearning,
+    "umcb": UMCB,
+    "umcb-sw": UMCB,
+    "epsilon-greedy": EpsilonGreedy,
+    "cc-mab": CCMAB,
+}
 
 
 def parse(spec: str) -> tuple[str, dict[str, Any]]:

@@ -29,10 +29,17 @@ EG_WINDOW = "epsilon-greedy(epsilon=0.02, window=200)"
 CCMAB = "cc-mab"
 CCMAB_SPREAD = "cc-mab(context_top=0.3)"
 LABELS = {
-    PRINTED: "UMCB as printed", TENTH: "UMCB, radius / 10", REPAIRED: "UMCB repaired", PRINTED_WINDOW: "UMCB-SW as printed",
-    REPAIRED_WINDOW: "UMCB-SW repaired", EG: "EG as printed", EG_TUNED: "EG, epsilon 0.02", EG_WINDOW: "EG, epsilon 0.02, window",
-    CCMAB: "CC-MAB, one cell", CCMAB_SPREAD: "CC-MAB, spread contexts",
-}  # fmt: skip
+    PRINTED: "UMCB as printed",
+    TENTH: "UMCB, radius / 10",
+    REPAIRED: "UMCB repaired",
+    PRINTED_WINDOW: "UMCB-SW as printed",
+    REPAIRED_WINDOW: "UMCB-SW repaired",
+    EG: "EG as printed",
+    EG_TUNED: "EG, epsilon 0.02",
+    EG_WINDOW: "EG, epsilon 0.02, window",
+    CCMAB: "CC-MAB, one cell",
+    CCMAB_SPREAD: "CC-MAB, spread contexts",
+}
 
 
 @dataclass(frozen=True)

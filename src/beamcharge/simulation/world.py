@@ -78,6 +78,8 @@ class World:
         scene, rng = self.scene, self._noise_rng
         slot_s = scene.site.round.slot_s
         slots = np.maximum(np.rint(schedule.duration_s / slot_s).astype(np.int64), 1)
+        fade: Floats
+        turn: Complexes | float
         pieces, harvest = schedule, scene.harvester.instant_w
         if scene.fading.power_variance == 0 and self._recorded is None:
             fade, turn = np.ones((len(schedule), 1), np.float32), 1.0

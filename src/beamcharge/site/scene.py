@@ -8,7 +8,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Complexes, Floats, Ints
 from beamcharge.compiled import in_parallel, spans
-from beamcharge.errors import InputError
+from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
 from beamcharge.radio import array
 from beamcharge.radio.channel import Links, Propagation
 from beamcharge.radio.fading import Fading
@@ -101,6 +101,13 @@ class Scene:
         from beamcharge.site.zones import allowed_beams
 
         return allowed_beams(self.site, self.propagation.transmitter, self.stops)
+
+    def model_table(self) -> Floats:
+        """Return the mean RF power [stop, code_word, sensor] that physics predicts; zero beyond any cut-off."""
+        check_limit(np.prod(self.shape, dtype=float), MAX_POWER_ENTRIES, "table entries", "simulate a smaller site")
+        table = np.zeros(self.shape, np.float32)
+        table[self.links.stops(), :, self.links.sensor] = self.model_w.T
+        return table
 
     def predict_w(self, xy_m: Floats, code_words: Ints, sensors: slice = slice(None)) -> Floats:
         """Return the mean RF power [beam, sensor] that physics predicts for beams played at any points [beam, xy]."""

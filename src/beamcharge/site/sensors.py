@@ -50,7 +50,7 @@ class Sensors:
 def sensors_at(xy_m: Floats) -> Sensors:
     """Return numbered sensors with nothing but a position."""
     ids = tuple(str(number + 1) for number in range(len(xy_m)))
-    return Sensors(ids, xy_m, *(np.full(len(ids), np.nan) for _ in OPTIONAL))
+    return Sensors(ids, xy_m, **dict.fromkeys(OPTIONAL, np.full(len(ids), np.nan)))  # type: ignore[arg-type]
 
 
 def reprojected(sensors: Sensors, origin: geography.Origin | None) -> Sensors:
@@ -81,7 +81,8 @@ def batteries_of(sensors: Sensors, site: Site) -> Batteries:
     )
     for i in np.flatnonzero(start_j > capacity_j * (1 + 1e-9))[:1]:
         raise InputError(
-            f"{sensors.source}, row {sensors.rows[i] if sensors.rows else i + 1}, column 'battery_j': {start_j[i]:g} J is "
+            f"{sensors.source}, row {sensors.rows[i] if sensors.rows else i + 1}, column 'battery_j': "
+            f"{start_j[i]:g} J is "
             f"above the capacity of {capacity_j[i]:g} J; give capacity_j in the file or under [sensors] in the site"
         )
     drain_w = or_default(sensors.drain_w, site.sensors.drain_w)
