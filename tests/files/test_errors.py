@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*look like degrees")
     ("content", "message"),
     [
         ("id,x,y\na,1,2\nb,NaN,2", "row 3, column 'x': 'NaN' is not a finite number"),
+        ("x,y\n1,2\n#DIV/0!,2", "row 3, column 'x': '#DIV/0!' is not a number"),
         ("id,x,y\na,1,", "row 2, column 'y': the value is missing"),
         ("id,x,y\na,1,2\n\na,3,4", "row 4, column 'id': duplicate id 'a', first in row 2"),
         ("id,x,y,battery_j,capacity_j\na,1,2,3,2", "row 2, column 'battery_j': the battery is above its capacity"),

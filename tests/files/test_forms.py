@@ -48,6 +48,7 @@ FORMS = {
     "titles": "Sensor list, hall 3\nExported 2026-03-01,,,\n\n" + CLEAN,
     "comments": '# a 5" list\n' + CLEAN.replace("\nS", "\n# old,9,9,9\n// note\nS"),
     "commented header": "# " + CLEAN.replace(",", " "),
+    "totals": CLEAN + "Total,4.5,2.25,95\n",
     "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "extra columns": 'room,id,x,y,battery_pct,note\nA,007,1.5,-2,85,"two\nlines"\nB,Süd-1,3,4.25,10,',

@@ -66,7 +66,7 @@ def test_the_slider_moves_the_charger_draws_its_beam_and_fills_batteries(visit, 
             time_s,
         )
         fills = page.eval_on_selector_all("#sensors circle", "dots => dots.map(dot => dot.getAttribute('fill'))")
-        return page.get_attribute("#charger0", "transform"), page.get_attribute("#charger0 use", "href"), fills
+        return page.get_attribute(".charger0", "transform"), page.get_attribute(".charger0 use", "href"), fills
 
     beam = planned[1].to_dict()["chargers"][0]["stops"][-1]["beams"][0]
     start, later = at(0), at(beam["start_s"] + 0.5)

@@ -11,6 +11,7 @@ from beamcharge.files.columns import Schema
 _WIDE_SPACE, _SPACE = r"\s{2,}|\t", r"\s+(?![(\[\s])"
 _SEPARATORS = ("\t", ";", ",", "|", _SPACE, _WIDE_SPACE)
 _COMMENT = ("#", "//")
+_FAILED_FORMULA = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 HEADER_WITHIN = 200  # rows
 
 
@@ -118,14 +119,15 @@ def no_header(closest: list[str], schema: Schema) -> InputError:
 
 
 def _body(grid: Grid, lines: list[str], start: int, separator: str, schema: Schema) -> Grid:
-    width, hashed = len(grid.header), []
+    width, hashed, left_out = len(grid.header), [], []
     first = schema.match(grid.header[0])
     for number, cells in _split(lines[start:], separator, start):
         if not any(cells) or cells == grid.header:
             continue
-        if lines[number - 1].lstrip().startswith(_COMMENT):
+        if lines[number - 1].lstrip().startswith(_COMMENT) and not _FAILED_FORMULA.fullmatch(cells[0]):
             is_row = len(cells) == width and sum(map(looks_numeric, cells[1:])) >= min(2, width - 1)
             if not (is_row and re.match(r"#\w", cells[0]) and not (first and first.columns[0].units)):
+                left_out += [str(number)] * is_row
                 continue
             hashed.append(number)
         if any(cells[width:]) or (len(cells) < width and len(separator) > 1):
@@ -134,6 +136,8 @@ def _body(grid: Grid, lines: list[str], start: int, separator: str, schema: Sche
         grid.rows.append(cells[:width] + [""] * (width - len(cells)))
         grid.numbers.append(number)
         check_limit(len(grid.rows) * width, MAX_TABLE_CELLS, "cells", "split the file")
+    if left_out:
+        grid.notes.append(f"left out as comments: row {some_of(left_out)}")
     if 0 < len(hashed) < len(grid.rows):
         raise InputError(
             f"row {hashed[0]}: a comment, or an id that starts with #? Put a space after the # or quote the id"

@@ -21,7 +21,8 @@ from beamcharge.site.sensors import sensors_at
 def read_recording(source: TableSource, *, offset_db: float = 0.0) -> Recording:
     """Read a row a link: tx_x, tx_y, tx_z, rx, rx_x, rx_y, rx_z and samples s0, s1, ... in dBm, plus an offset."""
     table = read_table(source, RECORDING)
-    names = [header for header in table.grid.header if re.fullmatch(r"s\d+", header.lower())]
+    names = [header for header in table.grid.header if re.fullmatch(r"s\d{1,9}", header.lower())]
+    names.sort(key=lambda name: int(name[1:]))
     if not names:
         raise InputError(f"{table.name}: no columns of samples s0, s1, ...")
     for name in names:

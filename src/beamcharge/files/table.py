@@ -11,7 +11,7 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.errors import InputError, some_of
 from beamcharge.files.cells import Exact, Grid, decimal_marks, parse_number
-from beamcharge.files.columns import Column, Match, Schema
+from beamcharge.files.columns import Column, Match, Schema, squeezed
 from beamcharge.files.delimited import no_header, parse_delimited
 from beamcharge.files.records import from_json, from_object
 from beamcharge.files.spreadsheet import parse_workbook
@@ -79,6 +79,9 @@ def read_table(source: TableSource, schema: Schema, encoding: str | None = None)
         grid = _parse(read_bytes(Path(source)), name, schema, encoding) if is_path else from_object(source, schema)
         if grid.header and not schema.enough(schema.keys(grid.header)):
             raise no_header(grid.header, schema)
+        if len(grid.rows) > 1 and _is_total(grid.rows):
+            grid.rows.pop()
+            grid.notes.append(f"left out the totals in {grid.place} {grid.numbers.pop()}")
         if not grid.rows:
             raise InputError("there are no rows of data")
     table = Table(name, grid)
@@ -91,6 +94,12 @@ def read_table(source: TableSource, schema: Schema, encoding: str | None = None)
             table.texts[match.columns[0].key] = [str(row[index]) for row in grid.rows]
             table.headers[match.columns[0].key] = grid.header[index]
     return table
+
+
+def _is_total(rows: list[list[str]]) -> bool:
+    labels = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
+    first = next(iter(rows[-1]), "")
+    return squeezed(first) in labels and not any(squeezed(row[0]) in labels for row in rows[-20:-1])
 
 
 def _parse(data: bytes, name: str, schema: Schema, encoding: str | None) -> Grid:

@@ -66,7 +66,12 @@ class Drawing:
     @property
     def dot_m(self) -> float:
         """A sensor's radius: readable on a small site, and apart on a large one."""
-        return float(min(0.014 * self.span.max(), 0.17 * np.sqrt(self.span.prod() / len(self.sensors))))
+        return float(
+            min(
+                (0.014 if len(self.sensors) > 15 else 0.02) * self.span.max(),
+                0.17 * np.sqrt(self.span.prod() / len(self.sensors)),
+            )
+        )
 
 
 def beam_outlines(plan: Plan) -> Floats:
@@ -74,7 +79,7 @@ def beam_outlines(plan: Plan) -> Floats:
     site = site_of(plan)
     radio = transmitter_of(site)
     propagation = Propagation(radio, 1.0, site.channel.path_loss_exponent, site.channel.waves == "plane")
-    angles, radii = np.linspace(0, 2 * np.pi, 120, endpoint=False), np.geomspace(0.15, 12, 140)
+    angles, radii = np.linspace(0, 2 * np.pi, 120, endpoint=False), np.geomspace(0.15, 12, 300)
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     points = (directions[:, None] * radii[:, None]).reshape(-1, 2)
     points = np.column_stack([points, np.full(len(points), radio.height_m)])

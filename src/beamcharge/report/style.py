@@ -51,7 +51,10 @@ def duration(seconds: float) -> str:
     whole = round(seconds)
     if whole < 120:
         return f"{seconds:.3g} s"
-    return f"{whole // 60} min {whole % 60:02} s" if whole < 7200 else f"{whole // 3600} h {whole // 60 % 60:02} min"
+    units, (large, small) = ("min", "s"), divmod(whole, 60)
+    if whole >= 7200:
+        units, (large, small) = ("h", "min"), divmod(whole // 60, 60)
+    return f"{large} {units[0]}" + (f" {small} {units[1]}" if small else "")
 
 
 @cache

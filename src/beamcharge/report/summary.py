@@ -38,14 +38,12 @@ def findings(plan: Plan) -> list[Line]:
     timing = f"{num_stops:,} stop{'s' * (num_stops != 1)}{f' for {len(chargers)} chargers' * (len(chargers) > 1)}: "
     timing += f"driving {duration(driving_s)}, charging {duration(charging_s)}"
     timing += f"; uses {energy_wh:.3g} of {battery_wh * len(chargers):g} Wh" if battery_wh else ""
-    back = (
-        f"back after {duration(max(charger['return_s'] for charger in chargers))} of {duration(content['deadline_s'])}"
-    )
+    timing += f"; back at the dock after {duration(max(charger['return_s'] for charger in chargers))}"
     idle = Line(
         "Round", "the charger stays docked", "no stop gains anything within the deadline and the other limits", True
     )
     weakest = ", ".join(f"{sensor['id']} ({level_pct(sensor):.1f} %)" for sensor in sorted(sensors, key=level_pct)[:3])
-    lines = [Line("Round", f"fits: {back}", timing) if num_stops else idle]
+    lines = [Line("Round", f"fits in {duration(content['deadline_s'])}", timing) if num_stops else idle]
     for key, title, fate in (
         ("empty_at_s", "At risk", "will run out"),
         ("below_reserve_at_s", "Reserve", "will be under it"),
@@ -61,7 +59,7 @@ def findings(plan: Plan) -> list[Line]:
             Line("Out of reach", f"{len(unreachable):,} of {len(sensors):,} sensors", some_of(unreachable, 25), True)
         )
     bound = f"the upper bound of {plan.upper_bound:.4g} ignores driving, so no real round reaches it"
-    return [*lines, Line("Utility", f"{plan.utility:.4g}, {100 * share_of_bound(plan):.1f} % of the bound", bound)]
+    return [*lines, Line("Utility", f"{plan.utility:.4g} ({100 * share_of_bound(plan):.1f} % of the bound)", bound)]
 
 
 def defaults_in_words(plan: Plan) -> list[str]:

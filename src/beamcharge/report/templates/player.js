@@ -25,10 +25,10 @@ function show(time) {
     const next = charger.path.findIndex((point) => point[0] > time);
     const [from, to] = next < 1 ? [charger.path.at(-1), charger.path.at(-1)] : charger.path.slice(next - 1, next + 1);
     const share = to[0] > from[0] ? (time - from[0]) / (to[0] - from[0]) : 0;
-    const robot = document.getElementById(`charger${number}`);
-    robot.setAttribute("transform", `translate(${[1, 2].map((k) => from[k] + share * (to[k] - from[k]))})`);
+    const here = [1, 2].map((k) => from[k] + share * (to[k] - from[k]));
+    for (const part of document.querySelectorAll(`.charger${number}`)) part.setAttribute("transform", `translate(${here})`);
     const beam = charger.beams.find(([start, length]) => start <= time && time < start + length);
-    robot.querySelector("use").setAttribute("href", beam ? `#word${beam[2]}` : "#silence");
+    document.querySelector(`.charger${number} use`).setAttribute("href", beam ? `#word${beam[2]}` : "#silence");
   });
   for (const cursor of document.querySelectorAll(".cursor")) cursor.setAttribute("transform", `translate(${time})`);
   const whole = Math.round(time);
