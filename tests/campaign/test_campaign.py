@@ -182,7 +182,7 @@ def test_a_format_1_campaign_opens_whole_and_goes_on(tmp_path):
     shutil.copy(ROOT / "tests/data/campaign-v1.db", tmp_path / "c.db")
     with bc.Campaign(tmp_path / "c.db", bc.read_site(ROOT / "tests/data/site-v1.toml")) as stored:
         assert [(each["num_readings"], each["num_batteries"]) for each in stored.status()["rounds"]] == [
-            (72, 3),
-            (9, 3),
+            (75, 3),
+            (21, 3),
         ]
         assert stored.plan(bc.read_sensors([["a", 1, 2], ["b", 4, 1], ["c", 3, 4]])).round == 3

@@ -63,8 +63,8 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         # Western text has lone accented letters. Runs of them mean another script, whose code page cannot be told.
         if chosen or re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\x9f\xa1-\xbf]", data):
             raise InputError(
-                f"line {line}: the text is not {chosen or 'UTF-8'}; save it as UTF-8, or name its code page "
-                "with --encoding"
+                f"line {line}: the text is not {chosen or 'UTF-8'}; save it as UTF-8, or give its code page "
+                "with --encoding (for sensors and readings)"
             ) from None
         text = data.decode("cp1252")
         example = re.findall(r"[^\s,;]{0,20}[^\x00-\x7f][^\s,;]{0,20}", text)[0]

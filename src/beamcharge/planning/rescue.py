@@ -38,7 +38,7 @@ def safest_route(router: Router, rng: np.random.Generator, known: Route | None =
     for needs in all_needs:
         if not attempts or needs.unmet(_best_of(attempts).best).any():
             attempts += _rescues(needs, attempts, rng)
-        if needs.affordable(_MARGIN) and needs.unmet(_best_of(attempts).best).any():
+        if router.is_small and needs.affordable(_MARGIN) and needs.unmet(_best_of(attempts).best).any():
             # Leaving sensors with nothing in hand only moves their deaths to the next round, if time is short.
             bare = _rescues(replace(needs, in_hand=10 * _MARGIN), attempts, rng)
             attempts += [each for each in bare if needs.affordable(2 * _NEXT_ROUND) or not needs.unmet(each.best).any()]
@@ -59,7 +59,7 @@ def _rescues(needs: "_Needs", before: list[_Attempt], rng: np.random.Generator) 
     needy = replace(router, priorities=replace(router.priorities, need=needs.levels()))
     known = _best_of(before).router.whole(_best_of(before).best.route) if before else None
     attempts, urgent = [_Attempt(needy, needy.explore(rng, known))], np.zeros(len(needs.at_risk), bool)
-    for last_chance in (False, False, False, True):
+    for last_chance in (False, False, False, True) if router.is_small else (True,):
         unmet = needs.unmet(attempts[-1].best)
         if not unmet.any():
             if not before or _best_of(attempts).best.merit.utility >= _DEAR * before[0].best.merit.utility:

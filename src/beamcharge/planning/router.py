@@ -94,7 +94,7 @@ class Router:
         """
         starts = [] if known is None else [self.refit(known, rng)]
         if known is None or len(self.head.stops):
-            starts += self._fresh_starts(rng, several=self._is_small and known is None)
+            starts += self._fresh_starts(rng, several=self.is_small and known is None)
         tried = in_parallel(lambda pair: self._step(pair[0], 1.0, pair[1], 0.6), zip(starts, rng.spawn(len(starts))))
         return sorted(
             [self.judge(Route.empty(self.job.scene.shape[1])), *tried, *starts], key=self._rank, reverse=True
@@ -102,11 +102,12 @@ class Router:
 
     def polish(self, candidates: list[Candidate], rng: np.random.Generator) -> Candidate:
         """Return the best route that a longer search finds from these."""
-        chains = candidates[: 2 if self._is_small else 1]
+        chains = candidates[: 2 if self.is_small else 1]
         return max(in_parallel(lambda pair: self._cool(*pair), zip(chains, rng.spawn(2))), key=self._rank)
 
     @property
-    def _is_small(self) -> bool:
+    def is_small(self) -> bool:
+        """Whether searches are cheap enough to run several."""
         return bool(self.priorities.mine.sum() <= _LARGE_SITE)
 
     def refit(self, route: Route, rng: np.random.Generator) -> Candidate:
@@ -212,7 +213,7 @@ class Router:
         if not len(self._targets) or self.budget.num_slots(self.drive_m(candidate.route.stops[:0])) < 1:
             return candidate
         (market, level), effort = self.market(candidate), share * self.job.scene.site.round.effort
-        crowding = max(len(market.sensor) / len(self.open) / 50, 1) * (1 if self._is_small else 3)
+        crowding = max(len(market.sensor) / len(self.open) / 50, 1) * (1 if self.is_small else 3)
         num_moves = int(effort * _MOVES_PER_SENSOR * max(len(self._targets), 12) / crowding) + 1
         draft = self._anneal(candidate, market, level, num_moves, heat, rng)
         stops = draft.order[1 : int(draft.totals[SIZE]) - 1]

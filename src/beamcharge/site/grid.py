@@ -20,7 +20,7 @@ def choose_cutoff_m(site: Site, bounds: Floats, num_sensors: int) -> float:
         return site.channel.cutoff_m
     area = site.area
     num_stops = len(area.stops) if area.stops else np.prod((bounds[1] - bounds[0]) / area.grid_m + 1)
-    if num_stops * num_sensors <= _SMALL_SITE_LINKS:
+    if num_stops * max(num_sensors, 40) <= _SMALL_SITE_LINKS:
         return math.inf
     affordable_m = area.grid_m * math.sqrt(_USUAL_LINKS / num_sensors / math.pi)
     return max(min(_USUAL_CUTOFF_M, affordable_m), 3.0, 4 * area.grid_m, 3 * area.min_distance_m)
