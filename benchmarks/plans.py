@@ -16,7 +16,7 @@ from beamcharge.planning.tour import path_length_m, shorter_order
 from beamcharge.planning.utility import curve_of
 from beamcharge.site.sensors import batteries_of
 from benchmarks.exact import exact_optimum, tiny_site
-from benchmarks.timing import process
+from benchmarks.timing import fastest, process
 from tests.support import SHARED, refereed_utility, scattered, small_site
 
 INTEL = SHARED / "data/layouts/intel-lab.txt"
@@ -77,6 +77,12 @@ def intel():
             f"{plan.utility / single[3600]:.2f}x one charger: utility {plan.utility:.2f} (referee "
             f"{refereed_utility(plan.to_dict()):.2f})",
         )
+    fleets = [small_site(1800, charger={"count": count}) for count in (2, 4, 8)]
+    times = [fastest(lambda site=site: bc.plan_round(sensors, site), 2)[0] for site in fleets]
+    yield (
+        "Intel lab, time to plan 4 and 8 chargers",
+        f"{times[1] / times[0]:.1f}x and {times[2] / times[0]:.1f}x that of 2",
+    )
     with tempfile.TemporaryDirectory() as folder:
         seconds = process("-m", "beamcharge", "plan", INTEL, "--out", folder, repeats=7)[0]
     imports = process("-c", "import numba, scipy.spatial, matplotlib.figure, pydantic.main, typer, jinja2", repeats=7)[

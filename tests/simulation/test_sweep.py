@@ -6,6 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import beamcharge as bc
+from beamcharge.learning import Estimate
 from beamcharge.simulation import paper_scenario, simulate
 
 SCENARIO, LEARNERS = paper_scenario(num_sensors=5, rounds=6), ["epsilon-greedy", "umcb(radius_scale=0.1)"]
@@ -87,3 +88,22 @@ def test_a_dask_cluster_gives_identical_results_though_a_worker_is_killed(refere
 def test_a_wrong_learner_is_explained(spec, cause):
     with pytest.raises(bc.InputError, match=cause):
         simulate(SCENARIO, [spec])
+
+
+class Careless:
+    def __init__(self, scene, rng, fault):
+        table = scene.model_table()
+        self.estimate = lambda _: [table, Estimate(table * np.nan), Estimate(table[1:]), Estimate(table, drain_w=[1])][
+            fault
+        ]
+
+    def observe(self, readings):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), list(enumerate(["must return an Estimate", "finite", "of shape", "drain_w"]))
+)
+def test_a_wrong_estimate_is_explained(fault, cause):
+    with pytest.raises(bc.InputError, match=cause):
+        simulate(SCENARIO, [f"{__name__}:Careless(fault={fault})"])

@@ -7,7 +7,7 @@ import numpy as np
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.campaign.database import Database
 from beamcharge.errors import InputError, suggestion
-from beamcharge.files.plans import FORMULA_STARTS
+from beamcharge.files.exports import FORMULA_STARTS
 from beamcharge.files.table import Table
 from beamcharge.planning.plan import content_of
 from beamcharge.site import geography

@@ -155,7 +155,8 @@ def rehearse(
 
     Example: beamcharge rehearse out/plan.json --out readings.csv
     """
-    from beamcharge.files.plans import csv_text, read_plan
+    from beamcharge.files.exports import csv_text
+    from beamcharge.files.plans import read_plan
     from beamcharge.simulation import Conditions, rehearsal
 
     stages()

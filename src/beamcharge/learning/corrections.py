@@ -10,32 +10,28 @@ In logarithms, measured power is the sum of
 The sizes of these parts are fitted to the readings by likelihood, so stops share as much as the data supports.
 """
 
-import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
 from beamcharge.compiled import in_parallel, spans
 from beamcharge.learning.cells import Cells, ranks_within
+from beamcharge.learning.sizes import (
+    GAIN_VARIANCE,
+    Sample,
+    Sizes,
+    beam_variance,
+    correlation,
+    fit_sizes,
+    fit_smoothness,
+    scales_and_outliers,
+    softened,
+)
 from beamcharge.site.scene import Scene
 
-_GAIN_VARIANCE = 1.0
 _NEIGHBOURS = 64  # measured links that a sensor's shadowing is kriged from
 _MOST_FITTED = 4000  # cells that the sizes are fitted on
-_OUTLIER = 4.5**2
-_MOST_BEAM_VARIANCE = 1.6  # about that of Rayleigh fading
-
-
-@dataclass(frozen=True)
-class Sizes:
-    """How wrong the physics is. The defaults, a plain indoor site, weigh as a few readings."""
-
-    diffuse: float = 0.03
-    beam: float = 0.06
-    link: float = 0.5
-    smooth_share: float = 0.5
-    length_m: float = 1.5
 
 
 @dataclass(frozen=True)
@@ -47,50 +43,6 @@ class Belief:
     gain: Floats
     far_gain: Floats
     sizes: Sizes
-
-
-def softened(model_w: Floats, mean_w: Floats, diffuse: float) -> Floats:
-    """Return the physics with its nulls filled. `mean_w` is the link's mean over code words."""
-    return (1 - diffuse) * model_w + (diffuse + 1e-4) * mean_w + 1e-30
-
-
-def _beam_variance(base_w: Floats, mean_w: Floats, beam: float | Floats) -> Floats:
-    return np.minimum(beam * mean_w / base_w, _MOST_BEAM_VARIANCE) + 1e-6
-
-
-@dataclass(frozen=True)
-class _Sample:
-    """Measured cells with their physics. `group` [cell] numbers their links; `sensor` and `reach` are [group]."""
-
-    cells: Cells
-    model_w: Floats
-    mean_w: Floats
-    group: Ints
-    sensor: Ints
-    reach: Floats
-
-    def residuals(self, sizes: Sizes, scale: Floats | float = 1.0) -> tuple[Floats, Floats]:
-        """Return each cell's level over the physics, and its beam error's variance."""
-        base_w = softened(self.model_w, self.mean_w, sizes.diffuse)
-        beam = _beam_variance(base_w, self.mean_w, sizes.beam * scale)
-        return self.cells.level - np.log(base_w) + beam / 2, beam
-
-    def by_link(self, residual: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """Return each link's weighted mean residual, and its variance."""
-        precision = np.bincount(self.group, 1 / variance)
-        return np.bincount(self.group, residual / variance) / precision, 1 / precision
-
-    def trend(self, offset: Floats, variance: Floats, num_sensors: int) -> tuple[float, float, Floats]:
-        """Return the site's gain and slope, and each sensor's own gain on top, by ridge regression."""
-        weight, reach = 1 / variance, self.reach
-        total, at, of = (np.bincount(self.sensor, weight * v, num_sensors) for v in (1, reach, offset))
-        shrunk = 1 / (total + 1 / _GAIN_VARIANCE)
-        cross = weight @ reach - shrunk @ (total * at)
-        normal = [[total.sum() - shrunk @ total**2 + 0.05, cross], [cross, weight @ reach**2 - shrunk @ at**2 + 4]]
-        gain, slope = np.linalg.solve(
-            normal, [of.sum() - shrunk @ (total * of), (weight * reach) @ offset - shrunk @ (at * of)]
-        )
-        return gain, slope, shrunk * (of - gain * total - slope * at)
 
 
 class Corrections:
@@ -119,9 +71,9 @@ class Corrections:
         rank = ranks_within(owner, -self._reach[cells.key // num_words])
         stride = -(-num_sensors * 60 // _MOST_FITTED)  # on a large site, every so many sensors stand for the rest
         fitted = (rank < _MOST_FITTED * stride // num_sensors) & (owner % stride == owner[0] % stride)
-        sizes = _fit_sizes(self._sample(cells[fitted]), num_sensors)
+        sizes = fit_sizes(self._sample(cells[fitted]), num_sensors)
         sample, links = self._sample(cells), np.unique(cells.key // num_words)
-        scale, noise = _scales_and_outliers(sample, sizes, num_sensors)
+        scale, noise = scales_and_outliers(sample, sizes, num_sensors)
         residual, beam = sample.residuals(sizes, scale[owner])
         offset, offset_variance = sample.by_link(residual, beam + noise)
         gain, slope, own = sample.trend(offset, offset_variance + sizes.link * scale[sample.sensor], num_sensors)
@@ -136,7 +88,7 @@ class Corrections:
             base_w = softened(model_w, self.mean_w, sizes.diffuse)
             received_w[row], log_variance[row] = (
                 base_w * factor,
-                variance + _beam_variance(base_w, self.mean_w, beam_size),
+                variance + beam_variance(base_w, self.mean_w, beam_size),
             )
         (link, word), trust = np.divmod(cells.key, num_words), beam / (beam + noise)
         log_variance[word, link] = left = (1 - trust) ** 2 * variance[link] + trust * noise
@@ -145,11 +97,11 @@ class Corrections:
         far = gain + own + slope * np.log(min(2 * scene.cutoff_m, 30)) + sizes.link / 2
         return Belief(received_w, log_variance, np.exp(gain + own), np.exp(far), sizes)
 
-    def _sample(self, cells: Cells) -> _Sample:
+    def _sample(self, cells: Cells) -> Sample:
         link, word = np.divmod(cells.key, self._scene.shape[1])
         links, group = np.unique(link, return_inverse=True)
         model_w, mean_w = self._scene.model_w[word, link].astype(float), self.mean_w[link].astype(float)
-        return _Sample(
+        return Sample(
             cells, model_w, mean_w, group, self._sensor[links].astype(np.int64), self._reach[links].astype(float)
         )
 
@@ -163,7 +115,7 @@ class Corrections:
         near[sensor[rank < _NEIGHBOURS], rank[rank < _NEIGHBOURS]] = np.flatnonzero(rank < _NEIGHBOURS)
         near_noise, xy = np.where(near >= 0, noise[near], 1e9), stops[self._stop[links[near]]]
         busiest = np.argsort(-(near >= 0).sum(axis=1), kind="stable")[:16]
-        sizes = _fit_smoothness(
+        sizes = fit_smoothness(
             sizes, xy[busiest], (offset[near] - own[:, None])[busiest], near_noise[busiest], scale[busiest]
         )
         mean, variance = np.zeros((2, len(self._sensor)), np.float32)
@@ -175,11 +127,11 @@ class Corrections:
                 here = (stops[self._stop[mine]] - self._scene.sensors[i, :2]).astype(np.float32)
                 rows = np.searchsorted(mine, links[known])
                 apart_m = np.sqrt((here[:, :1] - here[rows, 0]) ** 2 + (here[:, 1:] - here[rows, 1]) ** 2)
-                covariance = _GAIN_VARIANCE + link_variance * _correlation(apart_m, sizes).astype(float)
+                covariance = GAIN_VARIANCE + link_variance * correlation(apart_m, sizes).astype(float)
                 inverse = np.linalg.inv(covariance[rows] + np.diag(noise[known] + 1e-4))
                 mean[mine] = covariance @ (inverse @ offset[known])
                 explained = np.einsum("lk,lk->l", covariance @ inverse, covariance)
-                variance[mine] = np.maximum(link_variance + (_GAIN_VARIANCE if len(known) else 0.1) - explained, 1e-5)
+                variance[mine] = np.maximum(link_variance + (GAIN_VARIANCE if len(known) else 0.1) - explained, 1e-5)
 
         in_parallel(krige, spans(len(scale), 64))
         rest = rank >= _NEIGHBOURS
@@ -187,78 +139,3 @@ class Corrections:
         mean[links[rest]] += trust * (offset[rest] - mean[links[rest]])
         variance[links[rest]] *= 1 - trust
         return mean, variance, sizes
-
-
-def _correlation(apart_m: Floats, sizes: Sizes) -> Floats:
-    return sizes.smooth_share * np.exp(apart_m * (-1 / sizes.length_m)) + np.float32(1 - sizes.smooth_share) * (
-        apart_m == 0
-    )
-
-
-def _fit_sizes(sample: _Sample, num_sensors: int) -> Sizes:
-    """Fit the diffuse share and the beam and link variances by a pattern search; heavy tails forgive outliers."""
-    prior = Sizes()
-
-    def misfit(sizes: Sizes) -> float:
-        residual, beam = sample.residuals(sizes)
-        variance = beam + sample.cells.variance
-        offset, offset_variance = sample.by_link(residual, variance)
-        between = offset_variance + sizes.link
-        gain, slope, own = sample.trend(offset, between, num_sensors)
-        chi2 = np.concatenate([
-            (residual - offset[sample.group]) ** 2 / variance,
-            (offset - gain - slope * sample.reach - own[sample.sensor]) ** 2 / between,
-        ])  # fmt: skip
-        gains = np.log1p(_GAIN_VARIANCE * np.bincount(sample.sensor, 1 / between)).sum() + own @ own / _GAIN_VARIANCE
-        from_prior = sum(
-            np.log(getattr(sizes, name) / getattr(prior, name)) ** 2 for name in ("diffuse", "beam", "link")
-        )
-        volume = np.log(variance).sum() + np.log(between / offset_variance).sum()
-        return float(21 * np.log1p(chi2 / 20).sum() + volume + gains + 0.5 * from_prior)
-
-    best, least = prior, misfit(prior)
-    for step, name in itertools.product((4, 2, 1.4), ("link", "diffuse", "beam")):
-        for factor in (step, 1 / step):
-            while True:
-                value = getattr(best, name) * factor
-                trial = replace(best, **{name: value})
-                if not 1e-4 < value < (0.95 if name == "diffuse" else 10) or (found := misfit(trial)) >= least:
-                    break
-                best, least = trial, found
-    return best
-
-
-def _scales_and_outliers(sample: _Sample, sizes: Sizes, num_sensors: int) -> tuple[Floats, Floats]:
-    """Return how many times more wrong than usual the physics is for each sensor, and each cell's noise.
-
-    A sensor that was moved gets a large scale. A reading that is far off even so, and unconfirmed, gets large noise.
-    """
-    residual, beam = sample.residuals(sizes)
-    owner, noise, scale = sample.sensor[sample.group], sample.cells.variance, np.ones(num_sensors)
-    for _ in range(3):
-        offset, offset_variance = sample.by_link(residual, beam * scale[owner] + noise)
-        gain, slope, own = sample.trend(offset, offset_variance + sizes.link * scale[sample.sensor], num_sensors)
-        miss2 = (residual - gain - slope * sample.reach[sample.group] - own[owner]) ** 2
-        spread = (beam + sizes.link) * scale[owner] + sample.cells.variance
-        outlier = (miss2 > _OUTLIER * spread) & (sample.cells.count == 1)
-        noise = sample.cells.variance + 20 * miss2 * outlier
-        weight = np.exp(-sample.reach[sample.group]) / (sample.cells.variance + 0.2)
-        excess = np.bincount(owner, weight * (np.minimum(miss2, 6 * spread) - sample.cells.variance), num_sensors)
-        usual = np.bincount(owner, weight * (beam + sizes.link), num_sensors) + 1e-12
-        unusual = excess > 2 * usual + 0.04 * np.bincount(owner, weight, num_sensors)
-        scale = np.where(unusual, np.minimum(excess / usual, 2 / sizes.link + 1), 1)
-    return scale, noise
-
-
-def _fit_smoothness(sizes: Sizes, xy: Floats, offset: Floats, noise: Floats, scale: Floats) -> Sizes:
-    """Choose how much of the shadowing is smooth, and over what length, on arrays [sensor, link]."""
-    apart_m = np.linalg.norm(xy[:, :, None] - xy[:, None], axis=3)
-    diagonal = (noise + 1e-4)[..., None] * np.eye(noise.shape[1])
-
-    def misfit(trial: Sizes) -> float:
-        covariance = _GAIN_VARIANCE + (trial.link * scale)[:, None, None] * _correlation(apart_m, trial) + diagonal
-        chi2 = (offset * np.linalg.solve(covariance, offset[..., None])[..., 0]).sum()
-        return float(chi2 + np.linalg.slogdet(covariance)[1].sum() + (trial != sizes))
-
-    choices = [(0.0, 1.0), *itertools.product((0.5, 0.8, 0.97), (0.6, 1.5, 4.0))]
-    return min((replace(sizes, smooth_share=share, length_m=length) for share, length in choices), key=misfit)

@@ -8,9 +8,10 @@ import numpy as np
 from beamcharge.arrays import Bools
 from beamcharge.learning.balance import Drains, learn_from_batteries
 from beamcharge.learning.cells import Cells, Noise, merged, ranks_within, remember
-from beamcharge.learning.corrections import Belief, Corrections, softened
+from beamcharge.learning.corrections import Belief, Corrections
 from beamcharge.learning.probing import worthwhile_probes
 from beamcharge.learning.protocol import Readings
+from beamcharge.learning.sizes import softened
 from beamcharge.planning.forecast import Estimate
 from beamcharge.planning.planner import job_of
 from beamcharge.planning.utility import curve_of

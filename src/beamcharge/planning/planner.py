@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.arrays import Floats, Ints
 from beamcharge.errors import InputError
 from beamcharge.planning.demand import Priorities
+from beamcharge.planning.fleet import linked_to, share_out
 from beamcharge.planning.forecast import Estimate, Forecast
 from beamcharge.planning.gua import greedy_picks
 from beamcharge.planning.job import Job
@@ -29,9 +30,20 @@ def quiet(stage: str) -> None:
 
 def job_of(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve) -> Job:
     """Put a learner's estimate in the planner's terms."""
+    if not isinstance(estimate, Estimate):
+        raise InputError(f"a learner's estimate() must return an Estimate, not {type(estimate).__name__}")
+    for name in ("drain_w", "far_gain"):
+        values = getattr(estimate, name)
+        if values is not None and not (np.shape(values) == (len(scene.ids),) and np.isfinite(values).all()):
+            raise InputError(f"the estimate's {name} must have one finite number for each of {len(scene.ids)} sensors")
     if estimate.drain_w is not None:
         batteries = replace(batteries, drain_w=np.asarray(estimate.drain_w, float))
-    return Job(Forecast(scene, estimate.received_w, estimate.far_gain), batteries, curve)
+    forecast = Forecast(scene, estimate.received_w, estimate.far_gain)
+    if not 0 <= forecast.received_w.min() <= forecast.received_w.max() < np.inf:
+        raise InputError(
+            "the estimate's received_w must be finite and not negative; for an untried beam, use a large number"
+        )
+    return Job(forecast, batteries, curve)
 
 
 def schedule_round(job: Job, estimate: Estimate, rng: np.random.Generator, progress: Progress = quiet) -> Schedule:
@@ -76,7 +88,7 @@ def _with_driving(job: Job, probes: Ints, worth_s: Floats, rng: np.random.Genera
     """
     scene = job.scene
     count, num_sensors = scene.site.charger.count, len(scene.ids)
-    owner, routes = _share_out(scene), [Route.empty(scene.shape[1])] * count
+    owner, routes = share_out(scene), [Route.empty(scene.shape[1])] * count
     probe_owner = owner[nearest(scene.sensors[:, :2], scene.stops[probes[:, 0]])[1]]
 
     def timed(chargers: list[int]) -> Schedule:
@@ -89,7 +101,7 @@ def _with_driving(job: Job, probes: Ints, worth_s: Floats, rng: np.random.Genera
                 "Routing" + (f" charger {charger + 1} of {count}, pass {number + 1} of {num_passes}" * (count > 1))
             )
             known = routes[charger] if number and len(routes[charger].stops) else None
-            mine = owner == charger if number == 0 else _near(scene, known) | (owner == charger)
+            mine = owner == charger if number == 0 else linked_to(scene, known) | (owner == charger)
             router = Router(
                 job, charger, timed([c for c in range(count) if c != charger]), Priorities(mine, np.zeros(num_sensors))
             )
@@ -102,31 +114,3 @@ def _with_driving(job: Job, probes: Ints, worth_s: Floats, rng: np.random.Genera
                 best = with_probes(headed, best, probes[near], worth_s[near], rng)
             routes[charger] = headed.whole(best.route)
     return timed(list(range(count)))
-
-
-def _share_out(scene: Scene) -> Ints:
-    """Return each sensor's charger: equal sectors round a shared dock, or else equal shares nearest to each dock."""
-    count, xy = scene.site.charger.count, scene.sensors[:, :2]
-    owner = np.zeros(len(xy), np.int64)
-    if not np.ptp(scene.docks, axis=0).any():
-        bearing = np.arctan2(*(xy - scene.docks[0]).T)
-        order = np.argsort(bearing, kind="stable")
-        widest_gap = np.argmax(np.diff(bearing[order], prepend=bearing.max() - 2 * np.pi))
-        owner[np.roll(order, -widest_gap)] = np.arange(len(xy)) * count // len(xy)
-        return owner
-    distance_m = np.linalg.norm(xy[:, None] - scene.docks, axis=2)
-    room, placed = np.full(count, -(-len(xy) // count)), np.zeros(len(xy), bool)
-    regret_m = distance_m - distance_m.mean(axis=1, keepdims=True)
-    for sensor, charger in zip(*np.unravel_index(np.argsort(regret_m, axis=None, kind="stable"), regret_m.shape)):
-        if room[charger] and not placed[sensor]:
-            owner[sensor], placed[sensor] = charger, True
-            room[charger] -= 1
-    return owner
-
-
-def _near(scene: Scene, route: Route | None) -> Bools:
-    """Return the sensors that are linked to a route's stops; all of them if there is no route."""
-    near = np.full(len(scene.ids), route is None)
-    if route is not None:
-        near[scene.links.sensor[scene.links.of_stops(route.stops)[0]]] = True
-    return near

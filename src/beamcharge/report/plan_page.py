@@ -9,7 +9,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.files.atomic import PathLike, write_files
-from beamcharge.files.plans import plan_files
+from beamcharge.files.exports import plan_files
 from beamcharge.planning.plan import Plan, content_of, history_of
 from beamcharge.report import style
 from beamcharge.report.charts import plot_learning, plot_predictions

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from beamcharge.files.atomic import write_files
-from beamcharge.files.plans import csv_text
+from beamcharge.files.exports import csv_text
 from beamcharge.report import style
 from beamcharge.report.charts import plot_comparison
 from beamcharge.simulation.comparison import Comparison

@@ -1,6 +1,5 @@
 """A site made concrete: its radio, docks, candidate stops, roads and the power that physics predicts."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,15 +13,14 @@ from beamcharge.radio.channel import Links, Propagation
 from beamcharge.radio.fading import Fading
 from beamcharge.radio.harvester import ConstantHarvester, CurveHarvester, Harvester
 from beamcharge.radio.units import dbm_to_w, from_db, wavelength_m
-from beamcharge.site import geography, grid
-from beamcharge.site.nearest import nearest
-from beamcharge.site.paths import Roads
+from beamcharge.site import grid
+from beamcharge.site.layout import given_docks, lay_out
 from beamcharge.site.sensors import Sensors, positions, reprojected
 from beamcharge.site.settings import Site
 from beamcharge.site.walls import Edges, index_edges, wall_gains
 
 if TYPE_CHECKING:
-    from beamcharge.site.floor import Floor
+    pass
 
 
 def transmitter_of(site: Site) -> array.Transmitter:
@@ -68,7 +66,7 @@ class Scene:
             transmitter_of(site), from_db(site.sensors.gain_dbi), site.channel.path_loss_exponent,
             site.channel.waves == "plane", site.channel.flat_within_m,
         )  # fmt: skip
-        layout = _lay_out(site, self.sensors[:, :2], _given_docks(site, self.origin))
+        layout = lay_out(site, self.sensors[:, :2], given_docks(site, self.origin))
         self.stops, self.docks, self.roads, self.floor = layout.stops, layout.docks, layout.roads, layout.floor
         self.bounds, self.cutoff_m, self.num_dropped_stops = layout.bounds, layout.cutoff_m, layout.num_dropped
         self.shape = (len(self.stops), site.charger.num_code_words, len(self.ids))
@@ -159,58 +157,3 @@ class Scene:
             )
             power_w *= gains
         return power_w
-
-
-@dataclass(frozen=True)
-class _Layout:
-    stops: Floats
-    docks: Floats
-    roads: Roads
-    floor: "Floor | None"
-    bounds: Floats
-    cutoff_m: float
-    num_dropped: int
-
-
-def _given_docks(site: Site, origin: geography.Origin | None) -> Floats:
-    charger = site.charger
-    if charger.dock_lonlat:
-        if origin is None:
-            raise InputError("charger.dock_lonlat needs sensors in longitude and latitude, or area.origin")
-        return np.repeat(geography.to_metres(np.array([charger.dock_lonlat]), origin), charger.count, axis=0)
-    return np.array(charger.docks or ([charger.dock] * charger.count if charger.dock else []), float).reshape(-1, 2)
-
-
-def _lay_out(site: Site, sensors_xy: Floats, docks: Floats) -> _Layout:
-    area = site.area
-    listed = np.array(list(dict.fromkeys(area.stops or ())), float).reshape(-1, 2)
-    known = np.concatenate([sensors_xy, docks, listed])
-    bounds = np.array([known.min(axis=0) - 1, known.max(axis=0) + 1])
-    floor = None
-    if area.outline or area.obstacles or area.map:
-        from beamcharge.site.floor import Floor, inside
-
-        floor = Floor.of(area, known)
-        if area.outline or area.map:
-            bounds = np.reshape(floor.open.bounds, (2, 2))
-    cutoff_m = grid.choose_cutoff_m(site, bounds, len(sensors_xy))
-    stops = listed if area.stops else grid.grid_stops(bounds, area.grid_m, sensors_xy, cutoff_m)
-    nearest_m = nearest(sensors_xy, stops)[0]
-    stops = stops[(nearest_m >= area.min_distance_m - 1e-9) & (nearest_m <= cutoff_m)]
-    exits = np.array([floor.way_out(dock) for dock in docks]).reshape(-1, 2) if floor else docks
-    if floor:
-        stops = stops[inside(floor.inner, stops)]
-    if not len(docks) and len(stops):
-        middle = stops[np.argmin(np.hypot(*(stops - bounds.mean(axis=0)).T))]
-        docks = exits = np.tile(middle, (site.charger.count, 1))
-    if floor and len(stops):
-        rooms = floor.rooms(exits)
-        stops = stops[inside(rooms, stops)]
-    if not len(stops):
-        raise InputError(
-            "no candidate stop can be reached: check the dock and the floor, or lower area.min_distance_m, "
-            "area.clearance_m or area.grid_m"
-        )
-    places = np.concatenate([stops, exits])
-    roads = Roads.within(places, floor.free, rooms) if floor else Roads.open_floor(places)
-    return _Layout(stops, docks, roads, floor, bounds, cutoff_m, len(listed) - len(stops) if area.stops else 0)
