@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +66,7 @@ def _environment() -> jinja2.Environment:
     )  # fmt: skip
     environment.filters |= {
         "duration": duration,
+        "unbroken": lambda text: re.sub(r"(?<=\d) (?=(?:%|s|min|h|Wh)(?!\w))", "\u00a0", text),
         "embedded": lambda data: "data:image/png;base64," + base64.b64encode(data).decode(),
     }
     return environment

@@ -58,8 +58,8 @@ def findings(plan: Plan) -> list[Line]:
         lines.append(
             Line("Out of reach", f"{len(unreachable):,} of {len(sensors):,} sensors", some_of(unreachable, 25), True)
         )
-    bound = f"the upper bound of {plan.upper_bound:.4g} ignores driving, so no real round reaches it"
-    return [*lines, Line("Utility", f"{plan.utility:.4g} ({100 * share_of_bound(plan):.1f} % of the bound)", bound)]
+    bound = f"{plan.utility:.4g}, against an upper bound of {plan.upper_bound:.4g} that ignores driving"
+    return [*lines, Line("Utility", f"{100 * share_of_bound(plan):.1f} % of the bound", bound)]
 
 
 def defaults_in_words(plan: Plan) -> list[str]:
