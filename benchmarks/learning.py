@@ -22,10 +22,9 @@ def worlds():
     site, noisy = bc.Site(round={"deadline_s": 1800}), Conditions(noise_db=0.3)
     if SHARED.exists():
         recording = read_recording(SHARED / "data/ble-office/links.csv", offset_db=OFFICE_OFFSET_DB)
-        yield (
-            "the recorded office",
-            Scenario(site=site.replace(charger={"frequency_mhz": 2400}), conditions=noisy, layout=recording),
-        )
+        for name, drain_w in (("the recorded office", 2e-5), ("the recorded office, no drain", 0)):
+            office = site.replace(charger={"frequency_mhz": 2400}, sensors={"drain_w": drain_w})
+            yield name, Scenario(site=office, conditions=noisy, layout=recording)
     room = read_channel(ROOT / "benchmarks/data/room.npz")
     yield "the ray-traced room", Scenario(site=site.replace(area={"min_distance_m": 0}), conditions=noisy, layout=room)
     yield "4 dB independent shadowing", Scenario(site=site, conditions=Conditions(noise_db=0.3, shadowing_db=4))
