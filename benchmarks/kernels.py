@@ -72,16 +72,17 @@ def against_submodlib():
     ours_s, ours = fastest(lambda: bc.greedy(power, 0, 1e6, 1000), 20)
     times = []
     for _ in range(3):
-        function = FeatureBasedFunction(len(power), power.tolist(), 20, sparse=False, mode=FeatureBased.squareRoot)
-        seconds, chosen = fastest(
-            lambda f=function: f.maximize(1000, "LazyGreedy", False, False, show_progress=False), 1
+        build_s, function = fastest(
+            lambda: FeatureBasedFunction(len(power), power, 20, sparse=False, mode=FeatureBased.squareRoot), 1
         )
-        times.append(seconds)
+        run_s, chosen = fastest(lambda f=function: f.maximize(1000, "LazyGreedy", False, False, show_progress=False), 1)
+        times.append((build_s + run_s, run_s))
+    whole_s, run_s = np.min(times, axis=0)
     values = [np.sqrt(power[rows].sum(axis=0)).sum() for rows in (ours.policies, [row for row, _ in chosen])]
     yield (
         "`greedy` against submodlib's lazy greedy, 20 sensors",
-        f"{min(times) / ours_s:,.0f}x ({1e3 * ours_s:.1f} ms against {min(times):.2f} s); objective "
-        f"{values[0] / values[1]:.5f} of its own",
+        f"{whole_s / ours_s:.0f}x ({1e3 * ours_s:.0f} ms against {whole_s:.2f} s), or {run_s / ours_s:.1f}x without "
+        f"its set-up; objective {values[0] / values[1]:.5f} of its own",
     )
 
 

@@ -109,6 +109,8 @@ def _evaluation_figures(findings: dict[str, Findings], size: Size) -> Iterator[t
             for ax, measure in zip(axes, ("utility", "gap")):
                 plot_comparison(getattr(found, kind), ax, measure=measure, labels=LABELS).set_title(name)
             axes[0].get_legend().remove()
+            axes[1].set_yscale("symlog", linthresh=1, linscale=0.5)
+            axes[1].set_ylim(0, 100)
         yield kind, f"Utility and regret on a {kind} channel; the dashed line is the bound.", figure
 
     for key, name, label in (("by_count", "sensors", "sensors N"), ("by_capacity", "capacity", "capacity Q")):
@@ -133,4 +135,5 @@ def _evaluation_figures(findings: dict[str, Findings], size: Size) -> Iterator[t
 def _finish(ax: Any, title: str, x_label: str) -> None:
     ax.set(title=title, ylim=(0, None))
     ax.legend(frameon=False, fontsize="small")
+    ax.locator_params(axis="x", integer=True)
     tidy(ax, x_label, "utility")
