@@ -45,18 +45,25 @@ def test_the_papers_setting_is_learned_by_round_ten():
     assert simulate(paper_scenario(rounds=14, drifting=True), ["field"]).share("field", slice(9, None))[0] > 0.975
 
 
-def test_missing_readings_outliers_and_a_silent_sensor_do_little_harm():
+@pytest.mark.parametrize("seed", range(5))
+def test_missing_readings_and_outliers_do_little_harm(seed):
     def spoil(readings, rng):
-        wild = 10 ** (rng.choice([-3, 0, 3], readings.received_w.shape, p=[0.02, 0.96, 0.02]).astype(float))
-        received_w = np.where(rng.random(wild.shape) < 0.25, np.nan, readings.received_w * wild)
-        received_w[:, 0] = np.nan
-        return replace(readings, received_w=received_w)
+        wild = rng.choice([1e-3, 1, 1e3], readings.received_w.shape, p=[0.02, 0.96, 0.02])
+        return replace(readings, received_w=np.where(rng.random(wild.shape) < 0.25, np.nan, readings.received_w * wild))
 
-    assert run(scenario(shadowing_db=4, rounds=16), spoil)[0][-6:].mean() > 0.9
+    assert run(scenario(shadowing_db=4, rounds=16), spoil, seed)[0][-6:].mean() > 0.95
+
+
+def test_a_silent_sensor_does_little_harm():
+    def spoil(readings, _):
+        return replace(readings, received_w=readings.received_w * [np.nan, 1, 1, 1, 1, 1])
+
+    assert np.mean([run(scenario(shadowing_db=4), spoil, seed)[0][-4:] for seed in range(3)]) > 0.9
 
 
 def test_a_sudden_change_is_followed():
-    shares = run(scenario(rounds=18, shadowing_db=4, change_rounds=[10], change_share=0.7))[0]
+    setting = scenario(rounds=18, shadowing_db=4, change_rounds=[10], change_share=0.7)
+    shares = np.mean([run(setting, seed=seed)[0] for seed in range(3)], axis=0)
     assert shares[9] < 0.9
     assert shares[-3:].mean() > 0.95
 
@@ -68,11 +75,15 @@ def test_stops_share_shadowing_as_far_as_the_data_supports(distance_m, low, high
 
 
 def test_drain_is_learned_from_batteries():
+    """A round's harvest is many times its drain here, so noise in the readings leaves some error in each drain."""
     setting = scenario(drain_spread=0.6, batteries="carried", rounds=8)
-    _, learner, world = run(replace(setting, site=setting.site.replace(sensors={"drain_w": 1e-4, "capacity_j": 8})))
-    assert learner.estimate(world.begin_round()).drain_w == pytest.approx(
-        world.true_batteries.drain_w, rel=0.2, abs=1.5e-5
-    )
+    setting = replace(setting, site=setting.site.replace(sensors={"drain_w": 1e-4, "capacity_j": 8}))
+    learned_w, true_w = [], []
+    for seed in range(3):
+        _, learner, world = run(setting, seed=seed)
+        learned_w.extend(learner.estimate(world.begin_round()).drain_w)
+        true_w.extend(world.true_batteries.drain_w)
+    assert np.abs(np.subtract(learned_w, true_w)).mean() < np.abs(np.subtract(1e-4, true_w)).mean() / 3
 
 
 def test_batteries_alone_teach_too():

@@ -101,10 +101,10 @@ def test_a_free_space_channel_array_equals_the_physics(tmp_path):
 
 def test_learning_beats_the_physics_in_the_ray_traced_room():
     site = bc.Site(round={"deadline_s": 1800, "effort": 0.3}, sensors={"drain_w": 0})
-    result = simulate(
-        Scenario(site=site, layout=read_channel(ROOT / "benchmarks/data/room.npz"), rounds=8), ["field", "physics"]
-    )
-    assert result.share("field", slice(4, None)) > result.share("physics", slice(4, None)) + 0.02
+    scenario = Scenario(site=site, layout=read_channel(ROOT / "benchmarks/data/room.npz"), rounds=8)
+    ours, physics, oracle = simulate(scenario, ["field", "physics", "oracle"], [0, 1]).utility[..., 4:].sum(axis=(1, 2))
+    assert physics < 0.98 * oracle
+    assert oracle - ours < (oracle - physics) / 2
 
 
 def test_the_environment_passes_check_env_and_rewards_greedy():

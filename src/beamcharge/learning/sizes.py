@@ -77,8 +77,12 @@ def correlation(apart_m: Floats, sizes: Sizes) -> Floats:
 
 
 def fit_sizes(sample: Sample, num_sensors: int) -> Sizes:
-    """Fit the diffuse share and the beam and link variances by a pattern search; heavy tails forgive outliers."""
+    """Fit the diffuse share and the beam and link variances by a pattern search.
+
+    Outliers are screened first, against a plain site: left in, they would widen the very sizes that must expose them.
+    """
     prior = Sizes()
+    sample = replace(sample, cells=replace(sample.cells, variance=scales_and_outliers(sample, prior, num_sensors)[1]))
 
     def misfit(sizes: Sizes) -> float:
         residual, beam = sample.residuals(sizes)
