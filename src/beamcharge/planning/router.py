@@ -19,7 +19,7 @@ from beamcharge.site.nearest import nearest
 
 _MOVES_PER_SENSOR = 13  # in each step, at effort 1
 _HEATS = (1.0, 0.6, 0.25, 0.0)
-_RETIMINGS = 6
+_RETIMINGS = 2
 _LARGE_SITE = 300  # sensors; above this one search is run, not several
 
 
@@ -200,8 +200,12 @@ class Router:
     def _cool(self, candidate: Candidate, rng: np.random.Generator) -> Candidate:
         best = candidate
         for heat in _HEATS:
-            candidate = self._step(candidate, heat, rng)
+            candidate = self._settle(self._step(candidate, heat, rng), rng)
             best = max(candidate, best, key=self._rank)
+        return self._settle(best, rng)
+
+    def _settle(self, best: Candidate, rng: np.random.Generator) -> Candidate:
+        """Bring the durations into line with their own timing. Without this, successive steps overshoot in turn."""
         stride = 0.5
         for _ in range(_RETIMINGS if len(best.route.stops) and self._order_matters(best.outcome) else 0):
             retimed = self._retime(best, stride, rng)
@@ -209,7 +213,11 @@ class Router:
         return best
 
     def _step(self, candidate: Candidate, heat: float, rng: np.random.Generator, share: float = 1.0) -> Candidate:
-        """Anneal with the timing held fixed, shorten the tour, and play the result in both directions."""
+        """Anneal with the timing held fixed, shorten the tour, and play the result.
+
+        Where order matters, a shorter tour may spoil the timing that the durations were set for. The order with
+        local mending alone is then played too, and so is the reverse.
+        """
         if not len(self._targets) or self.budget.num_slots(self.drive_m(candidate.route.stops[:0])) < 1:
             return candidate
         (market, level), effort = self.market(candidate), share * self.job.scene.site.round.effort
@@ -217,12 +225,19 @@ class Router:
         num_moves = int(effort * _MOVES_PER_SENSOR * max(len(self._targets), 12) / crowding) + 1
         draft = self._anneal(candidate, market, level, num_moves, heat, rng)
         stops = draft.order[1 : int(draft.totals[SIZE]) - 1]
-        stops = stops[self.ordered(stops, rng, kicks=int(2 * effort * len(stops)))]
-        route = self.whole_slots(market, draft.level, stops, draft.seconds[stops] / self.budget.slot_s)
-        found = self.judge(route, draft.totals[PRICE])
-        if len(self.head.stops) or not self._order_matters(found.outcome):
-            return found
-        return max(found, self.judge(route[::-1], found.price), key=self._rank)
+
+        def played(order: Ints) -> Candidate:
+            route = self.whole_slots(market, draft.level, order, draft.seconds[order] / self.budget.slot_s)
+            return self.judge(route, draft.totals[PRICE])
+
+        shortest = stops[self.ordered(stops, rng, kicks=int(2 * effort * len(stops)))]
+        found = [played(shortest)]
+        if self._order_matters(found[0].outcome):
+            if not len(self.head.stops):
+                found.append(self.judge(found[0].route[::-1], found[0].price))
+            if not np.array_equal(mended := stops[self.ordered(stops, rng)], shortest):
+                found.append(played(mended))
+        return max(found, key=self._rank)
 
     def _retime(self, candidate: Candidate, stride: float, rng: np.random.Generator) -> Candidate:
         """Move the durations only part of the way to their best, since moving them also moves the timing."""
