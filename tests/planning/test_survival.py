@@ -56,3 +56,11 @@ def test_the_reserve_is_kept():
     plan, lowest_j = planned(sensors, small_site(500, sensors={"reserve_pct": 20}))
     assert (lowest_j >= np.array([0.4, 0.04])).all()
     assert [sensor["below_reserve_at_s"] for sensor in plan["sensors"]] == [None, None]
+
+
+def test_hungry_sensors_do_not_take_the_others_down_with_them():
+    rng = np.random.default_rng(14)
+    columns = {"battery_pct": rng.uniform(2, 14, 12), "drain_w": rng.lognormal(np.log(4.2e-4), 0.6, 12)}
+    modest = np.where(columns["drain_w"] < np.sort(columns["drain_w"])[-3], columns["drain_w"], 0)
+    assert (planned(scattered(12, 15, 14, **columns | {"drain_w": modest}), small_site(1800))[1] > 0).all()
+    assert (planned(scattered(12, 15, 14, **columns), small_site(1800))[1] <= 0).sum() <= 3

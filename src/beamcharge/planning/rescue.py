@@ -1,7 +1,8 @@
 """Keeping batteries from running out. Lives come before utility.
 
 First the search is told what each sensor needs by the deadline. If some still run out before the charger gets to
-them, the route is given a head: urgent visits, in an order that meets each one's own deadline.
+them, the route is given a head: urgent visits, in an order that meets each one's own deadline. If not all can be
+saved, the same is tried without the hungriest few.
 """
 
 from dataclasses import replace
@@ -14,6 +15,7 @@ from beamcharge.planning.schedule import Route
 from beamcharge.planning.urgent import MARGIN, NEXT_ROUND, Needs, urgent_head
 
 _DEAR = 0.97  # a rescue that keeps less of the utility than this is tried in other ways too
+_MOST_SHED = 3
 
 
 class _Attempt(NamedTuple):
@@ -40,8 +42,24 @@ def safest_route(router: Router, rng: np.random.Generator, known: Route | None =
             # Leaving sensors with nothing in hand only moves their deaths to the next round, if time is short.
             bare = _rescues(replace(needs, in_hand=10 * MARGIN), attempts, rng)
             attempts += [each for each in bare if needs.affordable(2 * NEXT_ROUND) or not needs.unmet(each.best).any()]
+    if router.is_small:
+        attempts += _shedding(all_needs[-1], attempts, rng)
     chosen = _best_of(attempts)
     return chosen.router, chosen.router.polish(chosen.found, rng)
+
+
+def _shedding(needs: Needs, before: list[_Attempt], rng: np.random.Generator) -> list[_Attempt]:
+    """Give up on the sensors that take longest to sustain, one more at a time, while no more are lost that way."""
+    job, rest = needs.router.job, needs
+    cost = needs.at_risk * job.batteries.drain_w / np.maximum(job.options.power_w.max(axis=1), 1e-30)
+    attempts: list[_Attempt] = []
+    for count, sensor in enumerate(np.argsort(-cost, kind="stable")[:_MOST_SHED], 1):
+        if count > needs.unmet(_best_of(before + attempts).best).sum():
+            break
+        rest = replace(rest, savable=rest.savable & (np.arange(len(cost)) != sensor))
+        if rest.affordable(MARGIN):
+            attempts += _rescues(rest, before, rng)
+    return attempts
 
 
 def _best_of(attempts: list[_Attempt]) -> _Attempt:
