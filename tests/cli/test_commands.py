@@ -1,13 +1,14 @@
 import csv
 import json
 import os
+import tomllib
 
 import pytest
 import typer.main
 from typer.testing import CliRunner
 
 from beamcharge.cli import app
-from tests.support import beamcharge
+from tests.support import ROOT, beamcharge
 
 LEARNER = """
 from beamcharge.learning import Estimate
@@ -21,6 +22,11 @@ class Half:
 @pytest.mark.parametrize("command", ["", *typer.main.get_command(app).commands])
 def test_every_help_has_an_example(command):
     assert "Example: beamcharge" in CliRunner().invoke(app, [*command.split(), "--help"]).output
+
+
+def test_the_version_is_the_projects():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert CliRunner().invoke(app, ["--version"]).output == f"beamcharge {version}\n"
 
 
 @pytest.mark.parametrize(

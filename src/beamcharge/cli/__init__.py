@@ -3,6 +3,7 @@
 import gc
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -25,6 +26,21 @@ for command in (
     research.reproduce,
 ):
     app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        say(f"beamcharge {metadata.version('beamcharge')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Declare the options that come before a command."""
 
 
 def main() -> None:

@@ -61,8 +61,7 @@ def rounds_bar() -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    console, began = Console(stderr=True), time.monotonic()
-    logged = began - _LOG_EVERY_S + _QUIET_S
+    console, logged = Console(stderr=True), time.monotonic() - _LOG_EVERY_S + _QUIET_S
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=console, disable=not console.is_terminal, speed_estimate_period=600) as bar:
         task = bar.add_task("Rounds", total=None)
@@ -70,11 +69,9 @@ def rounds_bar() -> Iterator[Callable[[int, int], None]]:
         def report(done: int, total: int) -> None:
             nonlocal logged
             bar.update(task, completed=done, total=total)
-            if not console.is_terminal and done and time.monotonic() - logged > _LOG_EVERY_S:
+            left_s = bar.tasks[task].time_remaining
+            if not console.is_terminal and left_s is not None and time.monotonic() - logged > _LOG_EVERY_S:
                 logged = time.monotonic()
-                say(
-                    f"{done:,} of {total:,} rounds, about {(logged - began) * (total / done - 1):,.0f} s left",
-                    to_stderr=True,
-                )
+                say(f"{done:,} of {total:,} rounds, about {left_s:,.0f} s left", to_stderr=True)
 
         yield report
