@@ -69,8 +69,9 @@ def rounds_bar() -> Iterator[Callable[[int, int], None]]:
         def report(done: int, total: int) -> None:
             nonlocal logged
             bar.update(task, completed=done, total=total)
-            left_s = bar.tasks[task].time_remaining
-            if not console.is_terminal and left_s is not None and time.monotonic() - logged > _LOG_EVERY_S:
+            if console.is_terminal or time.monotonic() - logged <= _LOG_EVERY_S:
+                return
+            if (left_s := bar.tasks[task].time_remaining) is not None:
                 logged = time.monotonic()
                 say(f"{done:,} of {total:,} rounds, about {left_s:,.0f} s left", to_stderr=True)
 
