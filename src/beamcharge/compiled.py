@@ -1,70 +1,75 @@
-"""How kernels are compiled and spread over cores."""
+"""How kernels are compiled.
 
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+Kernels run free of the GIL and without Numba's reference counting, which would dominate the short ones. They
+therefore cannot allocate or return arrays: the caller passes in the results and any scratch space.
+"""
+
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from beamcharge.kernel_cache import cache_folder
 
-# Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function, cached on disk and free of the GIL.
+    """Compile a function that Python calls, and keep the result on disk."""
+    dispatcher = _dispatcher(function)
+    folder = cache_folder(function.__module__)
+    if folder is not None:
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = usual
+    return cast(Function, dispatcher)
 
-    Kernels run without Numba's reference counting, which would dominate the short ones. They therefore cannot
-    allocate or return arrays: the caller passes in the results and any scratch space.
-    """
-    return cast(Function, numba.njit(fastmath=_FAST_MATH, **_OPTIONS)(function))
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels may call. It needs no Python wrapper, so it compiles much sooner."""
+    return cast(Function, _dispatcher(function, no_cpython_wrapper=True))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a kernel that is so short that passing its arguments would cost more than its work."""
-    return cast(Function, numba.njit(fastmath=_FAST_MATH, forceinline=True, **_OPTIONS)(function))
+    """Compile a subroutine that is so short that passing its arguments would cost more than its work."""
+    return cast(Function, _dispatcher(function, no_cpython_wrapper=True, forceinline=True))
 
 
-unfolded = cast(Callable[[int], int], numba.int64)
-"""Hides that an argument is a constant, for which Numba would compile the kernel that takes it once more."""
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    template_for = dispatcher.get_call_template
+
+    def template_for_any_value(arguments: Any, keywords: Any) -> Any:
+        return template_for(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    # Numba would otherwise compile a function once more for each constant that is passed to it.
+    dispatcher.get_call_template = template_for_any_value
+    return dispatcher
 
 
-def num_cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map over threads, in order. Results never depend on the number of cores."""
-    work = list(items)
-    if len(work) < 2 or num_cores() < 2:
-        return [function(item) for item in work]
-    with ThreadPoolExecutor(min(num_cores(), len(work))) as pool:
-        return list(pool.map(function, work))
-
-
-def spans(count: int, size: int) -> list[slice]:
-    """Cut range(count) into slices of at most `size`."""
-    size = max(size, 1)
-    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
-
-
-def on_first_compile(announce: Callable[[], None]) -> None:
-    """Call `announce` once, if and when a kernel is missing from the cache."""
-    pending = [announce]
+def on_compile(report: Callable[[int], None]) -> None:
+    """Call `report` with the number of functions compiled so far, whenever one more is missing from the cache."""
 
     class Listener(event.Listener):
+        num_compiled = 0
+
         def on_start(self, _: object) -> None:
-            if pending:
-                pending.pop()()
+            report(self.num_compiled)
 
         def on_end(self, _: object) -> None:
-            pass
+            self.num_compiled += 1
 
     event.register("numba:compile", Listener())

@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import tomllib
 
 import pytest
@@ -63,21 +62,6 @@ def test_the_summary_names_defaults_and_only_defaults(tmp_path):
     assert "sensors.capacity_j=2" in said
     assert "% of the bound" in said
     assert not any(word in said for word in ("deadline_s", "drain_w", "\x1b"))
-
-
-def test_compiling_is_announced(tmp_path):
-    import subprocess
-    import sys
-
-    script = "import beamcharge as bc; from beamcharge.cli.console import stages; stages(); bc.greedy([[1]], [0], 1, 1)"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    cold, warm = (
-        subprocess.run(
-            [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
-        ).stderr
-        for _ in range(2)
-    )
-    assert (cold.count("Compiling"), warm) == (1, "")
 
 
 def test_simulate_runs_a_users_learner_from_a_scenario_file(tmp_path):

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 _QUIET_S = 2.0  # work that is over sooner shows no progress
 _LOG_EVERY_S = 15.0
+_COMPILING_EVERY_S = 3.0
 
 
 def say(text: str, *, to_stderr: bool = False) -> None:
@@ -46,13 +47,31 @@ def notes(lines: Iterable[str]) -> None:
 
 def stages() -> Callable[[str], None]:
     """Return a reporter that names each stage once the work has gone on for a while, and announce any compiling."""
-    from beamcharge.compiled import on_first_compile
-
-    on_first_compile(
-        lambda: say("Compiling the kernels, which takes up to a minute and is done only once ...", to_stderr=True)
-    )
+    _report_compiling()
     began = time.monotonic()
-    return lambda stage: say(f"{stage} ...", to_stderr=True) if time.monotonic() - began > _QUIET_S else None
+
+    def report(stage: str) -> None:
+        if time.monotonic() - began > _QUIET_S:
+            say(f"{stage} ...", to_stderr=True)
+
+    return report
+
+
+def _report_compiling() -> None:
+    from beamcharge.compiled import on_compile
+
+    reported: list[float] = []
+
+    def report(num_compiled: int) -> None:
+        now = time.monotonic()
+        if not reported:
+            say("Compiling the kernels, which takes up to half a minute and is done only once ...", to_stderr=True)
+            reported.append(now)
+        elif now - reported[-1] > _COMPILING_EVERY_S:
+            say(f"  {num_compiled} compiled after {now - reported[0]:.0f} s ...", to_stderr=True)
+            reported.append(now)
+
+    on_compile(report)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.arrays import Bools, Floats, Ints, ranks_within
 
 _SURPRISE = 3.5**2  # a squared deviation beyond which a reading is an outlier, or the first sign of change
 _AGEING = 1e-4  # variance added each round, so that what was ruled out long ago is tried again
@@ -88,14 +88,6 @@ def remember(
     count[at] = np.where(surprising, 1, count[at] + 1)
     cells = Cells(memory.key, level, variance, count)[variance < _FORGOTTEN].joined(readings[~repeated])
     return _strongest(cells, sensor_of[cells.key // num_words]), (loosening > 0.2) | (np.abs(shift) > 0.6)
-
-
-def ranks_within(group: Ints, value: Floats) -> Ints:
-    """Return each entry's rank in its group, from 0 for the highest value."""
-    order = np.lexsort((-value, group))
-    rank = np.empty(len(order), np.int64)
-    rank[order] = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-    return rank
 
 
 def _strongest(cells: Cells, owner: Ints) -> Cells:

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
-from beamcharge.compiled import in_parallel, spans
 from beamcharge.learning.cells import Cells, ranks_within
 from beamcharge.learning.sizes import (
     GAIN_VARIANCE,
@@ -28,6 +27,7 @@ from beamcharge.learning.sizes import (
     scales_and_outliers,
     softened,
 )
+from beamcharge.parallel import in_parallel, spans
 from beamcharge.site.scene import Scene
 
 _NEIGHBOURS = 64  # measured links that a sensor's shadowing is kriged from

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
-from beamcharge.compiled import kernel, unfolded
+from beamcharge.compiled import kernel
 from beamcharge.planning.draft import (
     CHARGE,
     DRIVE,
@@ -169,7 +169,7 @@ def _move(
     if options.size[targets[0]] == 0:
         return
     place = options.stop[targets[0], 0]
-    centre = _nearest(rules, draft, place, unfolded(1), visits)
+    centre = _nearest(rules, draft, place, 1, visits)
     dice = np.random.random()
     num_removed = (
         0 if dice < 0.1 else 1 if dice < 0.55 else 2 if dice < 0.8 else 3 if dice < 0.93 else np.random.randint(4, 12)
@@ -203,7 +203,7 @@ def _move(
         retune(market, rules.budget, draft, changes, draft.order[at], at == centre and np.random.random() < 0.3)
     for stop in targets[: num_targets if num_targets > 1 else 0]:
         if stop >= 0:
-            retune(market, rules.budget, draft, changes, stop, bool(unfolded(0)))
+            retune(market, rules.budget, draft, changes, stop, False)
     drop_resting(market, rules, draft, changes, centre - 2 * _WINDOW, centre + 2 * _WINDOW)
 
 

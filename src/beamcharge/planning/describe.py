@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from beamcharge.compiled import in_parallel
 from beamcharge.errors import InputError
+from beamcharge.parallel import in_parallel
 from beamcharge.planning.assumptions import cautions, defaults_used
 from beamcharge.planning.forecast import Estimate
 from beamcharge.planning.job import Job, utility_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.compiled import inlined, kernel, unfolded
+from beamcharge.compiled import inlined, kernel
 from beamcharge.planning.dwell import RESTING_S, Market, best_duration, deliver, gain, rate
 from beamcharge.planning.schedule import Budget, charging_s
 from beamcharge.site.paths import Detours, leg_m
@@ -118,7 +118,7 @@ def retune(market: Market, budget: Budget, draft: Draft, changes: Changes, stop:
     best_word, best_rate = -1, price
     for word in range(draft.seconds.shape[1] if widen else 0):
         if draft.seconds[stop, word] == 0:
-            earns = rate(market, draft.level, stop, word, 0.0, unfolded(-1)) - market.toll[stop]
+            earns = rate(market, draft.level, stop, word, 0.0, -1) - market.toll[stop]
             if earns > best_rate:
                 best_word, best_rate = word, earns
     for word in range(draft.seconds.shape[1]):
@@ -156,7 +156,7 @@ def rebalance(market: Market, rules: Rules, draft: Draft, changes: Changes) -> N
     low, high, at_low, at_high, step = -1.0, -1.0, 0.0, 0.0, 0.0
     for _ in range(14):
         for at in range(1, int(totals[SIZE]) - 1):
-            retune(market, budget, draft, changes, draft.order[at], bool(unfolded(0)))
+            retune(market, budget, draft, changes, draft.order[at], False)
         over, price = overrun(budget, draft), totals[PRICE]
         if abs(over) < 4e-3 or totals[SIZE] == 2 or (over < 0 and price <= totals[LOWEST_PRICE]):
             break
@@ -169,7 +169,7 @@ def rebalance(market: Market, rules: Rules, draft: Draft, changes: Changes) -> N
             totals[PRICE] = max(price * math.exp(math.copysign(min(step, 4.0), over)), totals[LOWEST_PRICE])
         else:
             totals[PRICE] = low * (high / low) ** min(max(at_low / (at_low - at_high), 0.1), 0.9)
-    drop_resting(market, rules, draft, changes, unfolded(1), int(totals[SIZE]))
+    drop_resting(market, rules, draft, changes, 1, int(totals[SIZE]))
     stretch = charging_s(budget, totals[DRIVE]) / max(totals[CHARGE], RESTING_S)
     if stretch > 0 and (stretch < 1 or totals[PRICE] > totals[LOWEST_PRICE]):
         for stop in draft.order[1 : int(totals[SIZE]) - 1]:

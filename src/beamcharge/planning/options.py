@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.compiled import in_parallel, kernel, spans
+from beamcharge.compiled import kernel
+from beamcharge.parallel import in_parallel, spans
 from beamcharge.planning.heap import sift_down
 from beamcharge.radio.channel import Links
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcharge.arrays import Complexes, Floats, Ints
-from beamcharge.compiled import in_parallel, kernel, spans
+from beamcharge.compiled import kernel
+from beamcharge.parallel import in_parallel, spans
 from beamcharge.planning.schedule import Schedule
 from beamcharge.site.sensors import Batteries
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.compiled import in_parallel
+from beamcharge.parallel import in_parallel
 from beamcharge.planning import annealing
 from beamcharge.planning.demand import Priorities, market_of, passing_times_s
 from beamcharge.planning.draft import PRICE, SIZE, Changes, Draft, Rules, new_draft

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.compiled import spans
+from beamcharge.parallel import spans
 from beamcharge.planning.bound import relaxation_bound
 from beamcharge.planning.job import Job
 from beamcharge.planning.schedule import Budget, charging_s

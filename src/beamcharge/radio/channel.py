@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Complexes, Floats, Ints
-from beamcharge.compiled import in_parallel, kernel, spans
+from beamcharge.compiled import kernel
+from beamcharge.parallel import in_parallel, spans
 from beamcharge.radio.array import Transmitter
 
 NEAREST_M = 0.01  # distances are held above this, so that a sensor on an element stays finite

@@ -13,9 +13,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from beamcharge.arrays import Floats
-from beamcharge.compiled import num_cores
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import write_files
+from beamcharge.parallel import num_cores
 from beamcharge.simulation.run import Run
 
 RoundsDone = Callable[[int, int], None]

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.compiled import in_parallel, inlined, kernel, spans
+from beamcharge.compiled import inlined, kernel
 from beamcharge.errors import MAX_CORNERS, check_limit
+from beamcharge.parallel import in_parallel, spans
 from beamcharge.site.walls import NO_EDGES, Edges, count_crossings, index_edges, rings_of
 
 

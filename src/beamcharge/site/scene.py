@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from beamcharge.arrays import Bools, Complexes, Floats, Ints
-from beamcharge.compiled import in_parallel, spans
 from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
+from beamcharge.parallel import in_parallel, spans
 from beamcharge.radio import array
 from beamcharge.radio.channel import Links, Propagation
 from beamcharge.radio.fading import Fading

@@ -5,7 +5,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from beamcharge.arrays import Bools, Floats
-from beamcharge.compiled import in_parallel
+from beamcharge.parallel import in_parallel
 from beamcharge.radio.array import Transmitter
 from beamcharge.radio.exposure import icnirp_public_limit_w_m2, in_phase_density_w_m2, power_density_w_m2
 from beamcharge.site.floor import polygon

@@ -1,0 +1,61 @@
+"""Compiled code is never stale, and having nowhere to keep it stops nothing."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import beamcharge
+
+GREEDY = "import beamcharge as bc; print(bc.greedy([[1.0]], [0], 4, 1).utility)"
+ANNOUNCING = "from beamcharge.cli.console import stages; stages(); " + GREEDY
+
+
+@pytest.fixture
+def install(tmp_path):
+    package = tmp_path / "site-packages" / "beamcharge"
+    shutil.copytree(Path(beamcharge.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    return package
+
+
+def run(package, script, **environment):
+    inherited = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    environment = inherited | {"PYTHONPATH": str(package.parent)} | environment
+    return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+
+
+def make_read_only(package):
+    """Root may write anywhere, so a file stands in the way of each cache folder."""
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").write_text("")
+
+
+def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(install):
+    picks = "import beamcharge as bc; print(bc.greedy([[3, 0], [1, 1]], [0, 0], 4, 1).policies[0])"
+    assert run(install, picks).stdout == "1\n"
+    utility = next(install.rglob("utility.py"))
+    utility.write_text(utility.read_text().replace("return math.sqrt(level)", "return level"))
+    assert run(install, picks).stdout == "0\n"
+
+
+def test_a_read_only_install_with_no_home_compiles_once(install, tmp_path):
+    make_read_only(install)
+    places = {"HOME": os.devnull, "TMPDIR": str(tmp_path)}
+    cold = run(install, ANNOUNCING, **places)
+    warm = run(install, ANNOUNCING, **places)
+    assert cold.stdout == warm.stdout == "50.0\n"
+    assert cold.stderr.count("Compiling") == 1
+    assert warm.stderr == ""
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="Windows has a temporary folder for each user")
+def test_a_temporary_folder_that_others_can_write_to_is_not_used(install, tmp_path):
+    make_read_only(install)
+    planted = tmp_path / f"beamcharge-{os.getuid()}"
+    planted.mkdir()
+    planted.chmod(0o777)
+    assert run(install, GREEDY, HOME=os.devnull, TMPDIR=str(tmp_path)).stdout == "50.0\n"
+    assert list(planted.iterdir()) == []
