@@ -33,6 +33,11 @@ def new_records(fields: np.dtype[Any], count: int, **columns: Any) -> Records:
     return records
 
 
+def sums_by(group: Ints, values: Floats | Bools | None, num_groups: int = 0) -> Floats:
+    """Return each group's sum of `values`, or its count."""
+    return np.asarray(np.bincount(group, values, num_groups), float)
+
+
 def ranks_within(group: Ints, value: Floats) -> Ints:
     """Return each entry's rank in its group, from 0 for the highest value."""
     order = np.lexsort((-value, group))

@@ -4,13 +4,14 @@ import difflib
 from collections.abc import Iterable
 
 MAX_FILE_BYTES = 64_000_000
+MAX_LOG_BYTES = 256_000_000
 MAX_TABLE_CELLS = 12_000_000
 MAX_NESTING = 32
 MAX_SENSORS = 20_000
 MAX_STOPS = 3_000_000
 MAX_SLOTS = 10_000_000
 MAX_POWER_ENTRIES = 400_000_000
-MAX_CORNERS = 6_000
+MAX_CORNERS = 200_000
 MAX_MAP_PIXELS = 50_000_000
 MAX_COORDINATE_M = 2e7
 
@@ -28,11 +29,19 @@ def check_limit(count: float, limit: int, what: str, remedy: str) -> None:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return "; did you mean ...?" with the nearest known word, or nothing."""
-    nearest = difflib.get_close_matches(word, list(known), n=1, cutoff=0.5)
+    known = list(known)
+    in_another_case = [name for name in known if name.casefold() == word.casefold()]
+    nearest = in_another_case or difflib.get_close_matches(word, known, n=1, cutoff=0.5)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 
 def some_of(names: Iterable[str], most: int = 8) -> str:
     """List the first few names for a message."""
     listed = list(names)
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+    shown = ", ".join(listed[:most])
+    return f"{shown} and {len(listed) - most:,} more" if len(listed) > most else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 stop" or "1,200 stops"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

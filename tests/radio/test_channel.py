@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 import beamcharge as bc
 from beamcharge.learning.theory import discretisation_ratio
 from beamcharge.radio.array import Transmitter, array_gain
-from beamcharge.radio.channel import Links, Propagation
+from beamcharge.radio.channel import Propagation
+from beamcharge.radio.links import Links
 from beamcharge.radio.units import to_db
-from beamcharge.site.scene import transmitter_of
+from beamcharge.site.hardware import transmitter_of
 
 RADIO = transmitter_of(bc.Site())
 
 
 def power_at(propagation, points):
-    return propagation.power_w(np.zeros((1, 2)), np.array(points, float), Links.all_pairs(1, len(points)))
+    return propagation.power_w(np.zeros((1, 3)), np.array(points, float), Links.all_pairs(1, len(points)))
 
 
 def test_friis_gives_the_published_powers():
@@ -34,7 +35,7 @@ def test_the_kernel_equals_a_plain_sum_over_elements(seed):
     distance = np.linalg.norm(points[:, None] - [[x, 0, 0.5] for x in RADIO.elements_m], axis=2)
     channel = RADIO.wavelength_m / (4 * np.pi * distance) * np.exp(-2j * np.pi * distance / RADIO.wavelength_m)
     wave = np.sqrt(RADIO.power_w) * RADIO.codebook @ channel.T
-    phase = Propagation(RADIO).phase(np.zeros((1, 2)), points, Links.all_pairs(1, 9))
+    phase = Propagation(RADIO).phase(np.zeros((1, 3)), points, Links.all_pairs(1, 9))
     assert np.sqrt(power_at(Propagation(RADIO), points)) * phase == pytest.approx(wave, abs=1e-5 * abs(wave).max())
     assert (abs(wave) ** 2 <= Propagation(RADIO).ceiling_w(np.hypot(*points[:, :2].T))).all()
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 
 import beamcharge as bc
 from beamcharge.site.scene import Scene
-from beamcharge.site.walls import count_crossings, index_edges
+from beamcharge.site.walls import crossings, index_edges
 from tests.support import assert_drivable, driven_points, small_site
 
 WALL = [[4, -3], [5, -3], [5, 8], [4, 8]]
@@ -37,7 +37,7 @@ def test_crossings_are_counted_as_shapely_counts_them(seed):
     edges = index_edges(solid)
     for ends in rng.uniform(-3, 14, (40, 4)):
         crossed = shapely.LineString(ends.reshape(2, 2)).intersection(solid.boundary)
-        assert count_crossings(edges, *ends, 99) == shapely.get_num_coordinates(crossed)
+        assert crossings(edges, ends[None, :2], ends[None, 2:], 99)[0] == shapely.get_num_coordinates(crossed)
 
 
 @settings(max_examples=15)
@@ -51,9 +51,11 @@ def test_each_leg_is_the_shortest_path_of_a_plain_visibility_graph(seed):
     plain_m = shortest_path(shapely.length(lines) * ~shapely.intersects(lines, solid.buffer(-1e-7)), indices=0)[
         1 : len(scene.stops) + 1
     ]
-    assert scene.roads.lengths_m(scene.dock_place(0), np.arange(len(scene.stops))) == pytest.approx(plain_m, abs=5e-3)
+    assert 0.5 * scene.motion.legs_s(scene.dock_place(0), np.arange(len(scene.stops))) == pytest.approx(
+        plain_m, abs=5e-3
+    )
     for stop, length_m in enumerate(plain_m):
-        path = [[0, 0], *scene.roads.via(scene.dock_place(0), stop), scene.stops[stop]]
+        path = scene.motion.points(scene.dock_place(0), stop)
         assert sum(math.dist(*leg) for leg in pairwise(path)) == pytest.approx(length_m, abs=5e-3)
 
 

@@ -1,4 +1,12 @@
-"""Line-of-sight propagation from every element to every sensor."""
+"""Line-of-sight propagation from every element to every sensor.
+
+With d[n] the distance from element n, a[n] that element's amplitude towards the sensor, and w the code word,
+
+    power = P G (wavelength / 4 pi)^2 | sum over n of w[n] a[n] exp(-2 pi j d[n] / wavelength) / d[n] |^2,
+
+where P is the radiated power and G the two antennas' peak gains. A path-loss exponent other than 2 scales this by a
+power of the distance from the array's centre.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,34 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Complexes, Floats, Ints
-from beamcharge.compiled import kernel
+from beamcharge.compiled import inlined, kernel
 from beamcharge.parallel import in_parallel, spans
-from beamcharge.radio.array import Transmitter
+from beamcharge.radio.antenna import cut_amplitude
+from beamcharge.radio.array import Transmitter, in_phase_gain
+from beamcharge.radio.links import Links
+from beamcharge.radio.pose_errors import PoseErrors, displaced
 
 NEAREST_M = 0.01  # distances are held above this, so that a sensor on an element stays finite
-
-
-class Links(NamedTuple):
-    """Pairs of a stop and a sensor, by stop: stop s has the sensors `sensor[first[s]:first[s + 1]]`."""
-
-    first: Ints
-    sensor: Ints
-
-    @classmethod
-    def all_pairs(cls, num_stops: int, num_sensors: int) -> "Links":
-        """Link every stop to every sensor, so that [link] reshapes to [stop, sensor]."""
-        sensors = np.tile(np.arange(num_sensors, dtype=np.uint32), num_stops)
-        return cls(np.arange(num_stops + 1) * num_sensors, sensors)  # type: ignore[arg-type]
-
-    def stops(self) -> Ints:
-        """Return the stop of each link."""
-        return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
-
-    def of_stops(self, stops: Ints) -> tuple[Ints, Ints]:
-        """Return every link of these stops, and for each the position of its stop in `stops`."""
-        counts = self.first[stops + 1] - self.first[stops]
-        row = np.repeat(np.arange(len(stops)), counts)
-        return np.arange(len(row)) + (self.first[stops] - np.cumsum(counts) + counts)[row], row
+_LINKS_A_TASK = 100_000
+_ON_THE_MARK = PoseErrors()
 
 
 def friis_gain(distance_m: Any, wavelength_m: float, exponent: float = 2.0) -> Any:
@@ -42,9 +32,28 @@ def friis_gain(distance_m: Any, wavelength_m: float, exponent: float = 2.0) -> A
     return (wavelength_m / (4 * np.pi)) ** 2 / np.maximum(distance_m, NEAREST_M) ** exponent
 
 
+class _Radio(NamedTuple):
+    """A propagation as the kernel takes it. `weights` is the codebook times the amplitude at 1 m."""
+
+    elements_m: Floats
+    weights: Complexes
+    wavelength_m: float
+    height_m: float
+    yaw_rad: float
+    cuts: Floats  # ElementPattern.amplitude; empty for isotropic elements
+    facing_rad: float  # the elements' boresight, from the array's axis
+    exponent: float
+    plane_waves: bool
+    flat_within_m: float
+
+
 @dataclass(frozen=True)
 class Propagation:
-    """Mean received power with a clear line of sight, after the sensor's antenna gain."""
+    """Mean received power with a clear line of sight, after the sensor's antenna gain.
+
+    Its methods take `poses` [stop, (x, y, heading)], `sensors` [sensor, xyz] and the `links` between them. They return
+    [code_word, link]; or [1, link] if `words` gives one code word for each stop.
+    """
 
     transmitter: Transmitter
     sensor_gain: float = 1.0
@@ -52,109 +61,162 @@ class Propagation:
     plane_waves: bool = False
     flat_within_m: float = 0.0
 
-    def power_w(self, stops: Floats, sensors: Floats, links: Links, words: Ints | None = None) -> Floats:
-        """Return the power [code_word, link]; or [1, link] if `words` gives one code word for each stop."""
-        return self._trace(stops, sensors, links, words, with_phase=False)[0]
+    def power_w(
+        self, poses: Floats, sensors: Floats, links: Links, words: Ints | None = None, errors: PoseErrors = _ON_THE_MARK
+    ) -> Floats:
+        """Return the power, averaged over the robot's `errors`."""
+        return self._trace(poses, sensors, links, words, errors, with_phase=False)[0]
 
-    def phase(self, stops: Floats, sensors: Floats, links: Links, words: Ints | None = None) -> Complexes:
-        """Return each wave's phase as a complex number of size one, shaped as `power_w`."""
-        return self._trace(stops, sensors, links, words, with_phase=True)[1]
+    def phase(self, poses: Floats, sensors: Floats, links: Links, words: Ints | None = None) -> Complexes:
+        """Return each wave's phase, as a complex number of size one."""
+        return self._trace(poses, sensors, links, words, _ON_THE_MARK, with_phase=True)[1]
 
     def ceiling_w(self, distance_m: Any) -> Any:
         """Return a power that no code word exceeds at this distance or more from the array's centre."""
         radio = self.transmitter
-        in_phase = (np.abs(radio.codebook).sum(axis=1) ** 2).max()
-        spread = distance_m / np.maximum(distance_m - np.abs(radio.elements_m).max(), NEAREST_M)
-        gain = friis_gain(distance_m, radio.wavelength_m, self.exponent) * (1 if self.plane_waves else spread**2)
-        return radio.power_w * self.sensor_gain * in_phase * gain
+        gain = friis_gain(distance_m, radio.wavelength_m, self.exponent)
+        if not self.plane_waves:
+            nearest_element_m = np.maximum(distance_m - radio.half_length_m, NEAREST_M)
+            gain = gain * (distance_m / nearest_element_m) ** 2
+        return radio.power_w * radio.element_gain * in_phase_gain(radio.codebook) * self.sensor_gain * gain
 
     def _trace(
-        self, stops: Floats, sensors: Floats, links: Links, words: Ints | None, with_phase: bool
+        self, poses: Floats, sensors: Floats, links: Links, words: Ints | None, errors: PoseErrors, with_phase: bool
     ) -> tuple[Floats, Complexes]:
-        radio = self.transmitter
-        num_rows = len(radio.codebook) if words is None else 1
-        first_word = np.zeros(len(stops), np.int64) if words is None else words.astype(np.int64)
-        power = np.empty((num_rows, len(links.sensor)), np.float32)
+        radio = self._for_kernel()
+        sensors = np.ascontiguousarray(sensors, float)
+        num_rows = len(radio.weights) if words is None else 1
+        first_word = np.zeros(len(poses), np.int64) if words is None else words.astype(np.int64)
+        power_w = np.zeros((num_rows, len(links.sensor)), np.float32)
         phase = np.empty((num_rows, len(links.sensor) if with_phase else 0), np.complex64)
-        weights = radio.codebook * math.sqrt(radio.power_w * self.sensor_gain * friis_gain(1.0, radio.wavelength_m))
-        stops, offsets = np.ascontiguousarray(stops, float), np.ascontiguousarray(sensors - [0, 0, radio.height_m])
-        widest = int(np.diff(links.first).max(initial=1))
+        most_links = int(np.diff(links.first).max(initial=1))
+        offsets, shares = errors.quadrature()
 
-        def trace(part: slice) -> None:
-            scratch = np.empty((7 + 2 * len(radio.elements_m), widest))
-            _sum_elements(
-                stops[part],
-                offsets,
-                links.first[part.start : part.stop + 1],
-                links.sensor,
-                first_word[part],
-                radio.elements_m,
-                weights,
-                radio.wavelength_m,
-                float(self.exponent),
-                self.plane_waves,
-                float(self.flat_within_m),
-                scratch,
-                power,
-                phase,
-            )
+        def trace(stops: slice) -> None:
+            own_links = links._replace(first=links.first[stops.start : stops.stop + 1])
+            work = np.empty((_NUM_WORK_ROWS, most_links))
+            channel = np.empty((2, len(radio.elements_m), most_links))
+            for offset, share in zip(offsets, shares):
+                landed = displaced(poses[stops], offset)
+                _add_waves(radio, landed, sensors, own_links, first_word[stops], share, work, channel, power_w, phase)
 
-        in_parallel(trace, spans(len(stops), 100_000 // widest))
-        return power, phase
+        in_parallel(trace, spans(len(poses), _LINKS_A_TASK // most_links))
+        return power_w, phase
+
+    def _for_kernel(self) -> _Radio:
+        radio = self.transmitter
+        at_one_metre_w = radio.power_w * radio.element_gain * self.sensor_gain * friis_gain(1.0, radio.wavelength_m)
+        return _Radio(
+            elements_m=radio.elements_m,
+            weights=radio.codebook * math.sqrt(at_one_metre_w),
+            wavelength_m=float(radio.wavelength_m),
+            height_m=float(radio.height_m),
+            yaw_rad=float(radio.yaw_rad),
+            cuts=radio.pattern.amplitude if radio.pattern else np.zeros((0, 0)),
+            facing_rad=float(radio.pattern.facing_rad - radio.yaw_rad) if radio.pattern else 0.0,
+            exponent=float(self.exponent),
+            plane_waves=self.plane_waves,
+            flat_within_m=float(self.flat_within_m),
+        )
 
 
-@kernel
+# The kernel works on one stop's links at a time, in short loops over rows of scratch, because those vectorise.
+_ALONG, _ACROSS, _ABOVE, _CENTRE, _LOSS, _REAL, _IMAGINARY, _NUM_WORK_ROWS = range(8)
+
+
+@inlined
 def _cos_sin(turns: float) -> tuple[float, float]:
     """Return the cosine and sine of 2 pi turns to 1e-8, by series that vectorise where the library's do not."""
-    x = (turns - np.rint(turns)) * (math.pi / 2)
-    q = x * x
-    sin = x * (1 - q / 6 * (1 - q / 20 * (1 - q / 42 * (1 - q / 72))))
-    cos = 1 - q / 2 * (1 - q / 12 * (1 - q / 30 * (1 - q / 56 * (1 - q / 90))))
-    cos, sin = cos * cos - sin * sin, 2 * sin * cos
-    return cos * cos - sin * sin, 2 * sin * cos
+    quarter = (turns - np.rint(turns)) * (math.pi / 2)
+    square = quarter * quarter
+    sin = quarter * (1 - square / 6 * (1 - square / 20 * (1 - square / 42 * (1 - square / 72))))
+    cos = 1 - square / 2 * (1 - square / 12 * (1 - square / 30 * (1 - square / 56 * (1 - square / 90))))
+    half_cos = cos * cos - sin * sin
+    half_sin = 2 * sin * cos
+    return half_cos * half_cos - half_sin * half_sin, 2 * half_sin * half_cos
+
+
+@inlined
+def _place_sensors(radio: _Radio, pose: Floats, sensors: Floats, linked: Ints, work: Floats) -> None:
+    """Write where the sensors are in the array's frame, and the loss on top of free space."""
+    axis_x = math.cos(pose[2] + radio.yaw_rad)
+    axis_y = math.sin(pose[2] + radio.yaw_rad)
+    for k in range(len(linked)):
+        east_m = sensors[linked[k], 0] - pose[0]
+        north_m = sensors[linked[k], 1] - pose[1]
+        above_m = sensors[linked[k], 2] - radio.height_m
+        centre_m = max(math.sqrt(east_m * east_m + north_m * north_m + above_m * above_m), NEAREST_M)
+        nearness = min(centre_m / radio.flat_within_m, 1.0)
+        work[_ALONG, k] = east_m * axis_x + north_m * axis_y
+        work[_ACROSS, k] = north_m * axis_x - east_m * axis_y
+        work[_ABOVE, k] = above_m
+        work[_CENTRE, k] = centre_m
+        work[_LOSS, k] = nearness * nearness
+        if radio.exponent != 2.0:
+            work[_LOSS, k] *= max(centre_m, radio.flat_within_m) ** (2.0 - radio.exponent)
+
+
+@inlined
+def _element_channel(radio: _Radio, offset_m: float, count: int, work: Floats, real: Floats, imaginary: Floats) -> None:
+    """Write exp(-2 pi j d / wavelength) / d, times the pattern, from one element to each sensor."""
+    along = work[_ALONG]
+    across = work[_ACROSS]
+    above = work[_ABOVE]
+    centre = work[_CENTRE]
+    for k in range(count):
+        ahead_m = along[k] - offset_m
+        exact_m = max(math.sqrt(ahead_m * ahead_m + across[k] * across[k] + above[k] * above[k]), NEAREST_M)
+        path_m = centre[k] - offset_m * along[k] / centre[k] if radio.plane_waves else exact_m
+        spreading = 1 / (centre[k] if radio.plane_waves else exact_m)
+        cos, sin = _cos_sin(path_m / radio.wavelength_m)
+        real[k] = cos * spreading
+        imaginary[k] = -sin * spreading
+    for k in range(count if len(radio.cuts) else 0):
+        ahead_m = along[k] if radio.plane_waves else along[k] - offset_m
+        azimuth_rad = math.atan2(across[k], ahead_m) - radio.facing_rad
+        elevation_rad = math.atan2(above[k], math.sqrt(ahead_m * ahead_m + across[k] * across[k]))
+        amplitude = cut_amplitude(radio.cuts[0], azimuth_rad) * cut_amplitude(radio.cuts[1], elevation_rad)
+        real[k] *= amplitude
+        imaginary[k] *= amplitude
 
 
 @kernel
-def _sum_elements(
-    stops: Floats, sensors: Floats, first: Ints, linked: Ints, first_word: Ints, elements_m: Floats,
-    weights: Complexes, wavelength_m: float, exponent: float, plane: bool, flat_m: float, scratch: Floats,
-    power: Floats, phase: Complexes,
-) -> None:  # fmt: skip
-    along, across, centre, loss, real, imag, path = (
-        scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5], scratch[6],
-    )  # fmt: skip
-    for s in range(len(stops)):
-        start, count = first[s], first[s + 1] - first[s]
-        for k in range(count):
-            i = linked[start + k]
-            along[k] = sensors[i, 0] - stops[s, 0]
-            across[k] = (sensors[i, 1] - stops[s, 1]) ** 2 + sensors[i, 2] ** 2
-            centre[k] = max(math.sqrt(along[k] ** 2 + across[k]), NEAREST_M)
-            loss[k] = min(centre[k] / flat_m, 1.0) ** 2
-        if exponent != 2.0:
+def _add_waves(
+    radio: _Radio,
+    poses: Floats,
+    sensors: Floats,
+    links: Links,
+    first_word: Ints,
+    share: float,
+    work: Floats,
+    channel: Floats,
+    power_w: Floats,
+    phase: Complexes,
+) -> None:
+    """Add `share` of each link's power to `power_w`, and write `phase` unless that is empty."""
+    real = work[_REAL]
+    imaginary = work[_IMAGINARY]
+    loss = work[_LOSS]
+    for stop in range(len(poses)):
+        start = links.first[stop]
+        count = links.first[stop + 1] - start
+        _place_sensors(radio, poses[stop], sensors, links.sensor[start : start + count], work)
+        for element in range(len(radio.elements_m)):
+            _element_channel(radio, radio.elements_m[element], count, work, channel[0, element], channel[1, element])
+        for row in range(len(power_w)):
             for k in range(count):
-                loss[k] *= max(centre[k], flat_m) ** (2.0 - exponent)
-        for n in range(len(elements_m)):
-            h_real, h_imag, offset = scratch[7 + 2 * n], scratch[8 + 2 * n], elements_m[n]
-            for k in range(count):
-                exact = max(math.sqrt((along[k] - offset) ** 2 + across[k]), NEAREST_M)
-                path[k] = centre[k] - offset * along[k] / centre[k] if plane else exact
-            spread = centre if plane else path
-            for k in range(count):
-                cos, sin = _cos_sin(path[k] / wavelength_m)
-                h_real[k], h_imag[k] = cos / spread[k], -sin / spread[k]
-        for row in range(power.shape[0]):
-            for k in range(count):
-                real[k] = imag[k] = 0.0
-            for n in range(len(elements_m)):
-                h_real, h_imag, w = scratch[7 + 2 * n], scratch[8 + 2 * n], weights[first_word[s] + row, n]
+                real[k] = 0.0
+                imaginary[k] = 0.0
+            for element in range(len(radio.elements_m)):
+                weight = radio.weights[first_word[stop] + row, element]
+                h_real = channel[0, element]
+                h_imaginary = channel[1, element]
                 for k in range(count):
-                    real[k] += h_real[k] * w.real - h_imag[k] * w.imag
-                    imag[k] += h_real[k] * w.imag + h_imag[k] * w.real
-            out = power[row, start : start + count]
+                    real[k] += h_real[k] * weight.real - h_imaginary[k] * weight.imag
+                    imaginary[k] += h_real[k] * weight.imag + h_imaginary[k] * weight.real
+            own_w = power_w[row, start : start + count]
             for k in range(count):
-                out[k] = (real[k] ** 2 + imag[k] ** 2) * loss[k]
-            if phase.shape[1]:
-                for k in range(count):
-                    size = max(math.sqrt(real[k] ** 2 + imag[k] ** 2), 1e-300)
-                    phase[row, start + k] = complex(real[k] / size, imag[k] / size)
+                own_w[k] += share * loss[k] * (real[k] * real[k] + imaginary[k] * imaginary[k])
+            for k in range(count if phase.shape[1] else 0):
+                size = max(math.sqrt(real[k] * real[k] + imaginary[k] * imaginary[k]), 1e-300)
+                phase[row, start + k] = complex(real[k] / size, imaginary[k] / size)

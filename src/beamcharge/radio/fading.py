@@ -7,6 +7,10 @@ import numpy as np
 
 from beamcharge.arrays import Complexes, Floats
 
+_NO_SCATTER = 1e-12
+_NUM_GAINS = 800  # in the quadrature, enough to resolve the threshold of a harvester's curve
+_NUM_DEVIATIONS = 5
+
 
 @dataclass(frozen=True)
 class Fading:
@@ -32,7 +36,7 @@ class Fading:
     def draw_mean_power(self, rng: np.random.Generator, num_slots: Floats) -> Floats:
         """Return the power gain averaged over this many slots, from its exact (noncentral chi-squared) law."""
         scattered = 1 - self.steady_share
-        if scattered < 1e-12:
+        if scattered < _NO_SCATTER:
             return np.ones(num_slots.shape)
         total = rng.noncentral_chisquare(2 * num_slots, 2 * num_slots * self.steady_share / scattered)
         return total * scattered / (2 * num_slots)
@@ -41,10 +45,13 @@ class Fading:
         """Return power gains and their probabilities, for averaging a function over the fading."""
         from scipy.special import i0e
 
-        scattered, steady = 1 - self.steady_share, math.sqrt(self.steady_share)
-        if scattered < 1e-12:
+        scattered = 1 - self.steady_share
+        if scattered < _NO_SCATTER:
             return np.ones(1), np.ones(1)
-        edges = np.linspace(max(0, steady - 5 * math.sqrt(scattered)), steady + 5 * math.sqrt(scattered), 801)
-        size = (edges[1:] + edges[:-1]) / 2
-        density = size * np.exp(-((size - steady) ** 2) / scattered) * i0e(2 * size * steady / scattered)
-        return size**2, density / density.sum()
+        steady = math.sqrt(self.steady_share)
+        reach = _NUM_DEVIATIONS * math.sqrt(scattered)
+        edges = np.linspace(max(0, steady - reach), steady + reach, _NUM_GAINS + 1)
+        amplitude = (edges[1:] + edges[:-1]) / 2
+        # Rice's density, with the scaled Bessel function so that nothing overflows.
+        density = amplitude * np.exp(-((amplitude - steady) ** 2) / scattered) * i0e(2 * amplitude * steady / scattered)
+        return amplitude**2, density / density.sum()

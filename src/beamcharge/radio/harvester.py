@@ -10,6 +10,7 @@ from beamcharge.radio.fading import Fading
 from beamcharge.radio.units import dbm_to_w, w_to_dbm
 
 _LEVELS_DBM = np.linspace(-80, 60, 2801)
+_LEAST_RISE = 1e-4  # where the harvest rises by less than this share a step, it cannot tell the input
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class CurveHarvester:
     def received_w(self, harvested_w: Floats) -> Floats:
         """Return the least mean RF power that gives this harvest; NaN where the curve cannot tell."""
         rising = np.maximum.accumulate(self._mean_efficiency * dbm_to_w(_LEVELS_DBM))
-        telling = np.diff(rising, prepend=0) > 1e-4 * rising
+        telling = np.diff(rising, prepend=0) > _LEAST_RISE * rising
         return dbm_to_w(np.interp(harvested_w, rising[telling], _LEVELS_DBM[telling], left=np.nan, right=np.nan))
 
     @cached_property

@@ -1,10 +1,13 @@
 """Decibels and wavelengths."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+NEPER_DB = 10 / math.log(10)
+"""The decibels in one unit of the natural logarithm of power."""
 
 
 def wavelength_m(frequency_mhz: float) -> float:

@@ -1,1 +1,1 @@
-"""What is known before any reading: settings, sensors, the floor, candidate stops and the paths between them."""
+"""What is known before any reading: settings, sensors, the floor, candidate poses, and the motion between them."""

@@ -5,23 +5,39 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from beamcharge.arrays import Floats
+from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.errors import InputError
 from beamcharge.site import geography, grid
 from beamcharge.site.nearest import nearest
-from beamcharge.site.paths import Roads
-from beamcharge.site.settings import Site
+from beamcharge.site.roads import Roads
+from beamcharge.site.settings import Site, robot_radius_m
 
 if TYPE_CHECKING:
     from beamcharge.site.floor import Floor
 
+_BORDER_M = 1.0  # with no outline, the grid reaches this far beyond the sensors and docks
+
 
 @dataclass(frozen=True)
 class Layout:
-    """`docks` is [charger, xy]; `bounds` is [(low, high), xy]; `num_dropped` counts listed stops that are unusable."""
+    """The places of a site.
 
-    stops: Floats
+    Attributes:
+        poses: the candidate stops [stop, (x, y, heading)].
+        docks: [charger, xy].
+        gates: where each dock joins the free floor [charger, xy].
+        is_connected: whether a way leads from a charger's dock to a stop [charger, stop].
+        roads: the ways round obstacles.
+        floor: None for an ideal robot on an open floor.
+        bounds: the area [(low, high), xy].
+        cutoff_m: the floor distance beyond which a stop is not linked to a sensor.
+        num_dropped: listed stops that cannot be used.
+    """
+
+    poses: Floats
     docks: Floats
+    gates: Floats
+    is_connected: Bools
     roads: Roads
     floor: "Floor | None"
     bounds: Floats
@@ -36,40 +52,105 @@ def given_docks(site: Site, origin: geography.Origin | None) -> Floats:
         if origin is None:
             raise InputError("charger.dock_lonlat needs sensors in longitude and latitude, or area.origin")
         return np.repeat(geography.to_metres(np.array([charger.dock_lonlat]), origin), charger.count, axis=0)
-    return np.array(charger.docks or ([charger.dock] * charger.count if charger.dock else []), float).reshape(-1, 2)
+    if charger.dock:
+        return np.array([charger.dock] * charger.count, float)
+    return np.array(charger.docks or [], float).reshape(-1, 2)
 
 
-def lay_out(site: Site, sensors_xy: Floats, docks: Floats) -> Layout:
-    """Keep the stops that are near a sensor but not too near, on free floor, and connected to a dock."""
+def lay_out(site: Site, sensors: Floats, docks: Floats) -> Layout:
+    """Find the stops that are near a sensor [sensor, xyz] but not too near, on free floor, and connected to a dock."""
     area = site.area
     listed = np.array(list(dict.fromkeys(area.stops or ())), float).reshape(-1, 2)
-    known = np.concatenate([sensors_xy, docks, listed])
-    bounds = np.array([known.min(axis=0) - 1, known.max(axis=0) + 1])
-    floor = None
-    if area.outline or area.obstacles or area.map:
-        from beamcharge.site.floor import Floor, inside
+    known = np.concatenate([sensors[:, :2], docks, listed])
+    bounds = np.array([known.min(axis=0) - _BORDER_M, known.max(axis=0) + _BORDER_M])
+    floor = _floor_of(site, sensors, known)
+    if floor and (area.outline or area.map):
+        bounds = np.reshape(floor.open.bounds, (2, 2))
+    gates = np.array([floor.dock_gate(dock) for dock in docks]).reshape(-1, 2) if floor else docks
 
-        floor = Floor.of(area, known)
-        if area.outline or area.map:
-            bounds = np.reshape(floor.open.bounds, (2, 2))
-    cutoff_m = grid.choose_cutoff_m(site, bounds, len(sensors_xy))
-    stops = listed if area.stops else grid.grid_stops(bounds, area.grid_m, sensors_xy, cutoff_m)
-    nearest_m = nearest(sensors_xy, stops)[0]
-    stops = stops[(nearest_m >= area.min_distance_m - 1e-9) & (nearest_m <= cutoff_m)]
-    exits = np.array([floor.way_out(dock) for dock in docks]).reshape(-1, 2) if floor else docks
-    if floor:
-        stops = stops[inside(floor.inner, stops)]
-    if not len(docks) and len(stops):
-        middle = stops[np.argmin(np.hypot(*(stops - bounds.mean(axis=0)).T))]
-        docks = exits = np.tile(middle, (site.charger.count, 1))
-    if floor and len(stops):
-        rooms = floor.rooms(exits)
-        stops = stops[inside(rooms, stops)]
-    if not len(stops):
+    num_cells = len(listed) or float(np.prod((bounds[1] - bounds[0]) / area.grid_m + 1))
+    cutoff_m = grid.choose_cutoff_m(site, num_cells, len(sensors), area.grid_m**-2)
+
+    def rooms_of(points: Floats) -> Ints:
+        """Number the part of the floor on which each point would be a stop; -1 where it may not be one."""
+        nearest_m = nearest(sensors[:, :2], points)[0]
+        in_range = (nearest_m >= area.min_distance_m - 1e-9) & (nearest_m <= cutoff_m)
+        return np.where(in_range, floor.stopping_rooms_of(points) if floor else 0, -1)
+
+    points = listed if area.stops else grid.grid_stops(bounds, area.grid_m, sensors[:, :2], cutoff_m)
+    room = rooms_of(points)
+    if not len(docks):
+        dock = _default_dock(points[room >= 0], room[room >= 0], sensors, bounds)
+        docks = gates = np.tile(dock, (site.charger.count, 1))
+    _check_docks_apart(site, docks)
+    dock_rooms = floor.rooms_of(gates) if floor else np.zeros(len(docks), np.int64)
+    points = points[np.isin(room, dock_rooms)]
+
+    if site.robot is None:
+        poses = np.column_stack([points, np.zeros(len(points))])
+    else:
+        from beamcharge.site.poses import PoseMaker
+
+        assert floor is not None
+        maker = PoseMaker(site, sensors)
+        if area.stops:
+            poses = maker.at_listed(points)
+        else:
+            poses = maker.anywhere(points, floor, lambda xy: np.isin(rooms_of(xy), dock_rooms))
+        # Poses crowd round the sensors, however large the floor.
+        stops_per_m2 = len(poses) / float(np.prod(np.ptp(sensors[:, :2], axis=0) + 4 * _BORDER_M))
+        cutoff_m = grid.choose_cutoff_m(site, len(poses), len(sensors), 2 * stops_per_m2 + 1e-9)
+        poses = poses[nearest(sensors[:, :2], poses[:, :2])[0] <= cutoff_m]
+    if not len(poses):
+        raise _no_stop()
+
+    stop_rooms = floor.rooms_of(poses[:, :2]) if floor else np.zeros(len(poses), np.int64)
+    return Layout(
+        poses=poses,
+        docks=docks,
+        gates=gates,
+        is_connected=dock_rooms[:, None] == stop_rooms,
+        roads=Roads.within(floor.free, floor.inner_of(dock_rooms)) if floor else Roads.open_floor(),
+        floor=floor,
+        bounds=bounds,
+        cutoff_m=cutoff_m,
+        num_dropped=len(listed) - len(np.unique(poses[:, :2], axis=0)) if area.stops else 0,
+    )
+
+
+def _floor_of(site: Site, sensors: Floats, known: Floats) -> "Floor | None":
+    area = site.area
+    if not (area.outline or area.obstacles or area.map or area.keep_out or site.robot):
+        return None  # which spares importing Shapely
+    from beamcharge.site.floor import Floor
+
+    return Floor.of(site, sensors, known)
+
+
+def _default_dock(points: Floats, room: Ints, sensors: Floats, bounds: Floats) -> Floats:
+    """Return the point nearest the middle, on the part of the floor that is nearest to most sensors."""
+    if not len(points):
+        raise _no_stop()
+    served_from = room[nearest(points, sensors[:, :2])[1]]
+    num_served = np.bincount(served_from, minlength=room.max() + 1)
+    largest_of_best = np.lexsort((np.bincount(room), num_served))[-1]
+    points = points[room == largest_of_best]
+    return points[np.argmin(np.hypot(*(points - bounds.mean(axis=0)).T))]
+
+
+def _check_docks_apart(site: Site, docks: Floats) -> None:
+    apart_m = np.linalg.norm(docks[:, None] - docks, axis=2)
+    too_near = np.argwhere((apart_m > 0) & (apart_m < 2 * robot_radius_m(site)))
+    if len(too_near):
+        one, other = too_near[0]
         raise InputError(
-            "no candidate stop can be reached: check the dock and the floor, or lower area.min_distance_m, "
-            "area.clearance_m or area.grid_m"
+            f"the docks of chargers {one} and {other} are {apart_m[one, other]:.2f} m apart, so robots of radius "
+            f"{robot_radius_m(site):g} m would touch there: move them apart, or give both the same dock"
         )
-    places = np.concatenate([stops, exits])
-    roads = Roads.within(places, floor.free, rooms) if floor else Roads.open_floor(places)
-    return Layout(stops, docks, roads, floor, bounds, cutoff_m, len(listed) - len(stops) if area.stops else 0)
+
+
+def _no_stop() -> InputError:
+    return InputError(
+        "no candidate stop can be reached: check the dock and the floor, or lower area.min_distance_m, "
+        "area.clearance_m or area.grid_m"
+    )

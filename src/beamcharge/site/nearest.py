@@ -1,4 +1,4 @@
-"""Nearest neighbours in the plane."""
+"""Nearest neighbours."""
 
 import numpy as np
 
@@ -9,15 +9,19 @@ _MOST_PAIRS = 400_000  # up to here, comparing all pairs takes less time than im
 
 def neighbours(points: Floats, queries: Floats, count: int) -> tuple[Floats, Ints]:
     """Return the distances and indices [query, rank] of each query's nearest points, nearest first."""
+    count = min(count, len(points))
     if len(points) * len(queries) > _MOST_PAIRS:
         from scipy.spatial import KDTree
 
         distance_m, index = KDTree(points, balanced_tree=False).query(queries, list(range(1, count + 1)))
         return distance_m, index.astype(np.int64)
-    squared = (queries[:, :1] - points[:, 0]) ** 2 + (queries[:, 1:] - points[:, 1]) ** 2
-    index = (
-        squared.argmin(axis=1)[:, None] if count == 1 else np.argsort(squared, axis=1, kind="stable")[:, :count].copy()
-    )
+    squared = np.zeros((len(queries), len(points)))
+    for axis in range(points.shape[1]):
+        squared += (queries[:, axis, None] - points[:, axis]) ** 2
+    if count == 1:
+        index = np.argmin(squared, axis=1)[:, None]
+    else:
+        index = np.argsort(squared, axis=1, kind="stable")[:, :count].copy()
     return np.sqrt(np.take_along_axis(squared, index, axis=1)), index
 
 

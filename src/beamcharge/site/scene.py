@@ -1,104 +1,118 @@
-"""A site made concrete: its radio, docks, candidate stops, roads and the power that physics predicts."""
+"""A site made concrete: its radio, docks, candidate stops, motion and the power that physics predicts."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Complexes, Floats, Ints
+from beamcharge.arrays import Bools, Complexes, Floats, Ints, Records, new_records
 from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
-from beamcharge.parallel import in_parallel, spans
-from beamcharge.radio import array
-from beamcharge.radio.channel import Links, Propagation
 from beamcharge.radio.fading import Fading
-from beamcharge.radio.harvester import ConstantHarvester, CurveHarvester, Harvester
-from beamcharge.radio.units import dbm_to_w, from_db, wavelength_m
+from beamcharge.radio.links import Links
+from beamcharge.radio.pose_errors import PoseErrors
+from beamcharge.radio.units import from_db
 from beamcharge.site import grid
+from beamcharge.site.hardware import errors_of, harvester_of, propagation_of
 from beamcharge.site.layout import given_docks, lay_out
+from beamcharge.site.motion import PLACE, Drive, Motion
+from beamcharge.site.nearest import nearest
 from beamcharge.site.sensors import Sensors, positions, reprojected
 from beamcharge.site.settings import Site
 from beamcharge.site.walls import Edges, index_edges, wall_gains
 
-if TYPE_CHECKING:
-    pass
-
-
-def transmitter_of(site: Site) -> array.Transmitter:
-    """Return the array, driven so that its strongest direction meets the EIRP cap."""
-    charger = site.charger
-    wavelength, elements_m = (
-        wavelength_m(charger.frequency_mhz),
-        array.element_positions(charger.num_antennas, charger.spacing_m),
-    )
-    if charger.codebook is None:
-        codebook = array.steered_codebook(elements_m, wavelength, charger.num_code_words)
-    else:
-        codebook = np.array(charger.codebook) @ [1, 1j]
-        codebook /= np.linalg.norm(codebook, axis=1, keepdims=True)
-    power_w = dbm_to_w(charger.eirp_dbm) / array.peak_gain(elements_m, wavelength, codebook)
-    return array.Transmitter(wavelength, elements_m, codebook, power_w, float(charger.height_m))
-
-
-def harvester_of(site: Site) -> Harvester:
-    """Return the sensors' harvester."""
-    curve = site.sensors.harvester
-    if curve is None:
-        return ConstantHarvester(site.sensors.efficiency)
-    return CurveHarvester(np.array(curve.level_dbm), np.array(curve.efficiency), Fading(site.channel.rician_k_db))
+_METRES_PER_RADIAN = 0.5  # how a difference of heading weighs against one of position, when a pose is looked up
+_ALL = slice(None)
 
 
 class Scene:
-    """All that is known without a reading. Learners are built from it.
+    """All that is known without a reading. Learners and planners are built from it.
 
     Attributes:
         site: the settings.
         ids: the sensors' ids.
         sensors: positions [sensor, xyz].
-        stops: candidate stops [stop, xy].
+        stops: candidate stops [stop, xy]. With a real robot, several may share a position.
+        headings: the robot's heading at each [stop], in radians; zero for the ideal robot.
         shape: (stops, code words, sensors).
     """
 
     def __init__(self, sensors: Sensors, site: Site) -> None:
         sensors = reprojected(sensors, site.area.origin)
-        self.site, self.ids, self.origin, self.sensors = site, sensors.ids, sensors.origin, positions(sensors, site)
-        self.fading, self.harvester = Fading(site.channel.rician_k_db), harvester_of(site)
-        self.propagation = Propagation(
-            transmitter_of(site), from_db(site.sensors.gain_dbi), site.channel.path_loss_exponent,
-            site.channel.waves == "plane", site.channel.flat_within_m,
-        )  # fmt: skip
-        layout = lay_out(site, self.sensors[:, :2], given_docks(site, self.origin))
-        self.stops, self.docks, self.roads, self.floor = layout.stops, layout.docks, layout.roads, layout.floor
-        self.bounds, self.cutoff_m, self.num_dropped_stops = layout.bounds, layout.cutoff_m, layout.num_dropped
+        self.site = site
+        self.ids = sensors.ids
+        self.origin = sensors.origin
+        self.sensors = positions(sensors, site)
+        self.fading = Fading(site.channel.rician_k_db)
+        self.harvester = harvester_of(site)
+        self.propagation = propagation_of(site)
+        self.errors = errors_of(site)
+        self.layout = lay_out(site, self.sensors, given_docks(site, self.origin))
+        self.poses = self.layout.poses
+        self.stops = np.ascontiguousarray(self.poses[:, :2])
+        self.headings = self.poses[:, 2]
+        self.docks = self.layout.docks
         self.shape = (len(self.stops), site.charger.num_code_words, len(self.ids))
 
-    @cached_property
-    def links(self) -> Links:
-        """The pairs of stop and sensor that power tables hold."""
-        return grid.link(self.stops, self.sensors[:, :2], self.cutoff_m, self.shape[1])
-
     @property
-    def is_dense(self) -> bool:
-        """Whether every stop is linked to every sensor."""
-        return len(self.links.sensor) == self.shape[0] * self.shape[2]
+    def num_chargers(self) -> int:
+        """The size of the fleet."""
+        return self.site.charger.count
 
     @property
     def is_locked_fleet(self) -> bool:
         """Whether the waves of several chargers add."""
-        return self.site.charger.coherent and self.site.charger.count > 1
+        return self.site.charger.coherent and self.num_chargers > 1
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether every stop is linked to every sensor."""
+        return len(self.links.sensor) == len(self.stops) * len(self.ids)
+
+    @property
+    def dock_heading_rad(self) -> float:
+        """Which way a robot faces in its dock."""
+        return float(np.angle(np.exp(1j * (self.site.charger.dock_heading_rad or 0.0))))
+
+    @cached_property
+    def links(self) -> Links:
+        """The pairs of stop and sensor that power tables hold."""
+        return grid.link(self.stops, self.sensors[:, :2], self.layout.cutoff_m, self.shape[1])
+
+    @cached_property
+    def motion(self) -> Motion:
+        """The robot on this floor. Its places are the stops, and then each charger's dock."""
+        drive = Drive.of(self.site)
+        stops = _places(self.poses, self.stops)
+        stops["settle_s"] = drive.settle_s
+        docked = np.column_stack([self.docks, np.full(len(self.docks), self.dock_heading_rad)])
+        return Motion(np.concatenate([stops, _places(docked, self.layout.gates)]), drive, self.layout.roads)
+
+    def dock_place(self, charger: int) -> int:
+        """Return the place in `motion` where this charger starts and ends."""
+        return len(self.stops) + charger
+
+    def beam_numbers(self, stops: Ints, code_words: Ints) -> Ints:
+        """Number beams as the whole package does: stop * code words + code word. The paper calls them policies."""
+        return stops * self.shape[1] + code_words
+
+    def stops_and_words(self, beam_numbers: Ints) -> tuple[Ints, Ints]:
+        """Return the stop and the code word of each numbered beam."""
+        return np.divmod(beam_numbers, self.shape[1])
+
+    def places_at(self, poses: Floats) -> Records:
+        """Return places for `motion` at any poses [place, (x, y, heading)]."""
+        floor = self.layout.floor
+        return _places(poses, np.array([floor.gate(pose[:2]) for pose in poses]) if floor else poses[:, :2])
+
+    def nearest_stops(self, poses: Floats) -> tuple[Floats, Ints]:
+        """Return the candidate stop most like each pose [pose, (x, y, heading)], and how unlike it is, in metres."""
+        if self.site.robot is None:
+            return nearest(self.stops, poses[:, :2])
+        return nearest(_comparable(self.poses), _comparable(poses))
 
     @cached_property
     def model_w(self) -> Floats:
-        """The mean RF power [code_word, link] that physics predicts."""
-        return self._through_walls(self.stops, self.sensors, self.links, None)
-
-    @cached_property
-    def allowed(self) -> Bools:
-        """Whether the exposure limits allow each beam [code_word, stop]."""
-        if not self.site.area.zones:
-            return np.ones(self.shape[1::-1], bool)
-        from beamcharge.site.zones import allowed_beams
-
-        return allowed_beams(self.site, self.propagation.transmitter, self.stops)
+        """The RF power [code_word, link] that physics predicts, as a mean over fading and the robot's errors."""
+        return self.trace_w(self.poses, self.links, errors=self.errors)
 
     def model_table(self) -> Floats:
         """Return the mean RF power [stop, code_word, sensor] that physics predicts; zero beyond any cut-off."""
@@ -107,53 +121,76 @@ class Scene:
         table[self.links.stops(), :, self.links.sensor] = self.model_w.T
         return table
 
-    def predict_w(self, xy_m: Floats, code_words: Ints, sensors: slice = slice(None)) -> Floats:
-        """Return the mean RF power [beam, sensor] that physics predicts for beams played at any points [beam, xy]."""
-        points = self.sensors[sensors]
-        links = Links.all_pairs(len(xy_m), len(points))
-        return self._through_walls(xy_m, points, links, code_words).reshape(len(xy_m), len(points))
+    def predict_w(
+        self, poses: Floats, code_words: Ints, sensors: slice | Ints = _ALL, errors: PoseErrors | None = None
+    ) -> Floats:
+        """Return the RF power [beam, sensor] that physics predicts for beams at any poses [beam, (x, y, heading)]."""
+        shape = (len(poses), len(self.sensors[sensors]))
+        return self.trace_w(poses, Links.all_pairs(*shape), code_words, errors, sensors).reshape(shape)
 
-    def predict_phase(self, xy_m: Floats, code_words: Ints, sensors: slice = slice(None)) -> Complexes:
+    def predict_phase(self, poses: Floats, code_words: Ints, sensors: slice | Ints = _ALL) -> Complexes:
         """Return the phases that go with `predict_w`."""
         points = self.sensors[sensors]
-        links = Links.all_pairs(len(xy_m), len(points))
-        return self.propagation.phase(xy_m, points, links, code_words).reshape(len(xy_m), len(points))
+        links = Links.all_pairs(len(poses), len(points))
+        return self.propagation.phase(poses, points, links, code_words).reshape(len(poses), len(points))
+
+    def trace_w(
+        self,
+        poses: Floats,
+        links: Links,
+        words: Ints | None = None,
+        errors: PoseErrors | None = None,
+        sensors: slice | Ints = _ALL,
+    ) -> Floats:
+        """Return `Propagation.power_w` through the walls, on `links` from the poses to these `sensors`."""
+        power_w = self.propagation.power_w(poses, self.sensors[sensors], links, words, errors or PoseErrors())
+        if self._walls is not None:
+            gain = from_db(-self.site.channel.wall_loss_db)
+            power_w *= wall_gains(self._walls, poses[:, :2], self._mountings[sensors], links, gain)
+        return power_w
+
+    def allowed(self, num_working: int) -> Bools:
+        """Return whether the exposure limits allow each beam [code_word, stop] while this many chargers are out."""
+        if not self.site.area.zones:
+            return np.ones((self.shape[1], len(self.stops)), bool)
+        from beamcharge.site.zones import limit_share
+
+        return self._exposure_shares <= limit_share(self.site, num_working)
 
     def on_links(self, table: Floats) -> Floats:
         """Return a table, given as [stop, code_word, sensor] or as [code_word, link], in the second form."""
-        if table.shape == self.shape:
-            by_word = table.transpose(1, 0, 2)
-            table = (
-                by_word.reshape(self.shape[1], -1)
-                if self.is_dense
-                else by_word[:, self.links.stops(), self.links.sensor]
-            )
-        elif table.shape != (self.shape[1], len(self.links.sensor)):
+        num_words = self.shape[1]
+        if table.shape == self.shape and self.is_dense:
+            table = table.transpose(1, 0, 2).reshape(num_words, -1)
+        elif table.shape == self.shape:
+            table = table[self.links.stops(), :, self.links.sensor].T
+        elif table.shape != (num_words, len(self.links.sensor)):
             raise InputError(f"expected a table [stop, code_word, sensor] of shape {self.shape}, got {table.shape}")
         return np.ascontiguousarray(table, np.float32)
 
-    def dock_place(self, charger: int) -> int:
-        """Return the place on the roads where this charger starts and ends."""
-        return len(self.stops) + charger
+    @cached_property
+    def _exposure_shares(self) -> Floats:
+        from beamcharge.site.zones import exposure_shares
 
-    def dock_exit_m(self, charger: int) -> float:
-        """Return the drive from a dock that stands against a wall out to the free floor."""
-        return float(np.hypot(*(self.docks[charger] - self.roads.places[self.dock_place(charger)])))
+        return exposure_shares(self.site, self.propagation.transmitter, self.errors, self.poses)
 
     @cached_property
     def _walls(self) -> Edges | None:
-        return index_edges(self.floor.solid) if self.floor and self.site.channel.wall_loss_db > 1e-6 else None
+        floor = self.layout.floor
+        return index_edges(floor.solid) if floor and self.site.channel.wall_loss_db > 1e-6 else None
 
-    def _through_walls(self, stops: Floats, sensors: Floats, links: Links, words: Ints | None) -> Floats:
-        power_w, walls = self.propagation.power_w(stops, sensors, links, words), self._walls
-        if walls is not None:
-            gains, gain = np.empty(len(links.sensor), np.float32), from_db(-self.site.channel.wall_loss_db)
-            stops = np.ascontiguousarray(stops)
-            in_parallel(
-                lambda part: wall_gains(
-                    walls, stops[part], sensors, links.first[part.start :], links.sensor, gain, gains
-                ),
-                spans(len(stops), 1000),
-            )
-            power_w *= gains
-        return power_w
+    @cached_property
+    def _mountings(self) -> Floats:
+        """The points [sensor, xy] to which walls are counted."""
+        assert self.layout.floor is not None
+        return self.layout.floor.mountings(self.sensors[:, :2])
+
+
+def _places(poses: Floats, gates: Floats) -> Records:
+    x_m, y_m, heading_rad = poses.T
+    return new_records(PLACE, len(poses), x=x_m, y=y_m, heading=heading_rad, gate_x=gates[:, 0], gate_y=gates[:, 1])
+
+
+def _comparable(poses: Floats) -> Floats:
+    facing = _METRES_PER_RADIAN * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+    return np.hstack([poses[:, :2], facing])

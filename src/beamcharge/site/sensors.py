@@ -1,34 +1,28 @@
-"""Sensors as the user listed them, and their batteries once defaults are filled in."""
+"""Sensors as the user listed them, and the site's defaults for what they left out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from beamcharge.arrays import Floats
+from beamcharge.arrays import Bools, Floats
 from beamcharge.errors import InputError
 from beamcharge.site import geography
+from beamcharge.site.batteries import Batteries
+from beamcharge.site.capacitors import Capacitors
 from beamcharge.site.settings import Site
 
 OPTIONAL = ("z_m", "battery_j", "battery_pct", "capacity_j", "drain_w", "weight")
-
-
-@dataclass(frozen=True, eq=False)
-class Batteries:
-    """Each sensor's battery at the start of a round. Every array is [sensor]."""
-
-    start_j: Floats
-    capacity_j: Floats
-    drain_w: Floats
-    weight: Floats
-
-    def uncharged_j(self, deadline_s: float) -> Floats:
-        """Return what is left at the deadline if no charger comes."""
-        return np.maximum(self.start_j - self.drain_w * deadline_s, 0)
+ELECTRICAL = ("capacitance_f", "full_v", "empty_v", "voltage_v")
+GAUGE_SLACK = 1.02
+"""A full battery may read this many times its capacity, or its full voltage."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
-    """A checked list of sensors, made by `read_sensors`. NaN marks a value that is left to the site's default."""
+    """A checked list of sensors, made by `read_sensors`. NaN marks a value that is left to the site's default.
+
+    Every array is [sensor], but `xy_m` is [sensor, xy]. `electrical` has those ELECTRICAL columns that the file gave.
+    """
 
     ids: tuple[str, ...]
     xy_m: Floats
@@ -42,9 +36,15 @@ class Sensors:
     source: str = "sensors"
     notes: tuple[str, ...] = ()
     rows: tuple[int, ...] = ()
+    electrical: dict[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def lacks_level(self) -> Bools:
+        """Which sensors have no battery level of their own."""
+        return np.isnan(self.battery_j) & np.isnan(self.battery_pct) & np.isnan(_electrical(self, "voltage_v"))
 
 
 def sensors_at(xy_m: Floats) -> Sensors:
@@ -73,17 +73,43 @@ def positions(sensors: Sensors, site: Site) -> Floats:
     return np.column_stack([sensors.xy_m, or_default(sensors.z_m, site.charger.height_m)])
 
 
+def capacitors_of(sensors: Sensors, site: Site) -> Capacitors:
+    """Return each sensor's capacitor, from its own columns and the site's defaults."""
+    defaults = [getattr(site.sensors, name) for name in Capacitors._fields]
+    columns = [_electrical(sensors, name) for name in Capacitors._fields]
+    return Capacitors(*(or_default(own, np.nan if usual is None else usual) for own, usual in zip(columns, defaults)))
+
+
 def batteries_of(sensors: Sensors, site: Site) -> Batteries:
     """Fill in the site's defaults."""
-    capacity_j = or_default(sensors.capacity_j, site.sensors.capacity_j)
-    start_j = or_default(
-        sensors.battery_j, or_default(sensors.battery_pct, site.sensors.battery_pct) / 100 * capacity_j
+    capacitors = capacitors_of(sensors, site)
+    voltage_v = _electrical(sensors, "voltage_v")
+    lacks_some = ~capacitors.is_known
+    needs = "capacitance_f, full_v and empty_v, in the file or under [sensors] in the site"
+    _refuse(sensors, lacks_some & ~np.isnan(capacitors.capacitance_f), "capacitance_f", f"a capacitor needs {needs}")
+    _refuse(sensors, capacitors.full_v <= capacitors.empty_v, "full_v", "it must be above empty_v")
+    _refuse(sensors, voltage_v > GAUGE_SLACK * capacitors.full_v, "voltage_v", "it is above full_v")
+
+    capacity_j = or_default(sensors.capacity_j, or_default(capacitors.capacity_j, site.sensors.capacity_j))
+    level_pct = or_default(sensors.battery_pct, site.sensors.battery_pct)
+    measured_j = or_default(sensors.battery_j, np.minimum(capacitors.energy_j(voltage_v), capacity_j))
+    start_j = or_default(measured_j, level_pct / 100 * capacity_j)
+    is_overfull = start_j > capacity_j * (1 + 1e-9)
+    first = is_overfull.argmax()
+    too_much = f"{start_j[first]:g} J is above the capacity of {capacity_j[first]:g} J"
+    _refuse(
+        sensors, is_overfull, "battery_j", f"{too_much}; give capacity_j in the file or under [sensors] in the site"
     )
-    for i in np.flatnonzero(start_j > capacity_j * (1 + 1e-9))[:1]:
-        raise InputError(
-            f"{sensors.source}, row {sensors.rows[i] if sensors.rows else i + 1}, column 'battery_j': "
-            f"{start_j[i]:g} J is "
-            f"above the capacity of {capacity_j[i]:g} J; give capacity_j in the file or under [sensors] in the site"
-        )
     drain_w = or_default(sensors.drain_w, site.sensors.drain_w)
     return Batteries(np.minimum(start_j, capacity_j), capacity_j, drain_w, or_default(sensors.weight, 1.0))
+
+
+def _electrical(sensors: Sensors, name: str) -> Floats:
+    return sensors.electrical.get(name, np.full(len(sensors), np.nan))
+
+
+def _refuse(sensors: Sensors, is_wrong: Bools, column: str, cause: str) -> None:
+    if is_wrong.any():
+        first = int(is_wrong.argmax())
+        row = sensors.rows[first] if sensors.rows else first + 1
+        raise InputError(f"{sensors.source}, row {row}, column {column!r}: {cause}")

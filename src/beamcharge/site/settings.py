@@ -1,73 +1,28 @@
-"""The site's settings: one class for each table of the site file."""
+"""The site's settings: one class for each table of the site file. docs/planning.md describes every key.
+
+A key that the first release lacked defaults to None, so that a plan of a site without it does not mention it.
+"""
 
 import math
-from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
-from beamcharge.errors import MAX_COORDINATE_M, MAX_SLOTS, InputError, check_limit, suggestion
+from beamcharge.checked import Count, Number, Settings, Share, Unbounded, explain
+from beamcharge.errors import MAX_COORDINATE_M, MAX_SLOTS, InputError, check_limit
 
-
-def _not_true_or_false(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("expected a number")
-    return value
-
-
-def _not_nan(value: float) -> float:
-    if math.isnan(value):
-        raise ValueError("expected a number")
-    return value
-
-
-Unbounded = Annotated[float, BeforeValidator(_not_true_or_false), AfterValidator(_not_nan)]
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_true_or_false)]
-Count = Annotated[int, BeforeValidator(_not_true_or_false)]
 Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Point = tuple[Coordinate, Coordinate]
 LonLat = tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-90, le=90)]]
 Ring = Annotated[tuple[Point, ...], Field(min_length=3)]
+Angle = Annotated[Number, Field(ge=-math.tau, le=math.tau)]
+Cut = Annotated[tuple[tuple[Number, Annotated[Number, Field(ge=0)]], ...], Field(min_length=2)]
+
+_BODY_MARGIN_M = 0.05  # what a robot sweeps beyond its array, unless its radius is given
 
 
-class Settings(BaseModel):
-    """A frozen table of settings that refuses unknown keys."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True)
-
-    @classmethod
-    def checked(cls, values: dict[str, Any]) -> Self:
-        """Build the settings, or raise InputError with each key that is wrong and why."""
-        try:
-            return cls.model_validate(values)
-        except ValidationError as error:
-            raise InputError(explain(error, cls)) from None
-
-
-def explain(error: ValidationError, model: type[BaseModel]) -> str:
-    """Put pydantic's findings in one line."""
-    found = []
-    for problem in error.errors()[:4]:
-        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
-        cause = problem["msg"].removeprefix("Value error, ")
-        if problem["type"] == "extra_forbidden":
-            keys = list(_keys(model))
-            name = str(problem["loc"][-1])
-            elsewhere = [key for key in keys if key.rpartition(".")[2] == name.lower()]
-            found.append(f"unknown key {place!r}{suggestion(elsewhere[0] if elsewhere else place, keys)}")
-        elif isinstance(problem["input"], dict):
-            found.append(f"{place}: {cause}" if place else cause)
-        else:
-            found.append(f"{place} = {repr(problem['input'])[:60]}: {cause[0].lower()}{cause[1:]}")
-    return "; ".join(found)
-
-
-def _keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    for name, field in model.model_fields.items():
-        yield prefix + name
-        for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield from _keys(kind, f"{prefix}{name}.")
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) > 0 and isinstance(value[0], list | tuple)
 
 
 class Charger(Settings):
@@ -86,6 +41,7 @@ class Charger(Settings):
     dock: Point | None = None
     docks: tuple[Point, ...] | None = None
     dock_lonlat: LonLat | None = None
+    dock_heading_rad: Angle | None = None
     separation_m: Number = Field(1.0, gt=0, le=1000)
     battery_wh: Number | None = Field(None, gt=0, le=1e9)
     driving_w: Number = Field(40, ge=0, le=1e6)
@@ -96,11 +52,12 @@ class Charger(Settings):
     def _fill_implied(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
-        dock, codebook = values.get("dock"), values.get("codebook")
-        if isinstance(dock, list | tuple) and dock and isinstance(dock[0], list | tuple) and "docks" not in values:
-            values = {**{key: value for key, value in values.items() if key != "dock"}, "docks": dock}
-        if isinstance(codebook, list | tuple) and codebook and isinstance(codebook[0], list | tuple):
-            values = {"num_code_words": len(codebook), "num_antennas": len(codebook[0]), **values}
+        values = dict(values)
+        if _is_nested(values.get("dock")) and "docks" not in values:
+            values["docks"] = values.pop("dock")
+        if _is_nested(values.get("codebook")):
+            values.setdefault("num_code_words", len(values["codebook"]))
+            values.setdefault("num_antennas", len(values["codebook"][0]))
         return values
 
     @model_validator(mode="after")
@@ -119,19 +76,65 @@ class Charger(Settings):
         return self
 
 
+class Robot(Settings):
+    """How a real robot moves, how much room it needs and how well it stops."""
+
+    drive: Literal["differential", "omni"] = "differential"
+    acceleration_m_s2: Number = Field(0.5, ge=1e-3, le=1e9)
+    turn_rate_rad_s: Number = Field(1.0, ge=1e-3, le=1e9)
+    settle_s: Number = Field(1.0, ge=0, le=1e6)
+    radius_m: Number | None = Field(None, ge=0, le=100)
+    array_yaw_rad: Angle = 0.0
+    position_error_m: Number = Field(0.05, ge=0, le=2)
+    heading_error_rad: Number = Field(0.05, ge=0, le=1)
+
+
+class Pattern(Settings):
+    """A measured element. Each cut lists (degrees to the left or upwards, decibels under the peak)."""
+
+    gain_dbi: Number = Field(ge=-30, le=40)
+    horizontal: Cut
+    vertical: Cut
+
+
+class Antenna(Settings):
+    """A directional element, by its gain and beamwidth or by its pattern."""
+
+    gain_dbi: Number | None = Field(None, ge=-30, le=40)
+    beamwidth_deg: Number | None = Field(None, ge=2, le=360)
+    vertical_beamwidth_deg: Number | None = Field(None, ge=2, le=360)
+    front_to_back_db: Number = Field(20, ge=0, le=100)
+    pattern: Pattern | None = None
+    facing_rad: Angle | None = None
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.pattern is None and (self.gain_dbi is None or self.beamwidth_deg is None):
+            raise ValueError("give gain_dbi and beamwidth_deg, or a pattern file")
+        if self.pattern is not None and (self.beamwidth_deg or self.vertical_beamwidth_deg):
+            raise ValueError("give a pattern or a beamwidth, not both")
+        return self
+
+
 class Round(Settings):
     """One round, dock to dock."""
 
     deadline_s: Number = Field(3600, gt=0, le=1e9)
+    period_s: Number | None = Field(None, gt=0, le=1e9)
     slot_s: Number = Field(1, gt=0)
     utility: Literal["sqrt", "saturating"] = "sqrt"
     effort: Number = Field(1, gt=0, le=1000)
 
     @model_validator(mode="after")
-    def _check_slots(self) -> Self:
+    def _check_times(self) -> Self:
         check_limit(self.deadline_s / self.slot_s, MAX_SLOTS, "slots", "raise slot_s or shorten deadline_s")
         if self.slot_s > self.deadline_s:
             raise ValueError(f"slot_s = {self.slot_s:g} is longer than deadline_s = {self.deadline_s:g}")
+        if self.period_s is not None and self.period_s < self.deadline_s:
+            raise ValueError(
+                f"period_s = {self.period_s:g} is shorter than deadline_s = {self.deadline_s:g}: "
+                "the period runs from one round's start to the next"
+            )
         return self
 
     @property
@@ -163,9 +166,12 @@ class Area(Settings):
     outline: Ring | None = None
     obstacles: tuple[Ring, ...] = ()
     map: FloorMap | None = None
+    drive_unknown: bool | None = None
+    keep_out: tuple[tuple[Ring, ...], ...] | None = None
     clearance_m: Number = Field(0.3, ge=0, le=100)
     zones: tuple[Zone, ...] = ()
     origin: LonLat | None = None
+    map_id: str | None = Field(None, min_length=1, max_length=200)
 
 
 class Channel(Settings):
@@ -183,7 +189,7 @@ class Curve(Settings):
     """A harvester's efficiency (0 to 1) against input level, at one frequency."""
 
     level_dbm: tuple[Annotated[Number, Field(ge=-80, le=60)], ...] = Field(min_length=2)
-    efficiency: tuple[Annotated[Number, Field(ge=0, le=1)], ...]
+    efficiency: tuple[Share, ...]
 
     @model_validator(mode="after")
     def _check_points(self) -> Self:
@@ -198,6 +204,9 @@ class SensorDefaults(Settings):
     """Values for what the sensors' file leaves out."""
 
     capacity_j: Number = Field(2, ge=1e-12, le=1e12)
+    capacitance_f: Number | None = Field(None, ge=1e-12, le=1e6)
+    full_v: Number | None = Field(None, gt=0, le=1000)
+    empty_v: Number | None = Field(None, ge=0, le=1000)
     battery_pct: Number = Field(15, ge=0, le=100)
     drain_w: Number = Field(2e-5, ge=0, le=1e6)
     gain_dbi: Number = Field(2, ge=-60, le=60)
@@ -206,9 +215,13 @@ class SensorDefaults(Settings):
     reserve_pct: Number = Field(0, ge=0, lt=100)
 
     @model_validator(mode="after")
-    def _check_harvester(self) -> Self:
+    def _check_together(self) -> Self:
         if self.harvester is not None and "efficiency" in self.model_fields_set:
             raise ValueError("give efficiency or harvester, not both")
+        if self.capacitance_f is not None and "capacity_j" in self.model_fields_set:
+            raise ValueError("give capacity_j or a capacitor (capacitance_f, full_v and empty_v), not both")
+        if self.full_v is not None and self.empty_v is not None and self.full_v <= self.empty_v:
+            raise ValueError(f"full_v = {self.full_v:g} must be above empty_v = {self.empty_v:g}")
         return self
 
 
@@ -216,6 +229,8 @@ class Site(Settings):
     """All settings. `Site()` is the default site, and `Site(round={"deadline_s": 600})` changes one value."""
 
     charger: Charger = Field(default_factory=Charger.model_construct)
+    robot: Robot | None = None
+    antenna: Antenna | None = None
     round: Round = Field(default_factory=Round.model_construct)
     area: Area = Field(default_factory=Area.model_construct)
     channel: Channel = Field(default_factory=Channel.model_construct)
@@ -231,7 +246,32 @@ class Site(Settings):
     # Only direct calls go through __init__; as a field of another model, errors keep their full path.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
-    def replace(self, **tables: dict[str, Any]) -> "Site":
-        """Return a copy with some keys changed, as in `site.replace(charger={"count": 3})`."""
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.robot is None and self.antenna is not None:
+            raise ValueError("[antenna] needs [robot], since the ideal robot cannot turn to aim it")
+        if self.robot is None and self.charger.dock_heading_rad is not None:
+            raise ValueError("charger.dock_heading_rad needs [robot], since the ideal robot has no heading")
+        if self.robot is not None and math.isinf(self.charger.speed_m_s):
+            raise ValueError("[robot] needs a finite charger.speed_m_s")
+        return self
+
+    def replace(self, **tables: dict[str, Any] | None) -> "Site":
+        """Return a copy with some keys changed, as in `site.replace(charger={"count": 3})`. None drops a table."""
         given = self.model_dump(exclude_unset=True)
-        return Site(**given | {name: given.get(name, {}) | keys for name, keys in tables.items()})
+        for name, keys in tables.items():
+            if keys is None:
+                given.pop(name, None)
+            else:
+                given[name] = (given.get(name) or {}) | keys
+        return Site(**given)
+
+
+def robot_radius_m(site: Site) -> float:
+    """Return what body and array sweep as the robot turns; zero for the ideal robot."""
+    if site.robot is None:
+        return 0.0
+    if site.robot.radius_m is not None:
+        return site.robot.radius_m
+    array_length_m = (site.charger.num_antennas - 1) * site.charger.spacing_m
+    return round(array_length_m / 2 + _BODY_MARGIN_M, 9)

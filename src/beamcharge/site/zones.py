@@ -1,60 +1,101 @@
-"""Which beams may be played near people."""
+"""How near each beam comes to the exposure limits where people are.
+
+A beam is judged by its greatest power density in a zone, from the floor to head height, in free space. Far from a
+zone, and very near it, all waves count as if they met in phase. In between, the field is sampled. For a real robot
+the zone is widened, and the heading swept, by three standard deviations of its errors.
+"""
+
+import math
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from beamcharge.arrays import Bools, Floats
+from beamcharge.arrays import Floats
 from beamcharge.parallel import in_parallel
 from beamcharge.radio.array import Transmitter
 from beamcharge.radio.exposure import icnirp_public_limit_w_m2, in_phase_density_w_m2, power_density_w_m2
+from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.site.floor import polygon
 from beamcharge.site.settings import Site
 
 PERSON_HEIGHT_M = 2.0
+_NUM_DEVIATIONS = 3
 _SAMPLING_MARGIN = 1.25  # covers a peak that falls between samples
-_SAMPLED_FROM_M = 0.4  # nearer than this the field is too fine to sample, and all waves count as in phase
+_SAMPLED_FROM_M = 0.4  # nearer than this the field is too fine to sample
+_COARSEST_STEP_M = 0.05
+_HEIGHT_STEP_M = 0.1
+_HEADING_STEP_RAD = 0.08  # a fifth of the default array's beamwidth; longer arrays get finer steps
 
 
-def allowed_beams(site: Site, transmitter: Transmitter, stops: Floats) -> Bools:
-    """Return [code_word, stop]: whether the beam stays under every zone's limit from the floor to head height.
+def limit_share(site: Site, num_chargers: int) -> float:
+    """Return each working charger's share of a limit, so that it holds whatever the others play meanwhile."""
+    return 1 / num_chargers ** (2 if site.charger.coherent else 1)
 
-    Each charger of a fleet gets an equal share of the limit, so it holds whatever the others play meanwhile.
-    """
-    allowed = np.ones((len(transmitter.codebook), len(stops)), bool)
-    share = site.charger.count ** (2 if site.charger.coherent else 1)
+
+def exposure_shares(site: Site, transmitter: Transmitter, errors: PoseErrors, poses: Floats) -> Floats:
+    """Return [code_word, stop]: a share of the strictest zone's limit that the beam does not exceed."""
+    shares = np.zeros((len(transmitter.codebook), len(poses)))
+    # Errors of three deviations on both axes at once.
+    shift_m = _NUM_DEVIATIONS * math.sqrt(2) * errors.position_m
+    turn_rad = _NUM_DEVIATIONS * errors.heading_rad
     for number, zone in enumerate(site.area.zones):
-        limit = (zone.limit_w_m2 or icnirp_public_limit_w_m2(site.charger.frequency_mhz)) / share
-        allowed &= _under_limit(polygon(zone.outline, f"area.zones[{number}]"), limit, transmitter, stops)
-    return allowed
+        shape = polygon(zone.outline, f"area.zones[{number}]")
+        if shift_m:
+            shape = shape.buffer(shift_m, join_style="mitre", mitre_limit=1.01)
+        limit_w_m2 = zone.limit_w_m2 or icnirp_public_limit_w_m2(site.charger.frequency_mhz)
+        harmless_w_m2 = limit_w_m2 * limit_share(site, site.charger.count)
+        shares = np.maximum(shares, _peak_w_m2(shape, transmitter, poses, turn_rad, harmless_w_m2) / limit_w_m2)
+    return shares
 
 
-def _under_limit(zone: shapely.Polygon, limit: float, transmitter: Transmitter, stops: Floats) -> Bools:
-    half_m = np.abs(transmitter.elements_m).max()
-    safe_m = half_m + np.sqrt(in_phase_density_w_m2(transmitter, np.ones_like(transmitter.elements_m)).max() / limit)
-    near = np.flatnonzero(shapely.dwithin(zone, shapely.points(stops), safe_m))
-    elements = stops[near, None] + np.outer(transmitter.elements_m, [1, 0])
-    distance_m = shapely.distance(zone, shapely.points(elements))
-    allowed = np.ones((len(transmitter.codebook), len(stops)), bool)
-    allowed[:, near] = (in_phase_density_w_m2(transmitter, distance_m) <= limit) & (distance_m.min(axis=1) > 0)
-    unsure = near[~allowed[:, near].all(axis=0) & (distance_m.min(axis=1) >= _SAMPLED_FROM_M)]
+def _peak_w_m2(zone: shapely.Polygon, radio: Transmitter, poses: Floats, turn_rad: float, harmless: float) -> Floats:
+    """Return a density [code_word, stop] that is not exceeded in the zone. It is zero for some that are `harmless`."""
+    at_one_metre = in_phase_density_w_m2(radio, np.ones_like(radio.elements_m)).max()
+    harmless_m = radio.half_length_m + math.sqrt(at_one_metre / harmless)
+    near = np.flatnonzero(shapely.dwithin(zone, shapely.points(poses[:, :2]), harmless_m))
+    swing_m = np.abs(radio.elements_m) * min(turn_rad, 2)
+    distance_m = shapely.distance(zone, shapely.points(radio.elements_at(poses[near]))) - swing_m
+    nearest_m = distance_m.min(axis=1)
+
+    peak = np.zeros((len(radio.codebook), len(poses)))
+    peak[:, near] = np.where(nearest_m > 0, in_phase_density_w_m2(radio, distance_m), np.inf)
+    unsure = near[(peak[:, near] > harmless).any(axis=0) & (nearest_m >= _SAMPLED_FROM_M)]
     if len(unsure):
-        step_m = min(0.05, transmitter.wavelength_m / 6)
-        surface = _outer_shell(zone, step_m, 3 * half_m)
-        tree, height_m = KDTree(surface), transmitter.height_m
-        rises = np.arange(max(height_m - PERSON_HEIGHT_M, 0), max(height_m, PERSON_HEIGHT_M - height_m) + 0.1, 0.1)
+        sampled = _sampled_peak_w_m2(zone, radio, poses[unsure], turn_rad, harmless_m)
+        peak[:, unsure] = np.minimum(peak[:, unsure], _SAMPLING_MARGIN * sampled)
+    return peak
 
-        def check(stop: int) -> Bools:
-            floor = surface[tree.query_ball_point(stops[stop], safe_m + step_m)]
-            points = np.column_stack([np.repeat(floor, len(rises), axis=0), np.tile(height_m + rises, len(floor))])
-            peak = power_density_w_m2(transmitter, stops[stop], points).max(axis=1, initial=0)
-            return peak * _SAMPLING_MARGIN <= limit
 
-        allowed[:, unsure] |= np.array(in_parallel(check, unsure)).T
-    return allowed
+def _sampled_peak_w_m2(
+    zone: shapely.Polygon, radio: Transmitter, poses: Floats, turn_rad: float, reach_m: float
+) -> Floats:
+    step_m = min(_COARSEST_STEP_M, radio.wavelength_m / 6)
+    shell = _outer_shell(zone, step_m, depth_m=3 * radio.half_length_m)
+    tree = KDTree(shell)
+    heights_m = _heights_m(radio)
+    step_rad = _HEADING_STEP_RAD * min(1, radio.wavelength_m / max(radio.half_length_m, 1e-9))
+    turns_rad = np.linspace(-turn_rad, turn_rad, 2 * math.ceil(turn_rad / step_rad) + 1)
+
+    def peak_of(pose: Floats) -> Floats:
+        floor = shell[tree.query_ball_point(pose[:2], reach_m + step_m)]
+        points = np.column_stack([np.repeat(floor, len(heights_m), axis=0), np.tile(heights_m, len(floor))])
+        densities = [power_density_w_m2(radio, np.add(pose, [0, 0, turn]), points) for turn in turns_rad]
+        return np.max(densities, axis=(0, 2), initial=0)
+
+    return np.transpose(in_parallel(peak_of, poses))
+
+
+def _heights_m(radio: Transmitter) -> Floats:
+    if radio.pattern is not None:
+        return np.arange(0, PERSON_HEIGHT_M + _HEIGHT_STEP_M / 2, _HEIGHT_STEP_M)
+    # Isotropic elements send the same field up as down, so one side will do.
+    least_m = max(radio.height_m - PERSON_HEIGHT_M, 0)
+    most_m = max(radio.height_m, PERSON_HEIGHT_M - radio.height_m)
+    return radio.height_m + np.arange(least_m, most_m + _HEIGHT_STEP_M, _HEIGHT_STEP_M)
 
 
 def _outer_shell(zone: shapely.Polygon, step_m: float, depth_m: float) -> Floats:
     """Sample the zone's edge and rings just inside it: a beam can focus there, but deeper in it only weakens."""
-    rings = [zone.buffer(-inset).boundary for inset in np.arange(0, depth_m + step_m, 4 * step_m)]
+    rings = [zone.buffer(-inset_m).boundary for inset_m in np.arange(0, depth_m + step_m, 4 * step_m)]
     return shapely.get_coordinates(shapely.segmentize([ring for ring in rings if ring is not None], step_m))

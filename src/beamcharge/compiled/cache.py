@@ -16,7 +16,7 @@ import platformdirs
 
 from beamcharge.fingerprint import module_digest
 
-_INSTALLED = Path(__file__).parent / "__pycache__" / "kernels"
+_INSTALLED = Path(__file__).parents[1] / "__pycache__" / "kernels"
 
 
 @cache

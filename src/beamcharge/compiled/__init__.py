@@ -9,8 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
-from beamcharge.kernel_cache import cache_folder
+from beamcharge.compiled.cache import cache_folder
+from beamcharge.compiled.link_only import LinkOnlyCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +24,7 @@ _OPTIONS = {
     # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
+_LINK_ONLY = {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -40,24 +43,33 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels may call. It needs no Python wrapper, so it compiles much sooner."""
-    return cast(Function, _dispatcher(function, no_cpython_wrapper=True))
+    return cast(Function, _dispatcher(function, **_LINK_ONLY))
 
 
 def inlined(function: Function) -> Function:
     """Compile a subroutine that is so short that passing its arguments would cost more than its work."""
-    return cast(Function, _dispatcher(function, no_cpython_wrapper=True, forceinline=True))
+    return cast(Function, _dispatcher(function, **_LINK_ONLY, forceinline=True))
 
 
-def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+def also_in_kernels(function: Function) -> Function:
+    """Leave a short function as it is for Python, and let kernels call it too."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     template_for = dispatcher.get_call_template
 
     def template_for_any_value(arguments: Any, keywords: Any) -> Any:
-        return template_for(tuple(map(numba.types.unliteral, arguments)), keywords)
+        return template_for(tuple(map(_general_type, arguments)), keywords)
 
-    # Numba would otherwise compile a function once more for each constant that is passed to it.
+    # Numba would otherwise compile a function once more for each constant, and each width of integer, that it is given.
     dispatcher.get_call_template = template_for_any_value
     return dispatcher
+
+
+def _general_type(argument: Any) -> Any:
+    return numba.int64 if isinstance(argument, numba.types.Integer) else numba.types.unliteral(argument)
 
 
 def on_compile(report: Callable[[int], None]) -> None:

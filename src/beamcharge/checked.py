@@ -1,0 +1,93 @@
+"""Frozen tables of values that check their own ranges, for users' settings and our tuning parameters alike."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from beamcharge.errors import InputError, suggestion
+
+_MOST_PROBLEMS = 4
+_MOST_SHOWN = 60  # characters of a wrong value
+
+
+def _not_true_or_false(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value
+
+
+def _not_nan(value: float) -> float:
+    if math.isnan(value):
+        raise ValueError("expected a number")
+    return value
+
+
+Unbounded = Annotated[float, BeforeValidator(_not_true_or_false), AfterValidator(_not_nan)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_true_or_false)]
+Count = Annotated[int, BeforeValidator(_not_true_or_false)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+PositiveCount = Annotated[Count, Field(ge=1)]
+
+
+class Settings(BaseModel):
+    """A frozen table of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True)
+
+    @classmethod
+    def checked(cls, values: dict[str, Any]) -> Self:
+        """Build the settings, or raise InputError with each key that is wrong and why."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(explain(error, cls)) from None
+
+
+class Params(Settings):
+    """Tuning numbers. Each has a range, and its reason in a docstring beneath it."""
+
+    model_config = ConfigDict(validate_default=True)
+
+
+class StrictParams(Settings):
+    """The parameters that a user gives to a learner or planner. Text does not pass for a number."""
+
+    @classmethod
+    def given(cls, **values: Any) -> Self:
+        """Build them, or raise InputError with each that is wrong and why."""
+        for name, value in values.items():
+            if isinstance(value, str):
+                raise InputError(f"{name} = {value!r}: expected a number or True/False, not text")
+        return cls.checked(values)
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    """Put pydantic's findings in one line."""
+    return "; ".join(_in_words(problem, model) for problem in error.errors()[:_MOST_PROBLEMS])
+
+
+def _in_words(problem: Any, model: type[BaseModel]) -> str:
+    steps = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+    place = "".join(steps).lstrip(".")
+    cause = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        keys = list(_keys(model))
+        name = str(problem["loc"][-1]).lower()
+        in_another_table = [key for key in keys if key.rpartition(".")[2] == name]
+        meant = in_another_table[0] if in_another_table else place
+        return f"unknown key {place!r}{suggestion(meant, keys)}"
+    if isinstance(problem["input"], dict):
+        return f"{place}: {cause}" if place else cause
+    shown = repr(problem["input"])[:_MOST_SHOWN]
+    return f"{place} = {shown}: {cause[0].lower()}{cause[1:]}"
+
+
+def _keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                yield from _keys(kind, f"{prefix}{name}.")

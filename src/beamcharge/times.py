@@ -1,0 +1,44 @@
+"""Moments in time. Inside the package they are Unix seconds; a time with no zone is this machine's local time."""
+
+from datetime import UTC, datetime
+
+from beamcharge.errors import InputError
+
+Time = datetime | str
+"""A `datetime`, or ISO 8601 text."""
+
+
+def checked_time(time: Time | None, name: str) -> datetime | None:
+    """Return a caller's time with its zone, or raise InputError."""
+    if time is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(time.strip()) if isinstance(time, str) else time
+        if isinstance(moment, datetime):
+            moment.timestamp()  # fails outside the years that the system can tell
+            return moment if moment.tzinfo else moment.astimezone()
+    except (ValueError, OverflowError, OSError):
+        pass
+    raise InputError(f"{name} = {time!r}: expected a date and time such as 2026-03-01T09:00:00Z")
+
+
+def in_words(unix_s: float) -> str:
+    """Return a moment in ISO 8601, to the second."""
+    return datetime.fromtimestamp(round(unix_s), UTC).isoformat().replace("+00:00", "Z")
+
+
+def duration(seconds: float) -> str:
+    """Return a length of time in units that suit it."""
+    whole = round(seconds)
+    if whole < 120:
+        return f"{seconds:.3g} s"
+    if whole < 7200:
+        return _in_two_units(whole, 60, "min", "s")
+    if whole < 3 * 86_400:
+        return _in_two_units(whole // 60, 60, "h", "min")
+    return _in_two_units(whole // 3600, 24, "days", "h")
+
+
+def _in_two_units(count: int, in_the_larger: int, larger: str, smaller: str) -> str:
+    large, small = divmod(count, in_the_larger)
+    return f"{large:,} {larger} {small} {smaller}" if small else f"{large:,} {larger}"
