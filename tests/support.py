@@ -11,6 +11,9 @@ import numpy as np
 import pytest
 
 import beamcharge as bc
+from beamcharge.planners import RouteSearch
+from beamcharge.planners.long_run import site_problem
+from beamcharge.rounds.timetable import Timetable
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -29,10 +32,13 @@ def referee():
     return module
 
 
-def refereed_utility(plan):
+def refereed_utility(plan, num_plays=1):
+    """With more than one play, the robot lands off its mark."""
     judge = referee()
     assert judge.violations(plan) == []
-    return judge.utility(plan, judge.final_energy(plan, list(judge.transmissions(plan))))
+    channel = judge.off_the_mark(np.random.default_rng(0)) if num_plays > 1 else judge.free_space
+    plays = (list(judge.transmissions(plan, channel)) for _ in range(num_plays))
+    return np.mean([judge.utility(plan, judge.final_energy(plan, sent)) for sent in plays])
 
 
 def scattered(count, side_m, seed=0, **columns):
@@ -43,6 +49,16 @@ def scattered(count, side_m, seed=0, **columns):
 def small_site(deadline_s=600, **tables):
     base = bc.Site(charger={"dock": [0, 0]}, round={"deadline_s": deadline_s}, channel={"rician_k_db": math.inf})
     return base.replace(**tables)
+
+
+def robot_site(deadline_s=600, **tables):
+    return small_site(deadline_s, robot={}, area={"min_distance_m": 0.45}).replace(**tables)
+
+
+def schedule_for(scene, batteries, estimate, rng):
+    """Return the schedule that the route search makes of a learner's estimate."""
+    problem = site_problem(scene, batteries, estimate)
+    return Timetable.of(problem, RouteSearch(scene, rng).plan(problem)).schedule
 
 
 def beamcharge(*arguments, cwd=None, **options):
@@ -79,7 +95,9 @@ def assert_drivable(plan):
 def wave_at(charger, stop, word, points):
     """The free-space wave in square-root watts at isotropic antennas [point, xyz]."""
     wavelength_m = 299.792458 / charger["frequency_mhz"]
-    elements = np.array([[stop["x_m"] + dx, stop["y_m"], charger["height_m"]] for dx in charger["elements_m"]])
+    angle = stop.get("heading_rad", 0) + charger.get("robot", {}).get("array_yaw_rad", 0)
+    axis = np.array([math.cos(angle), math.sin(angle), 0])
+    elements = np.array([stop["x_m"], stop["y_m"], charger["height_m"]]) + np.outer(charger["elements_m"], axis)
     distance_m = np.linalg.norm(points[:, None] - elements, axis=2)
     channel = wavelength_m / (4 * np.pi * distance_m) * np.exp(-2j * np.pi * distance_m / wavelength_m)
     return math.sqrt(charger["tx_power_w"]) * channel @ (np.array(charger["codebook"][word]) @ [1, 1j])

@@ -1,7 +1,7 @@
 """Plan the rounds of a mobile RF charger while it learns the radio channel.
 
 The public surface is `__all__` here and in `beamcharge.learning`, `beamcharge.learning.theory`,
-`beamcharge.simulation`, `beamcharge.report` and `beamcharge.gym`. Every other module is internal.
+`beamcharge.planners`, `beamcharge.simulation`, `beamcharge.report` and `beamcharge.gym`. Every other module is internal.
 """
 
 import importlib
@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from beamcharge.files.plans import read_plan
     from beamcharge.files.sensors import read_sensors
     from beamcharge.files.site import read_site
-    from beamcharge.planning.describe import plan_round
-    from beamcharge.planning.oracles import greedy, greedy_max_energy, upper_bound
-    from beamcharge.planning.plan import Plan
+    from beamcharge.planners.bare_arrays import greedy, greedy_max_energy, upper_bound
+    from beamcharge.planners.plan_round import plan_round
+    from beamcharge.rounds.plan import Plan
+    from beamcharge.simulation.sizing import size_site
     from beamcharge.site.sensors import Sensors
     from beamcharge.site.settings import Site
 
@@ -32,22 +33,24 @@ __all__ = [
     "read_plan",
     "read_sensors",
     "read_site",
+    "size_site",
     "upper_bound",
 ]
 
 # Each name is imported on first use, so that `beamcharge --help` does not wait for Numba.
 _MODULES = {
     "Campaign": "campaign.campaign",
-    "Plan": "planning.plan",
+    "Plan": "rounds.plan",
     "Sensors": "site.sensors",
     "Site": "site.settings",
-    "greedy": "planning.oracles",
-    "greedy_max_energy": "planning.oracles",
-    "plan_round": "planning.describe",
+    "greedy": "planners.bare_arrays",
+    "greedy_max_energy": "planners.bare_arrays",
+    "plan_round": "planners.plan_round",
     "read_plan": "files.plans",
     "read_sensors": "files.sensors",
     "read_site": "files.site",
-    "upper_bound": "planning.oracles",
+    "size_site": "simulation.sizing",
+    "upper_bound": "planners.bare_arrays",
 }
 
 

@@ -1,0 +1,1 @@
+"""What no plan can beat: in one round, and in the long run."""

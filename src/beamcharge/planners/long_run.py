@@ -1,0 +1,219 @@
+"""The objective of a site with a period: the least weighted downtime over the rounds to come.
+
+Energy is valued by the downtime that it averts. A joule given to a sensor that would otherwise be empty averts
+weight / drain. A joule given to one that will be kept alive anyway saves the charger the time to give it later, and that
+time is worth what it averts at the costliest sensor that is still kept. This is the dual of a knapsack: sensors are kept in
+order of weight per second of beam time, as far as the rounds' time goes, and the rest are let go.
+
+Driving makes it an economic lot-sizing problem. With a visit's overhead s, and a sensor that needs r seconds of beam time
+each period, the fewest visits for a given stock of stored energy are made if it is visited every
+
+    cycle = sqrt(2 s / (h r))  periods,
+
+where the holding cost h is the one at which these cycles use up the stock that the site has. The worth of a joule then
+falls by h for each period that the sensor can already last. So a sensor is visited when it is about to run out, and is
+filled for one cycle. Spare time builds stock, which lengthens the cycles and saves more driving.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from beamcharge.arrays import Bools, Floats, new_records
+from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.rounds.budget import charging_s
+from beamcharge.rounds.estimates import utility_problem
+from beamcharge.rounds.objectives import TERMS, Objective
+from beamcharge.rounds.power import Estimate
+from beamcharge.rounds.problem import RoundProblem
+from beamcharge.rounds.utility import Curve, site_weights
+from beamcharge.site.batteries import Batteries
+from beamcharge.site.nearest import neighbours
+from beamcharge.site.scene import Scene
+
+
+class LongRunParams(Params):
+    """One setting for all sites, chosen on the benchmark's own layouts."""
+
+    wait_share: Share = 0.3
+    """A sensor should last this far into the next round, since not all can be visited first."""
+    payback_periods: Positive = 25
+    """Stock saves driving in every later period. It is valued over this many, as sites change."""
+    holding_factor: Positive = 1.0
+    """A factor on the holding cost h, for what the lot-sizing model leaves out: visits come only once a round."""
+    most_holding: Positive = 0.1
+    least_worth: Share = 0.3
+    """Energy that a sensor will not need for long keeps this share of its worth, so that a visit fills it."""
+    time_cost: Share = 0.15
+    """A charger stays at work only while a second earns this share of a second's usual worth."""
+    least_price: Share = 0.2
+    """With time to spare, a second is worth this share of what it averts at the costliest sensor."""
+    spare_share: Share = 0.05
+    """The price falls to that as this share of the rounds' time becomes spare."""
+    neighbour_share: Share = 0.2
+    """A visit's overhead is taken as the drive to the nearest of this share of the other sensors."""
+    least_own_share: Share = 0.25
+    """Spill from others' beams is taken to cover at most the rest of a sensor's drain."""
+    num_spill_steps: PositiveCount = 6
+    lookahead_periods: Positive = 3
+    """On an idle site, a sensor that lasts this many periods can wait. On a busy one, the horizon is far longer."""
+    low_level: Share = 0.3
+    """One that is lower than this is visited even so, as the drains and the channel are never known exactly."""
+    high_level: Share = 0.75
+    """One that is higher than this waits unless it must be visited."""
+
+
+PARAMS = LongRunParams()
+
+
+def site_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve | None = None) -> RoundProblem:
+    """Return a whole round with the site's own objective: the least downtime if it has a period, or else utility."""
+    problem = utility_problem(scene, batteries, estimate, curve)
+    period_s = scene.site.round.period_s
+    if period_s is None:
+        return problem
+    return problem.aiming_for(least_downtime(problem, period_s))
+
+
+@dataclass(frozen=True)
+class _Supply:
+    """How the chargers' time meets the sensors' needs, in a period.
+
+    Attributes:
+        is_kept: the sensors [sensor] that fit.
+        holding: the holding cost h.
+        cycles: the periods between two visits [sensor].
+        busy_share: the share of the chargers' time that those kept take, with their driving.
+    """
+
+    is_kept: Bools
+    holding: float
+    cycles: Floats
+    busy_share: float
+
+
+def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
+    """Return the objective of the rounds to come. Its unit is a percent of the sensors' time in one period."""
+    batteries = problem.batteries
+    capacity_j = batteries.capacity_j
+    rest_s = period_s - problem.scene.site.round.deadline_s
+    is_served = (problem.best_beams()[2] > batteries.drain_w) & (batteries.drain_w > 0) & (batteries.weight > 0)
+    drain_w = np.where(is_served, batteries.drain_w, 1.0)
+    downtime_cost = site_weights(batteries.weight) / period_s
+    averted_per_joule = is_served * downtime_cost / drain_w
+    seconds_per_joule = _seconds_per_joule(problem, is_served)
+    averted_per_second = averted_per_joule / seconds_per_joule
+
+    supply = _supply(problem, period_s, is_served, seconds_per_joule, averted_per_second)
+    price = _price_of_time(supply, is_served, averted_per_second)
+    holding = PARAMS.holding_factor * supply.holding
+    usual_worth = price * seconds_per_joule * capacity_j * is_served  # of a full battery's energy
+    level_a_period = drain_w * period_s / capacity_j
+    wait_s = PARAMS.wait_share * problem.scene.site.round.deadline_s
+    need = is_served * (drain_w * (rest_s + wait_s) / capacity_j + problem.objective.reserve)
+
+    # The worth falls in a straight line with the level, and is never more than the downtime that it can avert.
+    fall = usual_worth * holding / level_a_period
+    ceiling = averted_per_joule * capacity_j
+    at_empty = np.minimum(usual_worth * (1 + holding * supply.cycles) + fall * need, ceiling)
+    floor = np.minimum(PARAMS.least_worth * usual_worth, at_empty)
+    terms = new_records(TERMS, len(drain_w), top=1.0, downtime_cost=downtime_cost, need=need, deficit_cost=ceiling)
+    terms["stock_value"] = floor
+    terms["discomfort_cost"] = fall
+    terms["comfort"] = (at_empty - floor) / np.maximum(fall, 1e-300)
+    terms["shortfall_cost"] = ceiling - at_empty
+    return replace(
+        problem.objective,
+        terms=terms,
+        time_cost=max(PARAMS.time_cost * min(price, averted_per_second[is_served].min(initial=np.inf)), 1e-12),
+        lives_first=False,
+        is_wanted=is_served & _cannot_wait(problem, period_s, supply.busy_share),
+        is_let_go=is_served & ~supply.is_kept,
+    )
+
+
+def _seconds_per_joule(problem: RoundProblem, is_served: Bools) -> Floats:
+    """Return the beam time that a joule costs at each sensor, less what its best beam spills usefully on the others.
+
+    These are the prices at which every best beam earns one a second, found by a few damped Jacobi steps.
+    """
+    links = problem.scene.links
+    stops, words, best_w = problem.best_beams()
+    link, beam = links.of_stops(stops)
+    receiver = links.sensor[link]
+    spill_w = problem.power.harvest_w[words[beam], link] * (receiver != beam) * is_served[receiver]
+    alone = 1 / np.maximum(best_w, 1e-30)
+    prices = alone
+    for _ in range(PARAMS.num_spill_steps):
+        earned_elsewhere = np.bincount(beam, spill_w * prices[receiver], len(alone))
+        prices = (prices + alone * np.maximum(1 - earned_elsewhere, PARAMS.least_own_share)) / 2
+    return prices
+
+
+def _supply(
+    problem: RoundProblem, period_s: float, is_served: Bools, seconds_per_joule: Floats, averted_per_second: Floats
+) -> _Supply:
+    """Keep the sensors that avert most for their time, as many as fit beside their driving."""
+    batteries = problem.batteries
+    this_round = problem.scene.site.round
+    # A store that cannot bridge the rest between rounds takes no more than it holds.
+    taken_j = np.minimum(batteries.drain_w * period_s, batteries.capacity_j + batteries.drain_w * this_round.deadline_s)
+    work_s = np.maximum(is_served * taken_j * seconds_per_joule, 1e-9)
+    stock_s = is_served * batteries.start_j * seconds_per_joule
+    longest_cycles = np.maximum(batteries.capacity_j / np.maximum(taken_j, 1e-30), 1)
+    overhead_s = _overhead_s(problem)
+    whole = RoundProblem.from_the_docks(problem.power, batteries, problem.objective)
+    available_s = problem.num_chargers * max(charging_s(whole.budget(0), overhead_s), problem.slot_s)
+    ranked = np.argsort(-averted_per_second, kind="stable")[: np.count_nonzero(is_served)]
+
+    def keeping(count: int) -> _Supply:
+        is_kept = np.isin(np.arange(len(work_s)), ranked[:count])
+        # The stock is half of each sensor's lot, on average: the sum of r cycle / 2.
+        scale = max(2 * stock_s[is_kept].sum() / max(np.sqrt(work_s[is_kept]).sum(), 1e-9), 1e-9)
+        cycles = np.clip(scale / np.sqrt(work_s), 1, longest_cycles)
+        busy_s = (work_s + overhead_s / cycles)[is_kept].sum()
+        return _Supply(
+            is_kept, min(2 * overhead_s / scale**2 + 1e-6, PARAMS.most_holding), cycles, busy_s / available_s
+        )
+
+    fits = 0
+    too_many = len(ranked) + 1
+    while too_many - fits > 1:
+        middle = (fits + too_many) // 2
+        if keeping(middle).busy_share <= 1:
+            fits = middle
+        else:
+            too_many = middle
+    return keeping(fits)
+
+
+def _overhead_s(problem: RoundProblem) -> float:
+    """Return the time that a visit takes beside its beams, when only some sensors are visited in a round."""
+    drive = problem.motion.drive
+    points = np.vstack([problem.scene.sensors[:, :2], problem.scene.docks[:1]])
+    rank = min(max(round(PARAMS.neighbour_share * len(points)), 1), 20)
+    apart_m = neighbours(points, points, rank + 1)[0][:, -1].mean()
+    # Two turns, of a right angle on average.
+    return float(apart_m / drive.speed_m_s + drive.ramp_s + np.pi * drive.turn_s_per_rad + drive.settle_s)
+
+
+def _price_of_time(supply: _Supply, is_served: Bools, averted_per_second: Floats) -> float:
+    """Return the downtime that a second of beam time averts in the long run."""
+    if not is_served.any():
+        return 1.0
+    as_stock = 1 + supply.holding * PARAMS.payback_periods
+    is_let_go = is_served & ~supply.is_kept
+    if is_let_go.any():
+        return float(averted_per_second[is_let_go].max() * as_stock)
+    spare = (1 - supply.busy_share) / PARAMS.spare_share
+    return float(averted_per_second[is_served].min() * max(as_stock * (1 - spare), PARAMS.least_price))
+
+
+def _cannot_wait(problem: RoundProblem, period_s: float, busy_share: float) -> Bools:
+    batteries = problem.batteries
+    spare_j = batteries.start_j - problem.objective.reserve * batteries.capacity_j
+    lasts_periods = spare_j / np.maximum(batteries.drain_w * period_s, 1e-300)
+    level = batteries.start_j / batteries.capacity_j
+    horizon = PARAMS.lookahead_periods / max(1 - busy_share, 1e-3) ** 2
+    must_come = lasts_periods < 2
+    return must_come | (level < PARAMS.low_level) | ((lasts_periods < horizon) & (level < PARAMS.high_level))

@@ -1,0 +1,118 @@
+"""The search's tuning numbers. They were set on the benchmarks' own random sites."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from beamcharge.checked import Params, Positive, PositiveCount, Share
+
+
+class TableParams(Params):
+    """Which links the priced search follows one by one."""
+
+    links_a_stop: PositiveCount = 20
+    """On average. The rest are too weak for their worth to bend, and count at a fixed price."""
+    weakest_link: Share = 1e-5
+    """A link under this share of both its stop's and its sensor's strongest is never followed."""
+    num_neighbours: PositiveCount = 24
+    """A move that centres on a sensor may also serve this many round it."""
+
+
+class AnnealingParams(Params):
+    """The priced search.
+
+    Many numbers have two values, for a route that is all *elastic* and for one that is all *rigid*. Elastic time is
+    spent on beams that could as well be a little longer or shorter. Rigid time is driving, and beams that fill their
+    sensor or last one slot. A rigid round is an orienteering problem, and needs a far longer, hotter search.
+    """
+
+    moves_a_sensor: tuple[Positive, Positive] = (120, 2500)
+    rigid_moves_exponent: Positive = 4
+    """The count of moves rises with this power of the rigid share, so that ordinary rounds stay quick."""
+    least_sensors: PositiveCount = 12
+    most_moves: tuple[Positive, Positive] = (60_000, 280_000)
+    heat: tuple[Positive, Positive] = (0.15, 1.0)
+    """At first, a move that loses this many mean legs' worth of time is taken one time in e."""
+    last_heat: Share = 0.02
+    """The heat falls geometrically to this share of that."""
+    give: tuple[Positive, Positive] = (1.0, 0.1)
+    """Overrunning the budget by this share of it doubles the price of time. Beams can absorb much; driving cannot."""
+    price_step: tuple[Share, Share] = (1.0, 0.3)
+    """The share of that rise which is kept, each time that the price is adjusted."""
+    most_removed: tuple[Positive, Positive] = (6, 25)
+    """Visits that one move may take out."""
+    most_rigid_sensors: PositiveCount = 500
+    """With more, there is no time for a hot search to cool, and the rigid share is scaled down."""
+    window: PositiveCount = 40
+    """On such a site a move changes only so many positions either side of its centre, so that it stays cheap."""
+    num_stages: PositiveCount = 6
+    """The route is played exactly between stages, to bring what energy is worth up to date."""
+    timed_moves_a_beam: Positive = 4
+    """Where timing matters on a large site, a stage makes no more moves than this for each beam. Longer stages shift
+    the visits' times so far that they overshoot in turn."""
+    damping: Share = 0.6
+    """For the same reason, a stage keeps this share of the last one's delay costs."""
+    most_stages: PositiveCount = 22
+    moves_a_call: PositiveCount = 2000
+    """Ctrl-C and the time limit are heeded between calls."""
+
+
+class TimedParams(Params):
+    """The timed search."""
+
+    most_sensors: PositiveCount = 300
+    """On a larger site, playing every trial costs too much."""
+    trials_a_sensor: Positive = 1500
+    least_sensors: PositiveCount = 16
+    rescue_factor: Positive = 3
+    """So many times more trials go into saving lives."""
+    most_steps: Positive = 6e8
+    """Trials times spans times sensors, at effort 1: about half a second."""
+    most_entries: PositiveCount = 3_000_000
+    """Of the table of beams that it may choose from."""
+    heat: tuple[Positive, Positive] = (3e-3, 2e-6)
+    """First and last, as shares of what the round gains."""
+    rescue_heat: tuple[Positive, Positive] = (0.1, 1e-4)
+    """First and last while lives are saved, as shares of one life."""
+    margin: Share = 2e-4
+    """A sensor counts as running out while it still has this share of the round's drain."""
+    trials_a_call: PositiveCount = 5000
+
+
+class SingleParams(Params):
+    """Planning one charger."""
+
+    most_small_sensors: PositiveCount = 600
+    """Up to here several starts are tried, and the best two are searched on."""
+    num_foci: PositiveCount = 3
+    """Starts centre on the robot and on this many random sensors, as the best region may be far off."""
+    driving_shares: tuple[Share, Share] = (0.65, 0.35)
+    """A start drives for about one of these shares of the round."""
+    trial_effort: Share = 0.1
+    """What each start gets, of a full search."""
+    always_timed_sensors: PositiveCount = 12
+    """So small a site gets the timed search even if order does not matter, as it sees whole slots exactly."""
+    need_in_hand: Share = 0.3
+    """A rescue asks that sensors be left with the drain of this share of another round."""
+    need_cost: Annotated[float, Field(gt=1)] = 20
+    """Missing that need altogether costs this many times the greatest utility of any one sensor."""
+    probing_shares: tuple[Share, ...] = (0.35, 0.09)
+    """The most of the charging time that probes may take; the second is tried if the first would cost a life."""
+
+
+class FleetParams(Params):
+    """Planning a fleet."""
+
+    most_crowded_sensors: PositiveCount = 24
+    """On a site this small, chargers may get in one another's way, so smaller fleets are always tried."""
+    least_contribution: Share = 0.5
+    """They are also tried if some charger adds less than this share of the mean."""
+    locked_range_m: Positive = 1.6
+    """A stop this near to a planned one would be visited at about the same time, under the same waves."""
+
+
+TABLE = TableParams()
+ANNEALING = AnnealingParams()
+TIMED = TimedParams()
+SINGLE = SingleParams()
+FLEET = FleetParams()

@@ -1,0 +1,110 @@
+"""Fitting a learner's probes into a finished route, where their detours are worth it."""
+
+import math
+
+import numpy as np
+
+from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.parallel import checkpoint
+from beamcharge.planners.search.annealing import Annealer
+from beamcharge.planners.search.params import SINGLE
+from beamcharge.planners.search.task import Candidate, Task
+from beamcharge.rounds.problem import Probes
+from beamcharge.rounds.schedule import Route, visit_starts
+
+_REORDERING_MOVES_A_BEAM = 15
+_MOST_DOWNTIME_SHARE = 1e-3  # of the sensors' time, that probes may add where lives do not come first
+
+
+def with_probes(task: Task, best: Candidate, probes: Probes, rng: np.random.Generator) -> Candidate:
+    """Add the probes that pay, as far as they put no more sensors at risk."""
+    budget = task.budget
+    is_usable = task.is_open[probes.beams.stop]
+    probes = Probes(probes.beams[is_usable], probes.worth_s[is_usable])
+    # Where the robot's own battery is the limit, a second of driving costs more than one of charging.
+    thrift = min(1.0, budget.transmitting_w / max(budget.driving_w, 1e-9)) if math.isfinite(budget.energy_j) else 1.0
+    charging_s = task.slots_left(best.route.stop) * budget.slot_s
+    for share in SINGLE.probing_shares if len(probes.beams) else ():
+        stops, is_taken = _Insertion(task, best.route, probes).paying(share * thrift * charging_s)
+        if not is_taken.any():
+            break
+        route, least_slots = _merged(stops, best.route, probes.beams[is_taken])
+        annealer = Annealer(task, rng, task.clock)
+        # A shorter tour may reach an urgent sensor too late, so the order as it stands is tried too.
+        for num_moves in (math.ceil(task.effort * _REORDERING_MOVES_A_BEAM * len(route)), 0):
+            probing = annealer.reordered(best, route, least_slots, num_moves)
+            if len(probing.route) and _is_as_safe(task, probing, best):
+                return probing
+    return best
+
+
+def _is_as_safe(task: Task, probing: Candidate, best: Candidate) -> bool:
+    if task.problem.objective.lives_first:
+        return probing.merit[:-1] >= best.merit[:-1]
+    more_downtime_s = (probing.outcome.downtime_s - best.outcome.downtime_s).mean()
+    return bool(more_downtime_s <= _MOST_DOWNTIME_SHARE * task.problem.deadline_s)
+
+
+def _merged(stops: Ints, route: Route, probes: Route) -> tuple[Route, Ints]:
+    """Return both sets of beams in the order of `stops`, each beam once, with the slots [beam] that probes need."""
+    both = route.then(probes)
+    by_stop = np.argsort(stops)
+    visit = by_stop[np.searchsorted(stops, both.stop, sorter=by_stop)]
+    _, first, beam = np.unique(np.column_stack([visit, both.code_word]), axis=0, return_index=True, return_inverse=True)
+    beam = beam.ravel()
+    played = np.bincount(beam[: len(route)], route.num_slots, len(first)).astype(np.int64)
+    least = np.zeros(len(first), np.int64)
+    np.maximum.at(least, beam[len(route) :], probes.num_slots)
+    return Route(both.stop[first], both.code_word[first], np.maximum(played, least)), least
+
+
+class _Insertion:
+    """Cheapest insertion, by worth for the cost. Probe p would go in before `places[gap[p]]`, for `detour_s[p]`."""
+
+    def __init__(self, task: Task, route: Route, probes: Probes) -> None:
+        self._motion = task.problem.motion
+        self._stop = probes.beams.stop
+        self._worth_s = probes.worth_s
+        self._own_s = probes.beams.num_slots * task.problem.slot_s
+        self._places = [task.start.place, *route.stop[visit_starts(route.stop)].tolist(), task.dock]
+        self._gap = np.zeros(len(self._stop), np.int64)
+        self._detour_s = np.where(np.isin(self._stop, route.stop), 0.0, np.inf)
+        self._is_taken = np.zeros(len(self._stop), bool)
+        for gap in range(1, len(self._places)):
+            self._consider(gap)
+
+    def paying(self, spare_s: float) -> tuple[Ints, Bools]:
+        """Return the stops of the longer route in order, and which probes it makes."""
+        while True:
+            checkpoint()
+            cost_s = self._own_s + self._detour_s
+            return_on_cost = np.where(~self._is_taken & (cost_s <= spare_s), self._worth_s / cost_s, 0)
+            best = int(return_on_cost.argmax())
+            if return_on_cost[best] <= 1:
+                return np.array(self._places[1:-1], np.int64), self._is_taken
+            self._is_taken[best] = True
+            spare_s -= cost_s[best]
+            if self._gap[best]:
+                self._insert(int(self._stop[best]), int(self._gap[best]))
+
+    def _insert(self, stop: int, gap: int) -> None:
+        self._places.insert(gap, stop)
+        self._detour_s[self._gap == gap] = np.inf
+        self._gap += self._gap > gap
+        self._gap[self._stop == stop] = 0
+        self._detour_s[self._stop == stop] = 0
+        self._consider(gap)
+        self._consider(gap + 1)
+
+    def _consider(self, gap: int) -> None:
+        before = self._places[gap - 1]
+        after = self._places[gap]
+        direct_s = self._motion.legs_s(before, after)[0]
+        least_s: Floats = self._motion.least_legs_s(before, self._stop) + self._motion.least_legs_s(self._stop, after)
+        to_beat_s = np.minimum(self._detour_s, self._worth_s - self._own_s)
+        hopeful = np.flatnonzero((least_s - direct_s < to_beat_s) & (self._detour_s > 0) & ~self._is_taken)
+        stops = self._stop[hopeful]
+        detour_s = self._motion.legs_s(before, stops) + self._motion.legs_s(stops, after) - direct_s
+        is_better = detour_s < self._detour_s[hopeful]
+        self._gap[hopeful[is_better]] = gap
+        self._detour_s[hopeful[is_better]] = np.maximum(detour_s[is_better], 1e-9)

@@ -1,1 +1,0 @@
-"""From a power table and batteries to a round: utility, greedy, bound, routes, fleets and the plan."""

@@ -1,0 +1,68 @@
+"""From a learner's estimate to the problem that a planner is given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.errors import InputError
+from beamcharge.rounds.objectives import most_utility
+from beamcharge.rounds.power import Estimate, PowerTable
+from beamcharge.rounds.problem import Probes, RoundProblem
+from beamcharge.rounds.schedule import Route
+from beamcharge.rounds.utility import Curve, curve_of
+from beamcharge.site.batteries import Batteries
+from beamcharge.site.scene import Scene
+
+_NO_LIMIT_S = 1e30
+
+
+def utility_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve | None = None) -> RoundProblem:
+    """Return a whole round that aims for the most utility, once the estimate is checked."""
+    site = scene.site
+    power = _checked_power(scene, estimate)
+    if estimate.drain_w is not None:
+        batteries = replace(batteries, drain_w=np.asarray(estimate.drain_w, float))
+    curve = curve_of(site.round.utility) if curve is None else curve
+    objective = most_utility(batteries, curve, site.round.deadline_s, site.sensors.reserve_pct / 100)
+    problem = RoundProblem.from_the_docks(power, batteries, objective)
+    return problem if estimate.probes is None else replace(problem, probes=_checked_probes(power, estimate))
+
+
+def _checked_power(scene: Scene, estimate: Estimate) -> PowerTable:
+    if not isinstance(estimate, Estimate):
+        raise InputError(f"a learner's estimate() must return an Estimate, not {type(estimate).__name__}")
+    for name in ("drain_w", "far_gain"):
+        values = getattr(estimate, name)
+        if values is not None and not (np.shape(values) == (len(scene.ids),) and np.isfinite(values).all()):
+            raise InputError(f"the estimate's {name} must have one finite number for each of {len(scene.ids)} sensors")
+    power = PowerTable.of(scene, estimate.received_w, estimate.far_gain)
+    if not 0 <= power.received_w.min() <= power.received_w.max() < np.inf:
+        raise InputError(
+            "the estimate's received_w must be finite and not negative; for an untried beam, use a large number"
+        )
+    return power
+
+
+def _checked_probes(power: PowerTable, estimate: Estimate) -> Probes:
+    scene = power.scene
+    slot_s = scene.site.round.slot_s
+    pairs = np.asarray(estimate.probes, np.int64)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or ((pairs < 0) | (pairs >= scene.shape[:2])).any():
+        raise InputError(
+            f"probes: expected [probe, (stop, code_word)] below {scene.shape[:2]}, got shape {pairs.shape}"
+        )
+
+    def per_probe(name: str, default: float) -> Floats:
+        given = getattr(estimate, name)
+        if given is None:
+            return np.full(len(pairs), default)
+        if np.shape(given) != (len(pairs),):
+            raise InputError(f"the estimate's {name} must have one number for each of {len(pairs)} probes")
+        return np.asarray(given, float)
+
+    worth_s = per_probe("probe_worth_s", _NO_LIMIT_S)
+    slots = np.maximum(np.ceil(per_probe("probe_s", slot_s) / slot_s - 1e-9), 1).astype(np.int64)
+    beams = Route(pairs[:, 0], pairs[:, 1], slots)
+    pays = power.allowed[beams.code_word, beams.stop] & (worth_s > slots * slot_s)
+    return Probes(beams[pays], worth_s[pays])

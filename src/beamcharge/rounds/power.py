@@ -1,0 +1,192 @@
+"""What a learner hands to the planner, and the power table that schedules are played on."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.radio.pose_errors import displaced
+from beamcharge.rounds.playback import Outcome, Waves, play
+from beamcharge.rounds.schedule import Schedule
+from beamcharge.site.batteries import Batteries
+from beamcharge.site.scene import Scene
+
+_ALL = slice(None)
+_TINY_W = 1e-30
+# A visit's harvest is skewed low, so one visit in a few hundred falls this many deviations under the mean.
+_CAUTIOUS_DEVIATIONS = 3.0
+_LEAST_CAUTIOUS_SHARE = 0.3  # weak spill varies most, but comes from many visits, whose errors average out
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A learner's belief about the coming round.
+
+    Attributes:
+        received_w: the mean RF power to plan with, as [stop, code_word, sensor] or in the shape of `scene.model_w`.
+        probes: beams [probe, (stop, code_word)] to play, whatever they deliver.
+        probe_worth_s: the most time that each probe may cost, its detour included. The default is no limit.
+        drain_w: each sensor's drain, if the learner knows better than the sensors' file.
+        far_gain: a factor [sensor] on the physics for links beyond the table's cut-off.
+        expected_w: the table that a plan's claims are computed on, if `received_w` is optimistic.
+        probe_s: how long each probe must last. The default is one slot.
+    """
+
+    received_w: Floats
+    probes: Ints | None = None
+    probe_worth_s: Floats | None = None
+    drain_w: Floats | None = None
+    far_gain: Floats | None = None
+    expected_w: Floats | None = None
+    probe_s: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PowerTable:
+    """The RF power as believed, continued by the physics beyond the table's cut-off.
+
+    Attributes:
+        received_w: [code_word, link], a mean over the fading and the robot's errors.
+        far_gain: the factor [sensor] on the physics beyond the cut-off.
+        num_working: how many chargers share the exposure limits.
+    """
+
+    scene: Scene
+    received_w: Floats
+    far_gain: Floats
+    num_working: int
+
+    @classmethod
+    def of(cls, scene: Scene, received_w: Floats, far_gain: Floats | None = None) -> "PowerTable":
+        """Return the table of a whole fleet, from power in either shape that an `Estimate` may have."""
+        far_gain = np.ones(len(scene.ids)) if far_gain is None else far_gain
+        return cls(scene, scene.on_links(received_w), np.asarray(far_gain, np.float32), scene.num_chargers)
+
+    @cached_property
+    def allowed(self) -> Bools:
+        """Whether the exposure limits allow each beam [code_word, stop]."""
+        return self.scene.allowed(self.num_working)
+
+    @cached_property
+    def harvest_w(self) -> Floats:
+        """The mean harvest [code_word, link]; nothing from beams that are not allowed."""
+        scene = self.scene
+        if not self._curve_meets_errors:
+            return self.where_allowed(self.harvested_w(self.received_w))
+        landings = self._landings(
+            self.received_w, scene.model_w, scene.poses, lambda at: scene.trace_w(at, scene.links)
+        )
+        return self.where_allowed(self._mean_harvest_w(landings))
+
+    def harvested_w(self, received_w: Floats) -> Floats:
+        """Return the harvest at these powers [row, column], as a mean over the fading."""
+        harvester = self.scene.harvester
+        if self.scene.site.sensors.harvester is None or not len(received_w):
+            return harvester.mean_w(received_w)
+        # A row at a time, to spare memory.
+        return np.stack([harvester.mean_w(row).astype(np.float32) for row in received_w])
+
+    def where_allowed(self, table: Floats) -> Floats:
+        """Return a table [code_word, link] with the beams that break an exposure limit set to zero."""
+        if self.allowed.all():
+            return table
+        return table * np.repeat(self.allowed, np.diff(self.scene.links.first), axis=1)
+
+    def beams_w(self, stops: Ints, code_words: Ints, sensors: slice = _ALL) -> Floats:
+        """Return the mean RF power [beam, sensor]."""
+        scene = self.scene
+        if scene.is_dense:
+            return self.received_w.reshape(scene.shape[1], scene.shape[0], -1)[code_words, stops, sensors]
+        power_w = scene.predict_w(scene.poses[stops], code_words, sensors)
+        power_w *= self.far_gain[sensors]
+        link, beam = scene.links.of_stops(stops)
+        column = scene.links.sensor[link].astype(np.int64) - (sensors.start or 0)
+        asked = (column >= 0) & (column < power_w.shape[1])
+        power_w[beam[asked], column[asked]] = self.received_w[code_words[beam[asked]], link[asked]]
+        return power_w
+
+    def beam_harvests_w(self, stops: Ints, code_words: Ints, sensors: slice = _ALL) -> Floats:
+        """Return the mean harvest [beam, sensor] from each beam alone."""
+        mean_w = self.beams_w(stops, code_words, sensors)
+        if not self._curve_meets_errors:
+            return self.scene.harvester.mean_w(mean_w)
+        return self._mean_harvest_w(self._beam_landings(mean_w, stops, code_words, sensors))
+
+    def cautious_harvests_w(self, stops: Ints, code_words: Ints, sensors: Ints) -> Floats:
+        """Return a harvest [beam, sensor] that a real robot rarely falls short of."""
+        received_w = self.beams_w(stops, code_words)[:, sensors]
+        mean_w = np.zeros(received_w.shape)
+        mean_square = np.zeros(received_w.shape)
+        for share, landed_w in self._beam_landings(received_w, stops, code_words, sensors):
+            harvest_w = self.scene.harvester.mean_w(landed_w.astype(float))
+            mean_w += share * harvest_w
+            mean_square += share * harvest_w**2
+        deviation_w = np.sqrt(np.maximum(mean_square - mean_w**2, 0))
+        return np.maximum(mean_w - _CAUTIOUS_DEVIATIONS * deviation_w, _LEAST_CAUTIOUS_SHARE * mean_w)
+
+    def waves(self, schedule: Schedule, sensors: slice = _ALL) -> Waves:
+        """Return what the sensors receive from each beam of a schedule."""
+        scene = self.scene
+        power_w = self.beams_w(schedule.stop, schedule.code_word, sensors)
+        if not scene.is_locked_fleet:
+            return Waves(power_w)
+        phase = scene.predict_phase(scene.poses[schedule.stop], schedule.code_word, sensors)
+        return Waves(power_w, phase * self.steadiness)
+
+    @property
+    def steadiness(self) -> float:
+        """The share of a wave's amplitude that keeps its phase through the fading and the robot's errors."""
+        scene = self.scene
+        wavelength_m = scene.propagation.transmitter.wavelength_m
+        return math.sqrt(scene.fading.steady_share) * scene.errors.mean_phasor(wavelength_m)
+
+    def play(
+        self,
+        schedule: Schedule,
+        batteries: Batteries,
+        deadline_s: float,
+        *,
+        marks_s: Floats | float = 0.0,
+        frames_s: Floats | None = None,
+    ) -> Outcome:
+        """Return what a schedule does if every beam gives its mean. The options are those of `playback.play`."""
+        # Each visit errs by itself, so the curve is then applied to each beam, before several chargers are added.
+        beam_by_beam = self._curve_meets_errors and not self.scene.is_locked_fleet
+
+        def waves(sensors: slice) -> Waves:
+            if beam_by_beam:
+                return Waves(self.beam_harvests_w(schedule.stop, schedule.code_word, sensors))
+            return self.waves(schedule, sensors)
+
+        harvest = np.asarray if beam_by_beam else self.scene.harvester.mean_w
+        reserve = self.scene.site.sensors.reserve_pct / 100
+        return play(
+            schedule, waves, harvest, batteries, deadline_s, reserve=reserve, marks_s=marks_s, frames_s=frames_s
+        )
+
+    @property
+    def _curve_meets_errors(self) -> bool:
+        """Whether the harvest of the mean power differs from the mean harvest over the robot's errors."""
+        return bool(self.scene.errors) and self.scene.site.sensors.harvester is not None
+
+    def _beam_landings(
+        self, mean_w: Floats, stops: Ints, code_words: Ints, sensors: slice | Ints
+    ) -> Iterator[tuple[float, Floats]]:
+        scene = self.scene
+        poses = scene.poses[stops]
+        model_w = scene.predict_w(poses, code_words, sensors, scene.errors)
+        return self._landings(mean_w, model_w, poses, lambda at: scene.predict_w(at, code_words, sensors))
+
+    def _landings(
+        self, mean_w: Floats, model_w: Floats, poses: Floats, trace: Callable[[Floats], Floats]
+    ) -> Iterator[tuple[float, Floats]]:
+        """Yield each quadrature point's weight, and the believed power there: it varies as the physics does."""
+        learned = mean_w / (model_w + _TINY_W)
+        for offset, share in zip(*self.scene.errors.quadrature()):
+            yield float(share), learned * trace(displaced(poses, offset))
+
+    def _mean_harvest_w(self, landings: Iterator[tuple[float, Floats]]) -> Floats:
+        return np.asarray(sum(share * self.harvested_w(landed_w) for share, landed_w in landings), np.float32)

@@ -1,0 +1,101 @@
+"""Plans for a robot that turns, has a body and lands off its mark."""
+
+import math
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import beamcharge as bc
+from beamcharge.learning import Scene
+from beamcharge.report.summary import findings
+from benchmarks.robot import plain_utility
+from tests.support import driven_points, referee, refereed_utility, robot_site, scattered, shared, small_site, wave_at
+
+
+def test_the_intel_lab_beats_the_plain_method_by_two_percent_before_the_referee():
+    plan = bc.plan_round(bc.read_sensors(shared("data/layouts/intel-lab.txt")), robot_site(3600))
+    assert plan.format == 2
+    assert refereed_utility(plan.to_dict(), 40) == pytest.approx(plan.utility, rel=0.015)
+    assert 1.02 * 13.99 < plan.utility < plan.upper_bound
+
+
+def test_several_heights_beat_the_plain_method_too():
+    sensors, site = scattered(12, 14, 5, z=[0.2, 0.5, 1.2, 1.8] * 3), robot_site(1500)
+    assert bc.plan_round(sensors, site).utility > 1.02 * plain_utility(sensors, site)
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**6), st.integers(1, 3), st.sampled_from(["differential", "omni"]), st.booleans())
+def test_no_rule_is_broken_on_random_floors_and_fleets(seed, count, drive, own_docks):
+    rng = np.random.default_rng(seed)
+    boxes = [shapely.box(x, y, x + w, y + h) for x, y, w, h in rng.uniform([2, 2, 0.1, 0.1], [8, 8, 2, 1], (3, 4))]
+    docks = {"dock": None, "docks": [[3 * k, -1] for k in range(count)]} if own_docks else {"dock": [0, -1]}
+    site = robot_site(
+        300,
+        robot={"drive": drive, "array_yaw_rad": rng.uniform(-3, 3), "acceleration_m_s2": rng.uniform(0.2, 2)},
+        round={"effort": 0.15},
+        charger={"count": count, **docks},
+        area={"obstacles": [box.exterior.coords[:] for box in boxes]},
+    )
+    sensors = scattered(7, 10, seed)
+    plan = bc.plan_round(sensors, site).to_dict()
+    for charger in plan["chargers"]:
+        route = shapely.LineString(driven_points(charger))
+        assert min(route.distance(shape) for shape in [*boxes, *shapely.points(sensors.xy_m)]) > 0.4 - 1e-6
+    assert plan["utility"] <= plan["upper_bound"]
+    assert refereed_utility(plan, 150) == pytest.approx(plan["utility"], rel=0.02)
+
+
+def test_empty_chance_agrees_with_many_plays_and_a_risk_is_not_called_safe():
+    judge = referee()
+    site = robot_site(200, robot={"position_error_m": 0.15, "heading_error_rad": 0.15})
+    columns = {"x": [3], "y": [0], "battery_j": [0.12], "capacity_j": [5]}
+    best_w = bc.plan_round(bc.read_sensors(columns), site).sensors[0].harvest_j / 200
+    plan = bc.plan_round(bc.read_sensors(columns | {"drain_w": [0.9 * best_w + 6e-4]}), site)
+    content, channel = plan.to_dict(), judge.off_the_mark(np.random.default_rng(1))
+    ends_j = [judge.final_energy(content, list(judge.transmissions(content, channel)))[0] for _ in range(600)]
+    assert 0.05 < plan.sensors[0].empty_chance == pytest.approx(np.mean(np.array(ends_j) <= 0), abs=0.06)
+    assert any(line.alarm for line in findings(plan))
+
+
+def test_an_exposure_limit_holds_however_the_robot_lands():
+    zone = [[2, 1], [4, 1], [4, 3], [2, 3]]
+    plan = bc.plan_round(
+        bc.read_sensors([[3, 0.2]]), robot_site(200, area={"zones": [{"outline": zone, "limit_w_m2": 0.1}]})
+    )
+    charger, rng = plan.to_dict()["chargers"][0], np.random.default_rng(0)
+    people = np.column_stack([np.linspace(2, 4, 80), np.ones(80), np.full(80, 0.5)])
+    assert plan.utility > 0
+    for stop in charger["stops"]:
+        for miss in rng.normal(0, 0.05, (100, 3)):
+            landed = {key: stop[key] + off for key, off in zip(("x_m", "y_m", "heading_rad"), miss)}
+            wave = wave_at(charger, landed, stop["beams"][0]["code_word"], people)
+            assert (abs(wave) ** 2).max() * 4 * np.pi / (299.792458 / 915) ** 2 <= 0.1
+
+
+def test_one_fixed_antenna_is_turned_to_each_sensor_and_is_3_db_down_at_half_its_beamwidth():
+    charger = {"num_antennas": 1, "num_code_words": 1}
+    site = robot_site(400, charger=charger, antenna={"gain_dbi": 8, "beamwidth_deg": 60})
+    sensors = bc.read_sensors([["a", 4, 0], ["b", -3, 3]])
+    places = dict(zip(sensors.ids, sensors.xy_m))
+    for stop in bc.plan_round(sensors, site).chargers[0].stops:
+        east, north = places[stop.beams[0].sensor] - stop.pose[:2]
+        assert math.cos(math.atan2(north, east) - stop.heading_rad) > 0.95
+    ahead_w, aside_w = Scene(sensors, site).predict_w(np.array([[0, 0, 0], [0, 0, math.pi / 6]]), np.zeros(2, int))[
+        :, 0
+    ]
+    assert ahead_w == pytest.approx(10**0.6 * 10**0.2 * (299.792458 / 915 / (16 * math.pi)) ** 2, rel=1e-3)
+    assert 10 * math.log10(ahead_w / aside_w) == pytest.approx(3, abs=0.02)
+
+
+def test_the_ideal_robot_and_too_much_conducted_power_get_their_notes():
+    site = small_site(60, area={"grid_m": 0.1}, charger={"num_antennas": 8})
+    assert all(
+        words in " ".join(bc.plan_round(scattered(1, 2), site).notes) for words in ("robot is ideal", "a wavelength")
+    )
+    assert "conducted power of 36.0" in " ".join(
+        bc.plan_round(scattered(1, 2), small_site(60, charger={"num_antennas": 1})).notes
+    )
