@@ -6,7 +6,7 @@ import pytest
 import beamcharge as bc
 from beamcharge.learning import CCMAB, UMCB, EpsilonGreedy, Readings, Scene, theory
 from beamcharge.simulation import paper_scenario, simulate
-from beamcharge.simulation.paper_suite import REPAIRED
+from beamcharge.simulation.paper.suite import REPAIRED
 from beamcharge.site.sensors import batteries_of
 
 SITE = bc.Site(charger={"num_code_words": 1}, area={"stops": [[0, 1], [0, 2]]}, round={"deadline_s": 3000})
@@ -83,3 +83,21 @@ def test_the_theorems_give_values_worked_by_hand():
         (False, True),
         (False, False),
     ]
+
+
+def test_a_missing_reading_is_not_zero_power():
+    learner = UMCB(SCENE, np.random.default_rng(0), radius_scale=0)
+    pull(learner, 0, 0.6, 10)
+    pull(learner, 0, np.nan, 10)
+    assert table(learner)[0] == pytest.approx(0.6)
+
+
+def test_random_ties_try_many_places_once_every_battery_is_thought_full():
+    picks = {ties: bc.greedy(np.ones((50, 1)), [0], 2, 40, ties=ties).policies for ties in ("repeat", "random")}
+    assert len(set(picks["repeat"])) <= 2 < 20 < len(set(picks["random"]))
+
+
+def test_theorem_1_is_refused_nearer_than_its_condition():
+    assert theory.least_distance_m(0.5, math.pi / 6) == pytest.approx(0.5**0.5)
+    with pytest.raises(bc.InputError, match=r"only from 0\.707 m"):
+        theory.discretisation_ratio(0.6, 0.5, 2, half_width_rad=math.pi / 6)

@@ -8,10 +8,10 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.learning import Learner
-from beamcharge.planning.planner import job_of, schedule_round
-from beamcharge.planning.utility import curve_of
-from beamcharge.simulation import Conditions, Scenario, learners, simulate
+from beamcharge.simulation import Conditions, Scenario, simulate
+from beamcharge.simulation.run import build_learner
 from beamcharge.simulation.world import World
+from tests.support import schedule_for
 
 LEARNERS = [
     "field",
@@ -35,15 +35,13 @@ def scenario(feedback="played", **charger):
 
 def estimates(spec, setting, blank=False):
     world, rng = World(setting, 0), np.random.default_rng(1)
-    learner, tables = learners.build(spec, setting, 0, world, rng), []
+    learner, tables = build_learner(spec, setting, 0, world, rng), []
     assert isinstance(learner, Learner)
     for _ in range(setting.rounds):
         batteries = world.begin_round()
         estimate = learner.estimate(batteries)
         tables.append(world.scene.on_links(estimate.received_w).copy())
-        readings, _ = world.play(
-            schedule_round(job_of(world.scene, batteries, estimate, curve_of("sqrt")), estimate, rng)
-        )
+        readings, _ = world.play(schedule_for(world.scene, batteries, estimate, rng))
         learner.observe(
             replace(readings, received_w=readings.received_w * np.nan, end_j=readings.end_j * np.nan)
             if blank

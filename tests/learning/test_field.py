@@ -5,10 +5,11 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.learning import FieldLearner
-from beamcharge.planning.planner import job_of, schedule_round
-from beamcharge.planning.utility import curve_of
+from beamcharge.rounds.estimates import utility_problem
+from beamcharge.rounds.utility import round_utility
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, simulate
 from beamcharge.simulation.world import World
+from tests.support import schedule_for
 
 
 def scenario(rounds=12, **conditions):
@@ -24,11 +25,11 @@ def run(setting, spoil=lambda readings, rng: readings, seed=0):
     learner, shares = FieldLearner(world.scene, rng), []
     for _ in range(setting.rounds):
         batteries = world.begin_round()
-        estimate, truth = learner.estimate(batteries), job_of(world.scene, batteries, world.truth(), curve_of("sqrt"))
-        ours = schedule_round(job_of(world.scene, batteries, estimate, curve_of("sqrt")), estimate, rng)
+        truth = utility_problem(world.scene, batteries, world.truth())
+        ours = schedule_for(world.scene, batteries, learner.estimate(batteries), rng)
         values = [
-            truth.merit(truth.forecast.play(each, truth.batteries)).value
-            for each in (ours, schedule_round(truth, world.truth(), rng))
+            round_utility(truth.objective.curve, truth.batteries, truth.play(each).end_j, truth.deadline_s)
+            for each in (ours, schedule_for(world.scene, batteries, world.truth(), rng))
         ]
         shares.append(values[0] / values[1])
         learner.observe(spoil(world.play(ours)[0], rng))
@@ -41,8 +42,12 @@ def test_shadowing_is_learned_in_a_few_rounds():
     assert shares[-4:].mean() > 0.96
 
 
-def test_the_papers_setting_is_learned_by_round_ten():
-    assert simulate(paper_scenario(rounds=14, drifting=True), ["field"]).share("field", slice(9, None))[0] > 0.975
+def test_the_papers_setting_is_learned_by_round_ten_though_the_prior_is_wrong():
+    setting = paper_scenario(rounds=14, drifting=True)
+    setting = replace(setting, conditions=setting.conditions.model_copy(update={"shadowing_db": 4}))
+    result = simulate(setting, ["field", "physics"])
+    assert result.share("physics", slice(9, None))[0] < 0.8
+    assert result.share("field", slice(9, None))[0] > 0.93
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -70,7 +75,7 @@ def test_a_sudden_change_is_followed():
 
 @pytest.mark.parametrize(("distance_m", "low", "high"), [(0, 0, 0.5), (2, 0.8, 1)])
 def test_stops_share_shadowing_as_far_as_the_data_supports(distance_m, low, high):
-    sizes = run(scenario(rounds=4, shadowing_db=4, shadowing_distance_m=distance_m))[1]._belief().sizes
+    sizes = run(scenario(rounds=4, shadowing_db=4, shadowing_distance_m=distance_m))[1]._belief().variances
     assert low <= sizes.smooth_share <= high
 
 

@@ -1,11 +1,13 @@
 """Learners: each turns readings into the power table to plan with, and none sees the true channel."""
 
-from beamcharge.learning.bandits import CCMAB, UMCB, EpsilonGreedy
-from beamcharge.learning.field import FieldLearner
-from beamcharge.learning.protocol import Learner, NoLearning, Readings
-from beamcharge.planning.forecast import Estimate
+from beamcharge.learning.bandits.cc_mab import CCMAB
+from beamcharge.learning.bandits.epsilon_greedy import EpsilonGreedy
+from beamcharge.learning.bandits.umcb import UMCB
+from beamcharge.learning.field.learner import FieldLearner
+from beamcharge.learning.protocol import Learner, Levels, NoLearning, Readings
+from beamcharge.rounds.power import Estimate
+from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors import Batteries
 
 __all__ = [
     "CCMAB",
@@ -15,6 +17,7 @@ __all__ = [
     "Estimate",
     "FieldLearner",
     "Learner",
+    "Levels",
     "NoLearning",
     "Readings",
     "Scene",

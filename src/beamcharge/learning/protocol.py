@@ -6,10 +6,27 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
-from beamcharge.planning.forecast import Estimate
-from beamcharge.planning.schedule import Schedule
+from beamcharge.rounds.power import Estimate
+from beamcharge.rounds.schedule import Schedule
+from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors import Batteries
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Battery levels with their times, as sensors log them. Every array is [sample], sorted by sensor and then time.
+
+    Attributes:
+        sensor: its index in the scene.
+        time_s: from the start of the round. It may be before that, or after the deadline.
+        energy_j: the level.
+        step_j: the gauge's resolution there; zero if it has none to speak of.
+    """
+
+    sensor: Ints
+    time_s: Floats
+    energy_j: Floats
+    step_j: Floats
 
 
 @dataclass(frozen=True)
@@ -25,6 +42,8 @@ class Readings:
         played: the round's schedule.
         start: the batteries as given before the round.
         end_j: the batteries [sensor] at the deadline.
+        heading_rad: which way the charger really faced [beam]; None if just as planned.
+        levels: battery levels during and after the round, if the sensors log them.
     """
 
     stop: Ints
@@ -35,6 +54,8 @@ class Readings:
     played: Schedule
     start: Batteries
     end_j: Floats
+    heading_rad: Floats | None = None
+    levels: Levels | None = None
 
 
 @runtime_checkable

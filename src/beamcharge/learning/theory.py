@@ -1,5 +1,6 @@
 """The paper's theorems as functions. Each docstring gives the formula and what is amiss in print."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -7,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamcharge.errors import InputError
-from beamcharge.planning.utility import Utility, curve_of, worth_and_slope
+from beamcharge.rounds.utility import Utility, curve_of, worth_and_slope, worths_of
 
 __all__ = [
     "APPROXIMATION_RATIO",
     "approximation_conditions",
     "discretisation_ratio",
+    "least_distance_m",
     "lipschitz_constant",
     "num_changes",
     "total_variation",
@@ -25,18 +27,36 @@ APPROXIMATION_RATIO = (1 - 1 / math.e) / 2
 """Theorem 2: GUA earns at least 1/2 - 1/2e of the optimum, if one of `approximation_conditions` holds."""
 
 
-def discretisation_ratio(distance_m: float, grid_m: float, gamma: float) -> float:
+def discretisation_ratio(
+    distance_m: float, grid_m: float, gamma: float, *, half_width_rad: float | None = None
+) -> float:
     """Return Theorem 1's limit on greatest over least power in a cell: gamma ((d + r) / (d - r))^2, r = grid / sqrt 2.
 
     `distance_m` is from the charger to the cell's centre, and `gamma` is the most that the beam's gain varies over
-    the cell. The printed proof swaps the near and the far distance; the stated ratio is right.
+    the cell. The printed proof swaps the near and the far distance; the stated ratio is right. Given the beam's
+    `half_width_rad`, a distance at which the theorem does not hold is refused: see `least_distance_m`.
     """
     radius_m = grid_m / math.sqrt(2)
     if not (distance_m > radius_m > 0 and gamma >= 1):
         raise InputError(
             f"expected distance_m > grid_m / sqrt(2) > 0 and gamma >= 1, got {distance_m}, {grid_m}, {gamma}"
         )
+    if half_width_rad is not None and distance_m < (least_m := least_distance_m(grid_m, half_width_rad)):
+        raise InputError(f"distance_m = {distance_m:g}: the main beam covers a cell only from {least_m:.3g} m on")
     return gamma * ((distance_m + radius_m) / (distance_m - radius_m)) ** 2
+
+
+def least_distance_m(grid_m: float, half_width_rad: float) -> float:
+    """Return the distance from a cell's centre beyond which Theorem 1 holds: grid / (sqrt 2 sin(half width)).
+
+    The theorem needs the whole cell inside the main beam, which is aimed at its centre and keeps 1 / gamma of its peak
+    gain out to `half_width_rad` on either side. This distance does that for any bearing, and puts the charger outside
+    the cell. The paper's footnote has r sin(pi/4 -+ t) / sin(te - t), with r = grid / sqrt 2, for a cell at one bearing t.
+    Its sines are at most one, so it never asks for more than this does.
+    """
+    if not (grid_m > 0 and 0 < half_width_rad <= math.pi / 2):
+        raise InputError(f"expected grid_m > 0 and 0 < half_width_rad <= pi / 2, got {grid_m}, {half_width_rad}")
+    return grid_m / math.sqrt(2) / math.sin(half_width_rad)
 
 
 def approximation_conditions(
@@ -46,22 +66,33 @@ def approximation_conditions(
 
     The first is zeta = battery / used >= 2. The second is U(battery) <= 2 U(battery - used), with zeta >= 1.
     """
-    start, spent, size = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, float)) for v in (battery, used, capacity)))
-    before, after = (worth_and_slope(curve_of(utility), energy / size)[0] for energy in (start, start - spent))
-    return bool((start >= 2 * spent).all()), bool(((start >= spent) & (before <= 2 * after)).all())
+    start, spent, size = np.broadcast_arrays(*np.atleast_1d(battery, used, capacity))
+    curve = curve_of(utility)
+    before = worths_of(curve, start / size)
+    after = worths_of(curve, (start - spent) / size)
+    keeps_half_of_energy = (start >= 2 * spent).all()
+    keeps_half_of_utility = ((start >= spent) & (before <= 2 * after)).all()
+    return bool(keeps_half_of_energy), bool(keeps_half_of_utility)
 
 
 def lipschitz_constant(floor: float, num_sensors: int, utility: Utility = "sqrt") -> float:
     """Return B, the steepest slope of a sensor's utility at levels from `floor` up. U1 and U2 have none at 0."""
     if not 0 < floor <= 1:
         raise InputError(f"floor = {floor}: expected a level above 0 and at most 1")
-    return float(100 / num_sensors * worth_and_slope(curve_of(utility), np.array([floor], float))[1, 0])
+    return float(100 / num_sensors * worth_and_slope(curve_of(utility), np.array([floor], float))[1][0])
 
 
 def umcb_regret_bound(
-    *, rounds: int, num_sensors: int, num_stops: int, num_code_words: int, num_slots: int, lipschitz: float,
-    gap_min: float, gap_max: float,
-) -> float:  # fmt: skip
+    *,
+    rounds: int,
+    num_sensors: int,
+    num_stops: int,
+    num_code_words: int,
+    num_slots: int,
+    lipschitz: float,
+    gap_min: float,
+    gap_max: float,
+) -> float:
     """Return Theorem 3: pi^2/3 N K gap_max + 2 N B |policies| + |stops| 48 B^2 N slots ln T / gap_min.
 
     K = |policies| x slots. The regret is against `APPROXIMATION_RATIO` times the optimum.
@@ -72,29 +103,35 @@ def umcb_regret_bound(
 
 
 def umcb_sw_regret_bound(
-    *, rounds: int, num_sensors: int, num_stops: int, num_code_words: int, num_slots: int, lipschitz: float,
-    gap_min: float, gap_max: float, variation: float,
-) -> float:  # fmt: skip
+    *,
+    rounds: int,
+    num_sensors: int,
+    num_stops: int,
+    num_code_words: int,
+    num_slots: int,
+    lipschitz: float,
+    gap_min: float,
+    gap_max: float,
+    variation: float,
+) -> float:
     """Return Theorem 4, for the window of `window_length`.
 
     It is pi^2/3 N K gap_max + (3 - 1/e) K N B sqrt(VT) + 2 N B |stops| (sqrt(VT) + 1)
     (sqrt(6 ln T) + 24 B slots ln T / gap_min).
     """
-    arms, root, log = num_stops * num_code_words * num_slots, math.sqrt(variation * rounds), math.log(rounds)
-    learning = (
-        2 * lipschitz * num_stops * (root + 1) * (math.sqrt(6 * log) + 24 * lipschitz * num_slots * log / gap_min)
-    )
-    return num_sensors * (math.pi**2 / 3 * arms * gap_max + (3 - 1 / math.e) * arms * lipschitz * root + learning)
+    arms = num_stops * num_code_words * num_slots
+    root = math.sqrt(variation * rounds)
+    log = math.log(rounds)
+    failures = math.pi**2 / 3 * arms * gap_max
+    drifting = (3 - 1 / math.e) * arms * lipschitz * root
+    per_window = math.sqrt(6 * log) + 24 * lipschitz * num_slots * log / gap_min
+    learning = 2 * lipschitz * num_stops * (root + 1) * per_window
+    return num_sensors * (failures + drifting + learning)
 
 
 def _steps(tables: Iterable[ArrayLike]) -> list[float]:
-    steps, previous = [], None
-    for table in tables:
-        current = np.array(table, float)
-        if previous is not None:
-            steps.append(float(np.abs(current - previous).max()))
-        previous = current
-    return steps
+    copies = (np.array(table, float) for table in tables)
+    return [float(np.abs(after - before).max()) for before, after in itertools.pairwise(copies)]
 
 
 def num_changes(tables: Iterable[ArrayLike]) -> int:

@@ -1,0 +1,196 @@
+"""The field learner: from readings to cells, and from a belief to an estimate."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from beamcharge.arrays import Bools, Floats, ranks_within
+from beamcharge.learning.field.cells import Cells
+from beamcharge.learning.field.corrections import Belief, Corrections
+from beamcharge.learning.field.landings import ASSUMED_DIFFUSE, landing_variance
+from beamcharge.learning.field.levels import Drains, learn_from_levels
+from beamcharge.learning.field.memory import Noise, remember
+from beamcharge.learning.field.params import EXPLORING, LEVELS
+from beamcharge.learning.field.probing import worthwhile_probes
+from beamcharge.learning.field.variances import softened
+from beamcharge.learning.protocol import Levels, Readings
+from beamcharge.radio.units import NEPER_DB
+from beamcharge.rounds.estimates import utility_problem
+from beamcharge.rounds.power import Estimate
+from beamcharge.site.batteries import Batteries
+from beamcharge.site.scene import Scene
+
+_FIRST_DRIFT = 1e-3
+_LOG_OVER_LINEAR = 1.3  # the logarithm of a Rician power varies about this much more than the power does
+_LEAST_SLOT_NOISE = 0.01
+_DEEPEST_NULL = 1e-4  # of the link's mean; a reading of less, or of zero, counts as this
+_ON_THE_MARK = 1e-3  # metres, or radians
+_MOVING_DOUBT = 0.2  # the physics is trusted to this share of the correction that it makes for a pose off its mark
+_LEAST_LOGGED = 6  # samples in a round, for a log to tell its beams apart
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """All that a field learner has gathered in one scene. Arrays are [sensor].
+
+    Attributes:
+        has_changed: the sensors whose channel jumped in the latest round.
+        is_mute: those that reported no power when a beam was last on them.
+        step_j: the step of each one's gauge, if it logs its level through a round; otherwise NaN.
+    """
+
+    cells: Cells
+    noise: Noise
+    drains: Drains
+    has_changed: Bools
+    is_mute: Bools
+    step_j: Floats
+
+    @classmethod
+    def none(cls, scene: Scene) -> "Knowledge":
+        """Return the state before any round."""
+        slot = _LOG_OVER_LINEAR * math.log1p(scene.fading.power_variance) + _LEAST_SLOT_NOISE
+        count = len(scene.ids)
+        return cls(
+            cells=Cells.none(),
+            noise=Noise((EXPLORING.first_reading_db / NEPER_DB) ** 2, slot, _FIRST_DRIFT),
+            drains=Drains(np.full(count, np.nan), np.full(count, np.nan)),
+            has_changed=np.zeros(count, bool),
+            is_mute=np.zeros(count, bool),
+            step_j=np.full(count, np.nan),
+        )
+
+
+class FieldLearner:
+    """Learns each sensor's gain, facing and drain, shadowing by stop and each beam's error. It has nothing to tune.
+
+    It explores with probes, where what they may reveal is worth more than their time: of one slot for sensors that
+    report power, and long enough to show in the log for those that report their level.
+    """
+
+    def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
+        self._scene = scene
+        self._corrections = Corrections(scene)
+        self._known = Knowledge.none(scene)
+        self._fitted: Belief | None = None
+
+    def estimate(self, batteries: Batteries) -> Estimate:
+        """Return the expected power, the learned drains and the probes that are worth making."""
+        scene = self._scene
+        known = self._known
+        belief = self._belief()
+        drain_w = known.drains.or_listed(batteries, scene.site.round.deadline_s).mean_w
+        estimate = Estimate(belief.received_w, drain_w=drain_w, far_gain=belief.far_gain)
+        problem = utility_problem(scene, batteries, estimate)
+        probes = worthwhile_probes(
+            problem, belief.variance, known.noise.reading + known.noise.slot, self._readable_j(batteries)
+        )
+        estimate = replace(estimate, probes=probes.beams, probe_worth_s=probes.worth_s, probe_s=probes.length_s)
+        if not known.is_mute.any():
+            return estimate
+        hope = EXPLORING.optimism * np.sqrt(belief.variance * known.is_mute[scene.links.sensor])
+        return replace(estimate, received_w=belief.received_w * np.exp(hope), expected_w=belief.received_w)
+
+    def observe(self, readings: Readings) -> None:
+        """Learn from readings of power first, and then from the batteries."""
+        is_heard = np.count_nonzero(readings.received_w >= 0, axis=0) > 0
+        has_levels = readings.levels is not None or bool(np.isfinite(readings.end_j).any())
+        self._known = replace(self._known, has_changed=np.zeros_like(is_heard))
+        if is_heard.any():
+            self._remember(self._cells_of(readings), learns_noise=True)
+        if has_levels:
+            mean_w = self._corrections.mean_w
+            implied, drains = learn_from_levels(
+                self._scene, readings, self._belief(), mean_w, self._known.drains, is_heard
+            )
+            self._known = replace(self._known, drains=drains)
+            if len(implied):
+                self._remember(implied, learns_noise=False)
+        if readings.levels is not None:
+            self._known = replace(self._known, step_j=self._steps_j(readings.levels, readings.start))
+        if is_heard.any():
+            self._known = replace(self._known, is_mute=(self._known.is_mute | self._addressed(readings)) & ~is_heard)
+        elif has_levels:
+            self._known = replace(self._known, is_mute=np.ones_like(is_heard))
+
+    def _readable_j(self, batteries: Batteries) -> Floats:
+        known = self._known
+        if not len(known.cells) and not known.is_mute.any() and self._scene.site.sensors.capacitance_f:
+            # A site that describes its capacitors is going to report their voltages.
+            return EXPLORING.readable_steps * EXPLORING.usual_step * batteries.capacity_j
+        return np.where(known.is_mute, np.nan_to_num(EXPLORING.readable_steps * known.step_j, nan=np.inf), 0)
+
+    def _steps_j(self, levels: Levels, batteries: Batteries) -> Floats:
+        count = np.bincount(levels.sensor, minlength=len(batteries.capacity_j))
+        mean_j = np.bincount(levels.sensor, levels.step_j, len(count)) / np.maximum(count, 1)
+        step_j = np.maximum(mean_j, LEVELS.gauge_error * batteries.capacity_j)
+        return np.where(count >= _LEAST_LOGGED, step_j, self._known.step_j)
+
+    def _addressed(self, readings: Readings) -> Bools:
+        """Return the sensors that were the strongest receiver of some beam played."""
+        scene = self._scene
+        link, beam = scene.links.of_stops(readings.played.stop)
+        is_strongest = ranks_within(beam, scene.model_w[readings.played.code_word[beam], link]) == 0
+        return np.bincount(scene.links.sensor[link[is_strongest]], minlength=len(scene.ids)) > 0
+
+    def _belief(self) -> Belief:
+        self._fitted = self._fitted or self._corrections.belief(self._known.cells)
+        return self._fitted
+
+    def _remember(self, cells: Cells, learns_noise: bool) -> None:
+        known = self._known
+        after = remember(known.cells, cells.merged(), self._scene.links.sensor, len(self._scene.ids), known.noise)
+        noise = after.noise if learns_noise else known.noise
+        self._known = replace(known, cells=after.cells, noise=noise, has_changed=known.has_changed | after.has_changed)
+        self._fitted = None
+
+    def _cells_of(self, readings: Readings) -> Cells:
+        """Return the readings as cells. One made off its mark is moved onto the mark by the physics."""
+        scene = self._scene
+        noise = self._known.noise
+        link, beam = scene.links.of_stops(readings.stop)
+        landing = landing_variance(scene, readings.stop, readings.code_word, self._corrections.mean_w)
+        is_reported = readings.received_w[beam, scene.links.sensor[link]] >= 0
+        link = link[is_reported]
+        beam = beam[is_reported]
+        sensor = scene.links.sensor[link]
+        word = readings.code_word[beam]
+        mean_w = self._corrections.mean_w[link]
+
+        marks = scene.poses[readings.stop]
+        heading_rad = marks[:, 2] if readings.heading_rad is None else readings.heading_rad
+        off_m = np.hypot(*(readings.xy_m - marks[:, :2]).T)
+        is_off = ((off_m > _ON_THE_MARK) | (np.abs(np.sin((heading_rad - marks[:, 2]) / 2)) > _ON_THE_MARK))[beam]
+        straying = noise.slot / np.maximum(readings.samples[beam, sensor], 1) + landing[is_reported] * ~is_off
+        level = (
+            np.log(np.maximum(readings.received_w[beam, sensor].astype(float), _DEEPEST_NULL * mean_w)) + straying / 2
+        )
+        variance = noise.reading + straying
+        if is_off.any():
+            there_w = scene.predict_w(np.column_stack([readings.xy_m, heading_rad]), readings.code_word)[beam, sensor]
+            on_mark_w = softened(scene.model_w[word, link], mean_w, ASSUMED_DIFFUSE)
+            moved = is_off * np.log(on_mark_w / softened(there_w, mean_w, ASSUMED_DIFFUSE))
+            level += moved
+            # Multipath changes within half a wavelength, where the physics sees no change.
+            variance += (_MOVING_DOUBT * moved) ** 2 + (
+                off_m[beam] / scene.propagation.transmitter.wavelength_m / 2
+            ) ** 2
+        return Cells.measured(link, word, level, variance)
+
+
+class ResumableFieldLearner(FieldLearner):
+    """The field learner as a campaign needs it: open to being stored, taken up again and described."""
+
+    def __init__(self, scene: Scene, knowledge: Knowledge) -> None:
+        super().__init__(scene, np.random.default_rng(0))
+        self._known = knowledge
+
+    @property
+    def knowledge(self) -> Knowledge:
+        """All that it has gathered."""
+        return self._known
+
+    def belief(self) -> Belief:
+        """Return the present posterior."""
+        return self._belief()

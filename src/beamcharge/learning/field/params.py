@@ -1,0 +1,136 @@
+"""The field learner's tuning numbers. Variances are those of the natural logarithm of power."""
+
+from beamcharge.checked import Params, Positive, PositiveCount, Share
+
+
+class MemoryParams(Params):
+    """The filter on each measured beam."""
+
+    surprise: Positive = 3.5
+    """A reading this many deviations off is an outlier, or the first sign of change."""
+    ageing: Positive = 1e-4
+    """Variance added each round, so that what was ruled out long ago is tried again."""
+    forgotten: Positive = 4.0
+    """A cell this uncertain says no more than the physics does, and is dropped."""
+    most_cells_a_sensor: PositiveCount = 1200
+    """So that a long campaign costs no more."""
+    most_confirmations: PositiveCount = 10
+    lone_step: tuple[float, float] = (-0.7, 0.2)
+    """A lone surprise moves a cell only this far. A fall is believed sooner, as a false hope costs a round's beam."""
+    lone_loosening: Positive = 1.0
+    least_repeats: PositiveCount = 3
+    """With fewer cells measured again, a change of one sensor's gain cannot be told from a change of those cells."""
+    tail_degrees: Positive = 5.0
+    """Of the Student's t law by which repeats are weighed."""
+    clear_precision: Positive = 100.0
+    """A sensor's shift that is known to a tenth helps to learn how fast gains drift."""
+    drift_memory: Share = 0.7
+    least_drift: Positive = 1e-4
+    jump: Positive = 3.0
+    """A shift of more deviations than this is believed at its own size, not shrunk to the usual drift."""
+    scattered_surprise: Positive = 2.7
+    scattered_share: Share = 0.2
+    """A sensor's cells have moved apart if this share of its repeats, and `least_repeats`, are that far off."""
+    most_scatter: Positive = 2.0
+    changed_variance: Positive = 0.2
+    changed_shift: Positive = 0.6
+    """A sensor is reported as changed if it has loosened, or shifted, by more than these: about 2 and 2.6 dB."""
+    noise_patience: Positive = 50
+    """So many repeats move a noise variance half of the way to what they suggest."""
+
+
+class VarianceParams(Params):
+    """Fitting how wrong the physics is."""
+
+    gain: Positive = 1.0
+    """The prior variance of each sensor's own gain."""
+    site_gain_precision: Positive = 0.05
+    slope_precision: Positive = 4.0
+    """The site's gain is nearly free. Its path-loss exponent is known to about a half."""
+    most_beam: Positive = 1.6
+    """About the variance of Rayleigh fading, which no beam's own error exceeds."""
+    outlier: Positive = 4.5
+    outlier_inflation: Positive = 20.0
+    """An unconfirmed reading so many deviations off gets this many times its squared miss as its variance."""
+    tail_degrees: Positive = 20.0
+    prior_weight: Positive = 0.5
+    """On the squared logarithm of each variance over its default: worth about one reading."""
+    most_fitted: PositiveCount = 4000
+    least_fitted_a_sensor: PositiveCount = 60
+    unusual: Positive = 2.0
+    unusual_floor: Positive = 0.04
+    """A sensor whose misses are this many times the usual, and this much more, gets a scale of its own."""
+    num_neighbours: PositiveCount = 64
+    """The measured links that a sensor's shadowing is kriged from."""
+    num_shaping_sensors: PositiveCount = 16
+    """The best measured sensors, which decide the shape of the shadowing."""
+    unheard_gain: Positive = 0.1
+    """The variance that is added for a sensor with no reading. Its whole prior would draw too much time to it."""
+    farthest_m: Positive = 30.0
+
+
+class LevelParams(Params):
+    """Learning from battery levels."""
+
+    gauge_error: Share = 0.002
+    """Of the capacity, for a gauge whose steps are not known."""
+    least_error: Share = 0.0003
+    own_error_steps: Positive = 0.12
+    """The part of a stepped gauge's error that is fresh at each sample, in steps."""
+    full: Share = 0.995
+    most_samples: PositiveCount = 160
+    """Of a sensor in one round. More add little, since their errors are alike."""
+    jump: Positive = 6.0
+    """A change this many deviations off, such as a fresh battery, is left out."""
+    weak_share: Share = 0.2
+    """Beams that give less than this share of the strongest one's energy are taken to err together."""
+    least_common_error: tuple[Positive, Positive] = (0.02, 0.15)
+    """Of those, for a sensor that reports power, and for one that does not."""
+    most_variance: Positive = 0.6
+    """An inferred power that is vaguer than this is not kept."""
+    least_variance: Positive = 0.003
+    least_ratio: Share = 0.05
+    beyond_full: Positive = 1.1
+    censored_variance: Positive = 0.05
+    """A battery that filled got somewhat more than it shows, by an amount that is this vague."""
+    drain_step: Share = 0.02
+    """How much a drain may change in a round."""
+    least_drain_doubt: Share = 0.01
+    """A drain is first doubted by its own size, or by this share of the capacity a round."""
+
+
+class ExploringParams(Params):
+    """Probes and optimism."""
+
+    horizon: Positive = 12
+    """The rounds over which a find is expected to pay back."""
+    rivals: Positive = 6
+    """A sensor's n-th best probe is worth 1 / (1 + n / rivals) as much: only the best find gets used."""
+    word_rivalry: Positive = 3
+    """Likewise, but steeper, for the code words of one stop, whose errors are mostly shared."""
+    most_a_sensor: PositiveCount = 40
+    most_long_a_sensor: PositiveCount = 1
+    most_probes: PositiveCount = 10_000
+    most_links: PositiveCount = 3_000_000
+    charging_share: Share = 0.8
+    """Energy is priced as if this share of the round were spent on beams."""
+    in_use_score: Share = 0.85
+    least_score: Share = 0.02
+    """Beams that score the first share of the best are in use. Those under the second are not worth a thought."""
+    most_revealed: Positive = 3.0
+    heavy_tail: Share = 0.1
+    """Real sites have heavier tails than a log-normal law, so this share of it is twice as wide."""
+    optimism: Positive = 0.4
+    """Deviations by which a sensor that reports no power is overrated, so that its visits explore."""
+    readable_steps: Positive = 4.0
+    """A probe of a sensor that logs its level lasts long enough to raise it by so many of its gauge's steps."""
+    readable_variance: Positive = 0.08
+    usual_step: Share = 0.007
+    """Of the capacity: 10 mV on a common capacitor. It is assumed until a log shows otherwise."""
+    first_reading_db: Positive = 0.3
+
+
+MEMORY = MemoryParams()
+VARIANCES = VarianceParams()
+LEVELS = LevelParams()
+EXPLORING = ExploringParams()
