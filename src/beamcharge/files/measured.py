@@ -10,8 +10,9 @@ import numpy as np
 
 from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
 from beamcharge.files.atomic import PathLike
-from beamcharge.files.columns import RECORDING, Column, Match
-from beamcharge.files.table import TableSource, read_numbers, read_table
+from beamcharge.files.tables.columns import Column, Match
+from beamcharge.files.tables.kinds import RECORDING
+from beamcharge.files.tables.table import TableSource, read_numbers, read_table
 from beamcharge.files.text import naming, read_bytes
 from beamcharge.radio.units import dbm_to_w
 from beamcharge.site.measured import ChannelArray, Recording
@@ -56,11 +57,9 @@ def read_channel(path: PathLike) -> ChannelArray:
                     "trace fewer stops",
                 )
             with np.load(io.BytesIO(data)) as arrays:
-                channel, stops, sensors = (
-                    arrays["channel"].astype(complex),
-                    arrays["stops"].astype(float),
-                    arrays["sensors"].astype(float),
-                )
+                channel = arrays["channel"].astype(complex)
+                stops = arrays["stops"].astype(float)
+                sensors = arrays["sensors"].astype(float)
         except InputError:
             raise
         except (KeyError, ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:

@@ -1,76 +1,135 @@
-"""Reading a ROS occupancy map: map.yaml and its image, as the map server defines them."""
+"""Reading a ROS occupancy map or keep-out mask: a YAML file and its image, as Nav2's map server defines them."""
 
 import io
+import math
 import warnings
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-import shapely
 import yaml
 from PIL import Image
-from pydantic import ConfigDict, Field
-from shapely import affinity
+from pydantic import ConfigDict, Field, field_validator
 
 from beamcharge.arrays import Bools, Floats
+from beamcharge.checked import Number, Settings
 from beamcharge.errors import MAX_MAP_PIXELS, InputError, check_limit
+from beamcharge.files.outlines import free_shape, placed_polygons, solid_shape
 from beamcharge.files.text import decode, naming, read_bytes
-from beamcharge.site.settings import Coordinate, Number, Settings
+from beamcharge.site.settings import Coordinate
 
-_MOST_RUNS = 200_000
+_UNKNOWN_GREY = 205  # what every map saver writes for a cell that was never seen
+_IMAGE_FORMATS = ("PNG", "PPM", "BMP", "JPEG", "TIFF", "GIF", "TGA", "WEBP")
 
 
 class _Description(Settings):
-    model_config = ConfigDict(extra="ignore")
+    model_config = ConfigDict(extra="ignore", coerce_numbers_to_str=True)
 
     image: str
     resolution: Number = Field(gt=0, le=1000)
-    origin: tuple[Coordinate, Coordinate, Number]
+    origin: tuple[Coordinate, Coordinate, float]
     negate: bool = False
     occupied_thresh: Number = Field(0.65, ge=0, le=1)
     free_thresh: Number = Field(0.196, ge=0, le=1)
     mode: Literal["trinary", "scale", "raw"] = "trinary"
 
+    @field_validator("mode", mode="before")
+    @classmethod
+    def _in_any_case(cls, mode: Any) -> Any:
+        return mode.lower() if isinstance(mode, str) else mode
 
-def read_occupancy_map(path: Path) -> dict[str, Any]:
-    """Return the free and the occupied cells as polygons. Unknown cells are neither: not driven on, and no wall."""
-    with naming(path):
-        described = _describe(decode(read_bytes(path))[0])
+    @field_validator("negate", mode="before")
+    @classmethod
+    def _any_whole_number(cls, negate: Any) -> Any:
+        return bool(negate) if isinstance(negate, int) else negate
+
+    @property
+    def placement(self) -> tuple[float, float, float, float]:
+        """The cell's size, and the origin's x, y and yaw."""
+        x_m, y_m, yaw_rad = self.origin
+        return self.resolution, x_m, y_m, yaw_rad if math.isfinite(yaw_rad) else 0.0
+
+
+def read_occupancy_map(path: Path, drives_unknown: bool, notes: list[str]) -> dict[str, Any]:
+    """Return the free and the occupied cells as polygons. Unknown cells are no wall, and are not usually driven on."""
+    described = _describe(path, notes)
     with naming(path.parent / described.image):
-        shade, opaque = _pixels(read_bytes(path.parent / described.image), described.mode)
-        if described.mode == "raw":
-            occupancy = np.where(shade <= 100, shade / 100, np.nan)
-        else:
-            occupancy = np.where(opaque, shade / 255 if described.negate else 1 - shade / 255, np.nan)
-        occupied = occupancy > described.occupied_thresh
-        free = (occupancy < described.free_thresh) & ~occupied
-        if not free.any():
+        shade, occupancy = _cells(path, described)
+        is_occupied = occupancy > described.occupied_thresh
+        is_free = ((occupancy < described.free_thresh) | drives_unknown) & ~is_occupied
+        if described.mode != "raw" and not drives_unknown:
+            is_grey = is_free & (shade == _UNKNOWN_GREY)
+            # If nothing else is free, the map was drawn by hand, in grey.
+            if is_grey.any() and (is_free & ~is_grey).any():
+                notes.append(
+                    f"{path}: free_thresh = {described.free_thresh:g} would make grey {_UNKNOWN_GREY} free, but map "
+                    "savers write it for unknown cells, so it stays unknown; to drive there, set area.drive_unknown = true"
+                )
+                is_free &= ~is_grey
+        if not is_free.any():
             raise InputError("no cell is free; check negate and free_thresh")
         return {
-            "free": _polygons(free, described, shrink=True),
-            "occupied": _polygons(occupied, described, shrink=False),
+            "free": placed_polygons(free_shape(is_free, described.resolution), *described.placement),
+            "occupied": placed_polygons(solid_shape(is_occupied), *described.placement),
         }
 
 
-def _describe(text: str) -> _Description:
+def read_keep_out_mask(path: Path, notes: list[str]) -> list[Any]:
+    """Return the polygons that a mask forbids: its occupied cells."""
+    described = _describe(path, notes)
+    with naming(path.parent / described.image):
+        is_barred = _cells(path, described)[1] > described.occupied_thresh
+        if not is_barred.any():
+            notes.append(f"{path}: the mask keeps the robot out of nothing")
+        return placed_polygons(solid_shape(is_barred, exactly=True), *described.placement)
+
+
+def _describe(path: Path, notes: list[str]) -> _Description:
+    with naming(path):
+        data = read_bytes(path)
+        if data.startswith((b"P5", b"P2", b"\x89PNG")):
+            raise InputError("this is the map's image; its YAML file is wanted")
+        described = _Description.checked(_parse_yaml(decode(data)[0]))
+    yaw_rad = described.origin[2]
+    if not math.isfinite(yaw_rad):
+        notes.append(f"{path}: the origin's yaw is {yaw_rad}, which was taken as zero")
+    elif yaw_rad:
+        notes.append(
+            f"warning: {path}: the map was turned by its origin's yaw of {yaw_rad:g} rad. Nav2 ignores that yaw, so "
+            "for a robot that runs Nav2, set it to 0"
+        )
+    return described
+
+
+def _parse_yaml(text: str) -> dict[str, Any]:
     check_limit(len(text), 100_000, "characters", "point area.map at the map's YAML file")
+    text = text.removeprefix("%YAML:1.0")  # as OpenCV writes it
     try:
-        if any(isinstance(event, yaml.AliasEvent) for event in yaml.parse(text)):
+        if any(isinstance(event, yaml.AliasEvent) for event in yaml.parse(text.replace("\t", " "))):
             raise InputError("YAML aliases are not read; write the values out")
-        values = yaml.safe_load(text)
+        values = yaml.safe_load(text.replace("\t", " "))
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(values, dict):
-        raise InputError("expected the keys image, resolution and origin")
-    return _Description.checked(values)
+        raise InputError("a map's YAML file is wanted, with the keys image, resolution and origin")
+    return values
 
 
-def _pixels(data: bytes, mode: str) -> tuple[Floats, Bools]:
-    """Return each pixel's shade, 0 to 255, bottom row first; and whether it is opaque."""
+def _cells(path: Path, described: _Description) -> tuple[Floats, Floats]:
+    """Return each cell's shade, with white as free, and its occupancy from 0 to 1 or NaN; bottom row first."""
+    shade, is_opaque = _pixels(read_bytes(path.parent / Path(described.image).expanduser()))
+    if described.mode == "raw":
+        return shade, np.where(shade <= 100, shade / 100, np.nan)
+    if described.negate:
+        shade = 255 - shade
+    return shade, np.where(is_opaque, 1 - shade / 255, np.nan)
+
+
+def _pixels(data: bytes) -> tuple[Floats, Bools]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(io.BytesIO(data), formats=("PNG", "PPM", "BMP", "JPEG", "TIFF", "GIF"))
+            image = Image.open(io.BytesIO(data), formats=_IMAGE_FORMATS)
         check_limit(image.width * image.height, MAX_MAP_PIXELS, "pixels", "crop the map, or coarsen its resolution")
         if image.mode.startswith("I"):
             return np.asarray(image, np.float32)[::-1] / 257, np.array(True)
@@ -79,22 +138,4 @@ def _pixels(data: bytes, mode: str) -> tuple[Floats, Bools]:
         raise
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         raise InputError(f"not a readable image ({type(error).__name__}); save it as PGM or PNG") from None
-    return pixels[..., :3].mean(axis=2, dtype=np.float32), (pixels[..., 3] == 255) | (mode == "raw")
-
-
-def _polygons(cells: Bools, described: _Description, shrink: bool) -> list[Any]:
-    """Join cells into polygons. A ragged free area is simplified, but only ever inwards."""
-    row, column = np.nonzero(np.diff(cells, axis=1, prepend=False, append=False))
-    check_limit(len(row) // 2, _MOST_RUNS, "runs of cells", "clean specks off the map, or coarsen its resolution")
-    shape = shapely.union_all(shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1)).simplify(0)
-    if shapely.get_num_coordinates(shape) > 600:
-        for tolerance in (1.0, 0.5):
-            simple = (shape.buffer(-tolerance - 0.01, join_style="mitre") if shrink else shape).simplify(tolerance)
-            if not shrink or shape.covers(simple):
-                shape = simple
-                break
-    x, y, yaw = described.origin
-    cos, sin = described.resolution * np.cos(yaw), described.resolution * np.sin(yaw)
-    shape = affinity.affine_transform(shape, [cos, -sin, sin, cos, x, y])
-    parts = [part for part in shapely.get_parts(shape) if not part.is_empty and part.geom_type == "Polygon"]
-    return [[np.round(ring.coords, 9).tolist() for ring in shapely.get_rings(part)] for part in parts]
+    return pixels[..., :3].mean(axis=2, dtype=np.float32), pixels[..., 3] == 255

@@ -5,11 +5,13 @@ import warnings
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.errors import MAX_SENSORS, check_limit
-from beamcharge.files.columns import SENSORS
-from beamcharge.files.table import Table, TableSource, read_table
+from beamcharge.errors import MAX_SENSORS, check_limit, some_of
+from beamcharge.files.tables.kinds import SENSORS
+from beamcharge.files.tables.table import Table, TableSource, read_table
 from beamcharge.site import geography
-from beamcharge.site.sensors import Sensors
+from beamcharge.site.sensors import ELECTRICAL, Sensors
+
+_HIGHEST_MOUNT_M = 50.0  # if no sensor is lower, the heights are not measured from the floor
 
 
 def read_sensors(source: TableSource, *, encoding: str | None = None) -> Sensors:
@@ -24,21 +26,50 @@ def read_sensors(source: TableSource, *, encoding: str | None = None) -> Sensors
     origin = geography.centre(xy) if degrees else None
     if not degrees:
         warn_of_degrees(table, xy)
-    battery_j, battery_pct, capacity_j = (table.column(key) for key in ("battery_j", "battery_pct", "capacity_j"))
-    table.refuse(battery_j > capacity_j * (1 + 1e-9), "battery_j", "the battery is above its capacity")
-    both = ~np.isnan(battery_j + battery_pct)
-    table.refuse(
-        both & ~(np.abs(100 * battery_j / capacity_j - battery_pct) <= 1),
-        "battery_pct",
-        "the battery is also given in joules; keep one",
+    _check_levels(table)
+    note_fractions(table)
+    _check_heights(table)
+    return Sensors(
+        ids=ids,
+        xy_m=geography.to_metres(xy, origin) if origin else xy,
+        z_m=table.column("z"),
+        battery_j=table.column("battery_j"),
+        battery_pct=table.column("battery_pct"),
+        capacity_j=table.column("capacity_j"),
+        drain_w=table.column("drain_w"),
+        weight=table.column("weight"),
+        origin=origin,
+        source=table.name,
+        notes=table.notes(),
+        rows=tuple(table.grid.numbers),
+        electrical={key: table.numbers[key] for key in ELECTRICAL if key in table.numbers},
     )
-    given_pct = battery_pct[~np.isnan(battery_pct)]
+
+
+def note_fractions(table: Table) -> None:
+    """Note percentages that look like fractions."""
+    given_pct = table.column("battery_pct")[~np.isnan(table.column("battery_pct"))]
     if len(given_pct) and 0 < given_pct.max() <= 1:
         table.grid.notes.append("no battery is above 1 %; if these are fractions, name the column battery_fraction")
-    return Sensors(
-        ids, geography.to_metres(xy, origin) if origin else xy, table.column("z"), battery_j, battery_pct, capacity_j,
-        table.column("drain_w"), table.column("weight"), origin, table.name, table.notes(), tuple(table.grid.numbers),
-    )  # fmt: skip
+
+
+def _check_levels(table: Table) -> None:
+    battery_j = table.column("battery_j")
+    battery_pct = table.column("battery_pct")
+    capacity_j = table.column("capacity_j")
+    table.refuse(battery_j > capacity_j * (1 + 1e-9), "battery_j", "the battery is above its capacity")
+    has_both = ~np.isnan(battery_j + battery_pct)
+    agree = np.abs(100 * battery_j / capacity_j - battery_pct) <= 1
+    table.refuse(has_both & ~agree, "battery_pct", "the battery is also given in joules; keep one")
+
+
+def _check_heights(table: Table) -> None:
+    given_m = table.column("z")[~np.isnan(table.column("z"))]
+    if len(given_m) and given_m.min() > _HIGHEST_MOUNT_M:
+        table.grid.notes.append(
+            f"warning: the column {table.headers['z']!r} puts every sensor over {given_m.min():g} m above the floor. "
+            "If it is the height above the sea, or not in metres, remove the column or give the height above the floor"
+        )
 
 
 def _ids(table: Table) -> tuple[str, ...]:
@@ -47,26 +78,29 @@ def _ids(table: Table) -> tuple[str, ...]:
         return tuple(str(number + 1) for number in range(len(table)))
     first_row: dict[str, int] = {}
     for row, name in enumerate(table.texts["id"]):
-        if not name or len(name) > 200 or "\n" in name:
-            raise table.error(
-                row, "id", "the id is missing" if not name else "an id is one line of at most 200 characters"
-            )
+        if not name:
+            raise table.error(row, "id", "the id is missing")
+        if len(name) > 200 or "\n" in name:
+            raise table.error(row, "id", "an id is one line of at most 200 characters")
         if first_row.setdefault(name, row) != row:
             raise table.error(
                 row, "id", f"duplicate id {name!r}, first in {table.grid.place} {table.grid.numbers[first_row[name]]}"
             )
+    by_folded = {name.casefold(): name for name in first_row}
+    twins = [f"{name!r} and {by_folded[name.casefold()]!r}" for name in first_row if by_folded[name.casefold()] != name]
+    if twins:
+        table.grid.notes.append(
+            f"ids that differ only in case count as two sensors: {some_of(twins)}; did you mean one?"
+        )
     return tuple(first_row)
 
 
 def warn_of_degrees(table: Table, xy: Floats) -> None:
     """Warn if positions under x and y are finely given, close together and within the range of degrees."""
-    finely_given = np.abs(xy - np.round(xy, 3)).max() > 1e-9 or 0 < np.ptp(xy, axis=0).max() < 0.05
-    if (
-        finely_given
-        and np.ptp(xy, axis=0).max() < 0.5
-        and 1 < np.abs(xy).max() <= 180
-        and np.abs(xy).max(axis=0).min() <= 90
-    ):
+    extent = np.ptp(xy, axis=0).max()
+    is_finely_given = np.abs(xy - np.round(xy, 3)).max() > 1e-9 or 0 < extent < 0.05
+    is_in_range = 1 < np.abs(xy).max() <= 180 and np.abs(xy).max(axis=0).min() <= 90
+    if is_finely_given and extent < 0.5 and is_in_range:
         note = "warning: x and y look like degrees but were read as metres; if they are degrees, name them lon and lat"
         table.grid.notes.append(note)
         warnings.warn(f"{table.name}: {note}", stacklevel=3)

@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,9 +15,12 @@ import numpy as np
 from beamcharge.errors import MAX_FILE_BYTES, MAX_NESTING, MAX_TABLE_CELLS, InputError, check_limit
 
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 _MAX_TOML_BYTES = 4_000_000
 _JSON_STRINGS = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
 _TOML_STRINGS = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|\'[^\'\n]*+\'?|#.*')
@@ -28,22 +32,19 @@ def naming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(
-            f"{place}{', ' if str(error).startswith(('row ', 'line ', 'record ', 'feature ')) else ': '}{error}"
-        ) from None
+        names_a_part = str(error).startswith(("row ", "line ", "record ", "feature "))
+        raise InputError(f"{place}{', ' if names_a_part else ': '}{error}") from None
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     """Return a file's content. No more than the limit is ever read, so an endless stream is refused too."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(most + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(
-            f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB: split it, or drop unused columns"
-        )
+    if len(data) > most:
+        raise InputError(f"the file is over the limit of {most // 10**6} MB: split it, or drop unused columns")
     return data
 
 
@@ -74,16 +75,17 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError("this is not a text file; save it as CSV, xlsx or JSON")
-    return re.sub("\r+\n|[\r\u2028\u2029]", "\n", text) if "\r" * 100 not in text else text.replace("\r", "\n"), notes
+    if "\r" * 100 in text:  # which would make the pattern below slow
+        return text.replace("\r", "\n"), notes
+    return re.sub("\r+\n|[\r\u2028\u2029]", "\n", text), notes
 
 
 def _check_nesting(text: str, strings: re.Pattern[str]) -> None:
     characters = np.frombuffer(strings.sub("", text).encode(errors="replace"), np.uint8)
-    opens, closes = (
-        (characters == ord("[")) | (characters == ord("{")),
-        (characters == ord("]")) | (characters == ord("}")),
-    )
-    check_limit(3 * opens.sum() + np.count_nonzero(characters == ord(",")), MAX_TABLE_CELLS, "values", "split the file")
+    opens = (characters == ord("[")) | (characters == ord("{"))
+    closes = (characters == ord("]")) | (characters == ord("}"))
+    num_values = 3 * opens.sum() + np.count_nonzero(characters == ord(","))
+    check_limit(num_values, MAX_TABLE_CELLS, "values", "split the file")
     depth = np.cumsum(np.where(opens[opens | closes], np.int8(1), np.int8(-1)), dtype=np.int32)
     check_limit(depth.max(initial=0), MAX_NESTING, "levels of nesting", "flatten the file")
 
@@ -91,8 +93,7 @@ def _check_nesting(text: str, strings: re.Pattern[str]) -> None:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     record = dict(pairs)
     if len(record) < len(pairs):
-        seen: set[str] = set()
-        twice = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+        twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
         raise InputError(f"the key {twice!r} stands twice in one object")
     return record
 
@@ -104,20 +105,24 @@ def parse_json(text: str, number: Any = None) -> Any:
         object_pairs_hook=_without_repeats, parse_float=number, parse_int=number, parse_constant=number
     )
     try:
-        try:
-            return decoder.decode(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data" or not text.rstrip().endswith("}") or error.colno != 1:
-                raise
-            return [
-                decoder.decode("\n" * min(k, 10**5) * (line[-1:] != "}") + line)
-                for k, raw in enumerate(text.split("\n"))
-                if (line := raw.strip())
-            ]
+        return decoder.decode(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+        if error.msg != "Extra data" or error.colno != 1 or not text.lstrip().startswith("{"):
+            raise _not_json(error, error.lineno) from None
     except ValueError as error:
         raise InputError(str(error)) from None
+    values = []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            if line.strip():
+                values.append(decoder.decode(line))
+        except json.JSONDecodeError as error:
+            raise _not_json(error, number) from None
+    return values
+
+
+def _not_json(error: json.JSONDecodeError, line: int) -> InputError:
+    return InputError(f"line {line}, column {error.colno}: not valid JSON: {error.msg}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -131,4 +136,4 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        raise InputError(f"not valid TOML: {error}; a file of settings such as `init` writes is wanted") from None

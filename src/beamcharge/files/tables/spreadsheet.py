@@ -7,38 +7,57 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from beamcharge.errors import MAX_FILE_BYTES, MAX_TABLE_CELLS, InputError, check_limit
-from beamcharge.files.cells import Exact, Grid
-from beamcharge.files.columns import Schema
-from beamcharge.files.delimited import HEADER_WITHIN, no_header
+from beamcharge.errors import MAX_FILE_BYTES, MAX_TABLE_CELLS, InputError, check_limit, some_of
+from beamcharge.files.tables.cells import Exact, Grid, Uncomputed
+from beamcharge.files.tables.columns import Schema
+from beamcharge.files.tables.delimited import HEADER_WITHIN, no_header
+from beamcharge.files.tables.kinds import kind_of
+
+_HIDDEN_ROW = re.compile(rb"<(?:\w+:)?row\s[^>]*?hidden=.(?:1|true)[^>]*>")
 
 
 def parse_workbook(data: bytes, schema: Schema) -> Grid:
     """Return the first sheet that has the schema's columns, looking at the active one first."""
-    import openpyxl
-
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            unpacked = sum(member.file_size for member in archive.infolist())
-            check_limit(unpacked, MAX_FILE_BYTES, "bytes in the unpacked workbook", "save the sheet as CSV")
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
-            )
-            sheets = sorted(values.worksheets, key=lambda sheet: sheet is not values.active)
-            grids = [(sheet.title, _table(_rows(sheet, formulas[sheet.title]), schema)) for sheet in sheets]
+        grids = _sheets(data, schema)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
         raise InputError(
             f"not a readable xlsx workbook ({type(error).__name__}); save it again as xlsx or CSV"
         ) from None
-    usable = [(title, grid) for title, grid in grids if schema.enough(schema.keys(grid.header))]
+    usable = [title for title, grid in grids.items() if schema.accepts(grid.header)]
     if not usable:
-        raise no_header(grids[0][1].header if grids else [], schema)
-    title, grid = usable[0]
-    grid.notes += [f"read sheet {title!r}; ignored sheet {other!r}" for other, _ in usable[1:]]
+        raise no_header(next((grid.header for grid in grids.values()), []), schema)
+    grid = grids[usable[0]]
+    grid.notes += [f"read sheet {usable[0]!r}; ignored sheet {other!r}" for other in usable[1:]]
     return grid
+
+
+def _sheets(data: bytes, schema: Schema) -> dict[str, Grid]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        unpacked = sum(member.file_size for member in archive.infolist())
+        check_limit(unpacked, MAX_FILE_BYTES, "bytes in the unpacked workbook", "save the sheet as CSV")
+        values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+        grids = {}
+        for sheet in sorted(values.worksheets, key=lambda sheet: sheet is not values.active):
+            grid = _table(_rows(sheet, formulas[sheet.title]), schema)
+            # A sheet that is read as a stream does not tell which rows are hidden, but its XML does.
+            hidden = _hidden_rows(archive.read(getattr(sheet, "_worksheet_path"))) & set(grid.numbers)  # noqa: B009
+            if hidden:
+                listed = some_of(map(str, sorted(hidden)))
+                grid.notes.append(f"hidden rows were read too: row {listed}; delete them to leave them out")
+            grids[sheet.title] = grid
+    return grids
+
+
+def _hidden_rows(xml: bytes) -> set[int]:
+    numbers = (re.search(rb"\sr=.(\d+)", row) for row in _HIDDEN_ROW.findall(xml))
+    return {int(number[1]) for number in numbers if number}
 
 
 def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
@@ -55,7 +74,7 @@ def _text(cell: Any, formula: Any) -> str:
     """Return what a cell shows. A formula that was never computed is passed on as typed, to fail as a number."""
     value = cell.value
     if value is None:
-        return "" if formula is None or cell.data_type == "str" else str(formula)
+        return "" if formula is None or cell.data_type == "str" else Uncomputed(formula)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
     shown = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
@@ -69,9 +88,9 @@ def _text(cell: Any, formula: Any) -> str:
 def _table(rows: Iterator[tuple[int, list[str]]], schema: Schema) -> Grid:
     grid = Grid([], [], [])
     for number, cells in rows:
-        if len(schema.keys(cells)) > len(schema.keys(grid.header)):
+        if len(schema.keys(cells)) > len(schema.keys(grid.header)) or (not grid.header and kind_of(cells)):
             grid.header = cells
-        if schema.enough(schema.keys(cells)):
+        if schema.accepts(cells) and sum(map(bool, cells)) > 1:
             break
         if number > HEADER_WITHIN:
             return grid
