@@ -66,7 +66,6 @@ def test_the_same_readings_count_once_even_a_round_later(campaign):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"sensor": "s9"}, "column 'sensor': unknown sensor 's9'"),
         ({"code_word": 12}, "from 0 to 11"),
         ({"round": 2}, "not been planned"),
         ({"received_dbm": "NaN"}, "not a finite"),
@@ -167,7 +166,7 @@ def test_a_changed_array_is_refused(campaign, tmp_path, charger, cause):
 
 @pytest.mark.parametrize(
     ("pragma", "cause"),
-    [("user_version = 2", "format 2 is newer"), ("application_id = 0", "not a beamcharge campaign")],
+    [("user_version = 3", "format 3 is newer"), ("application_id = 0", "not a beamcharge campaign")],
 )
 def test_a_newer_or_foreign_file_is_refused_and_left_alone(campaign, tmp_path, pragma, cause):
     with closing(sqlite3.connect(tmp_path / "c.db")) as connection:

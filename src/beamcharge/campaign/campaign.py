@@ -2,26 +2,30 @@
 
 import hashlib
 import json
-from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from beamcharge.campaign.database import FORMAT, Database
-from beamcharge.campaign.intake import Observation, take_in
-from beamcharge.campaign.lessons import catch_up, sensor_findings
+from beamcharge.campaign.carry import with_reported_levels
+from beamcharge.campaign.database import Database
+from beamcharge.campaign.intake import Intake, Observation
+from beamcharge.campaign.lessons import Lessons
+from beamcharge.campaign.record import STALE, Record
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import PathLike
-from beamcharge.files.columns import READINGS
-from beamcharge.files.table import TableSource, read_table
-from beamcharge.learning.field import ResumableFieldLearner
-from beamcharge.planning.describe import make_plan, scene_for
-from beamcharge.planning.plan import Plan
-from beamcharge.planning.planner import Progress, quiet
-from beamcharge.site.scene import transmitter_of
-from beamcharge.site.sensors import OPTIONAL, Sensors, or_default, reprojected
+from beamcharge.files.logs import read_log
+from beamcharge.files.tables.table import TableSource
+from beamcharge.learning.field.learner import ResumableFieldLearner
+from beamcharge.planners.clock import Clock, Progress, quiet
+from beamcharge.planners.plan_round import Request, make_plan, scene_for
+from beamcharge.rounds.plan import Plan
+from beamcharge.site.hardware import transmitter_of
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors import OPTIONAL, Sensors, reprojected
 from beamcharge.site.settings import Site
+from beamcharge.times import Time, checked_time, in_words
 
 _ARRAY_KEYS = ("frequency_mhz", "num_antennas", "spacing_m", "num_code_words", "height_m")
 
@@ -34,9 +38,8 @@ class Campaign:
     """
 
     def __init__(self, path: PathLike, site: Site | None = None) -> None:
-        self._database = Database(
-            Path(path), {"site": _as_json(site), "array": json.dumps(_array_of(site))} if site else None
-        )
+        first_settings = {"site": _as_json(site), "array": json.dumps(_array_of(site))} if site else None
+        self._database = Database(Path(path), first_settings)
         try:
             self._site = site or Site(**self._database.setting("site"))
             self._check_array()
@@ -54,63 +57,130 @@ class Campaign:
         """Close the file. Nothing is pending: each call has stored its work before it returned."""
         self._database.close()
 
-    def plan(self, sensors: Sensors, *, seed: int = 0, progress: Progress = quiet) -> Plan:
-        """Plan the next round on all that has been learned.
+    @property
+    def site(self) -> Site:
+        """The settings that the next round will be planned with."""
+        return self._site
 
-        Until the latest round is observed, the same input returns it again. A sensor whose battery is not given
-        starts at the level that it reported after the last round observed, if it did.
+    def plan(
+        self,
+        sensors: Sensors,
+        *,
+        seed: int = 0,
+        progress: Progress = quiet,
+        at: Time | None = None,
+        time_limit_s: float | None = None,
+    ) -> Plan:
+        """Plan the next round, to start `at`, on all that has been learned. The other options are `plan_round`'s.
+
+        Until more is observed, the same input returns the latest round again. A sensor whose battery is not given
+        starts at the level that it last reported, less its drain since then.
         """
         database = self._database
-        with database.transaction():
-            site = self._site
-            origin = database.setting("origin")
-            if origin and site.area.origin not in (None, tuple(origin)):
-                raise InputError(f"{database.path}: area.origin was {origin}, and cannot change within a campaign")
-            if isinstance(sensors, Sensors):
-                sensors = reprojected(sensors, tuple(origin) if origin else site.area.origin)
-            scene = scene_for(sensors, site, progress)
-            latest, digest = database.latest_round(), _digest(sensors, site, seed)
-            if database.rows(
-                "SELECT 1 FROM rounds WHERE round = ? AND input = ?", latest, digest
-            ) and not database.is_observed(latest):
-                return database.plan(latest)
-            learner = ResumableFieldLearner(scene, catch_up(database, progress).placed_in(scene))
-            plan = make_plan(
-                scene,
-                self._with_reported_batteries(sensors),
-                learner.estimate,
-                seed=seed,
-                number=latest + 1,
-                progress=progress,
-            )
-            database.store_plan(plan, digest)
-            database.store_setting("site", _as_json(site))
-            database.store_setting("origin", json.dumps(scene.origin))
-        return plan
+        site = self._site
+        start = checked_time(at, "at")
+        clock = Clock.started(time_limit_s)
+        sensors = _in_the_frame(database, sensors, site)
+        scene = scene_for(sensors, site, progress)
+        digest = _digest(sensors, site, seed, start)
+        while True:
+            with database.reading():
+                record = Record(database)
+                before = _state_of(record)
+                number = _next_round(record, digest)
+                if number is None:
+                    return record.plan(record.latest_round)
+                lessons = Lessons.of(record, progress)
+                learner = lessons.learner(scene)
+                carried = with_reported_levels(record, sensors, site, learner.knowledge.drains.mean_w, start)
+                last_import = record.last_import
+            plan = make_plan(scene, carried, learner.estimate, Request(None, seed, number, clock, progress, start))
+            with database.writing():
+                record = Record(database)
+                # No lock was held meanwhile. If another process has added to the record, the plan is out of date.
+                is_current = _state_of(record) == before
+                if is_current:
+                    record.store_plan(plan, digest, start, last_import)
+                    database.store_setting("site", _as_json(site))
+                    database.store_setting("origin", json.dumps(scene.origin))
+            lessons.cache(database)
+            if is_current:
+                return plan
 
-    def observe(self, readings: TableSource, *, encoding: str | None = None) -> Observation:
-        """Record readings, of the latest round unless they name another. Those already recorded count once."""
-        table = read_table(readings, READINGS, encoding)
-        with self._database.transaction():
-            return take_in(self._database, table)
+    def observe(
+        self,
+        readings: TableSource,
+        *,
+        encoding: str | None = None,
+        started: Time | None = None,
+        replace: bool = False,
+        force: bool = False,
+        robot_log: TableSource | None = None,
+    ) -> Observation:
+        """Record a log or readings, of the latest round unless they say otherwise. Those already recorded count once.
+
+        Args:
+            readings: what the sensors reported; or a robot's log.
+            started: when the round did start.
+            replace: first withdraw what was handed in for that round.
+            force: take the file as it is, however unlike its plan.
+            robot_log: the robot's own times, poses and beams, which then stand in for the plan's.
+        """
+        database = self._database
+        start = checked_time(started, "started")
+        with database.reading():
+            record = Record(database)
+            if not record.latest_round:
+                raise InputError(f"{database.path}: no round has been planned yet, so there is nothing to observe")
+            listed = record.plan(record.latest_round).sensors
+        ids = [sensor.id for sensor in listed]
+        has_capacitors = any(sensor.capacitor for sensor in listed) or bool(self._site.sensors.capacitance_f)
+        sources = [readings] if robot_log is None else [robot_log, readings]
+        tables = [read_log(source, ids, has_capacitors, encoding) for source in sources]
+        with database.writing():
+            intake = Intake(Record(database), self._site, start, replace, force)
+            *earlier, last = [intake.take_in(table) for table in tables]
+        notes = (*(note for observation in earlier for note in observation.notes), *last.notes)
+        return Observation(last.num_new, last.num_repeated, notes, last.num_used, last.number)
+
+    def imports(self) -> list[dict[str, Any]]:
+        """Return all that was handed in, oldest first: `number`, `name`, `kind`, `round`, `num_rows` and `started`."""
+        with self._database.reading():
+            return [
+                {key: getattr(each, key) for key in ("number", "name", "kind", "round", "num_rows")}
+                | {"started": None if each.started_s is None else in_words(each.started_s)}
+                for each in Record(self._database).imports
+            ]
+
+    def withdraw(self, number: int) -> None:
+        """Take an import back, as if it had never come."""
+        with self._database.writing():
+            record = Record(self._database)
+            if number not in [each.number for each in record.imports]:
+                raise InputError(f"{self._database.path}: there is no import {number}; `beamcharge imports` lists them")
+            record.withdraw([number])
 
     def status(self, *, progress: Progress = quiet) -> dict[str, Any]:
         """Return where the campaign stands and what it has learned, as plain values: see docs/campaigns.md."""
         database = self._database
-        with database.transaction():
-            known, latest = catch_up(database, progress), database.latest_round()
-            return {
-                "format": FORMAT,
+        stored_format = database.format
+        with database.reading():
+            record = Record(database)
+            latest = record.latest_round
+            lessons = Lessons.of(record, progress)
+            status = {
+                "format": stored_format,
                 "round": latest,
-                "observed": database.is_observed(latest),
-                "rounds": [
-                    json.loads(summary) for (summary,) in database.rows("SELECT summary FROM lessons ORDER BY round")
-                ],
-                "sensors": sensor_findings(database, known) if latest else [],
+                "observed": record.is_observed(latest),
+                "rounds": lessons.summaries,
+                "sensors": lessons.of_sensors(record.scene(record.plan(latest))) if latest else [],
             }
+        lessons.cache(database)
+        return status
 
     def _check_array(self) -> None:
-        was, now = self._database.setting("array"), _array_of(self._site)
+        was = self._database.setting("array")
+        now = _array_of(self._site)
         changes = [
             f"charger.{key} was {was[key]:g} and is now {now[key]:g}" for key in _ARRAY_KEYS if was[key] != now[key]
         ]
@@ -121,21 +191,48 @@ class Campaign:
                 "new campaign"
             )
 
-    def _with_reported_batteries(self, sensors: Sensors) -> Sensors:
-        reported = dict(
-            self._database.rows(
-                "SELECT sensor, battery_j FROM batteries WHERE round = (SELECT max(round) FROM batteries)"
-            )
-        )
-        level_j = np.minimum(
-            [reported.get(name, np.nan) for name in sensors.ids],
-            or_default(sensors.capacity_j, self._site.sensors.capacity_j),
-        )
-        carried = np.isnan(sensors.battery_j) & np.isnan(sensors.battery_pct) & ~np.isnan(level_j)
-        if not carried.any():
-            return sensors
-        note = f"{carried.sum()} sensor(s) start at the battery level that they last reported"
-        return replace(sensors, battery_j=np.where(carried, level_j, sensors.battery_j), notes=(*sensors.notes, note))
+
+def database_of(campaign: Campaign) -> Database:
+    """Return a campaign's file, for the package's own use."""
+    return campaign._database
+
+
+def learner_of(campaign: Campaign, scene: Scene) -> ResumableFieldLearner:
+    """Return a learner for a scene that knows all that a campaign has taught."""
+    database = database_of(campaign)
+    with database.reading():
+        lessons = Lessons.of(Record(database), quiet)
+    lessons.cache(database)
+    return lessons.learner(scene)
+
+
+def in_the_frame_of(campaign: Campaign, sensors: Sensors) -> Sensors:
+    """Return the sensors in a campaign's metres."""
+    return _in_the_frame(database_of(campaign), sensors, campaign.site)
+
+
+def _in_the_frame(database: Database, sensors: Sensors, site: Site) -> Sensors:
+    origin = database.setting("origin")
+    if origin and site.area.origin not in (None, tuple(origin)):
+        raise InputError(f"{database.path}: area.origin was {origin}, and cannot change within a campaign")
+    if not isinstance(sensors, Sensors):
+        return sensors  # which the planner explains
+    return reprojected(sensors, tuple(origin) if origin else site.area.origin)
+
+
+def _state_of(record: Record) -> list[Any]:
+    return [record.database.rows("SELECT round, input FROM rounds ORDER BY round DESC LIMIT 1"), record.imports]
+
+
+def _next_round(record: Record, digest: str) -> int | None:
+    """Return the number of the round to plan; None if the latest is that very plan."""
+    latest = record.latest_round
+    if not latest or record.is_observed(latest):
+        return latest + 1
+    was, last_import = record.database.rows("SELECT input, last_import FROM rounds WHERE round = ?", latest)[0]
+    if was == STALE:
+        return latest
+    return None if was == digest and last_import >= record.last_import else latest + 1
 
 
 def _as_json(site: Site) -> str:
@@ -144,12 +241,14 @@ def _as_json(site: Site) -> str:
 
 def _array_of(site: Site) -> dict[str, Any]:
     codebook = transmitter_of(site).codebook
-    return {key: getattr(site.charger, key) for key in _ARRAY_KEYS} | {
-        "codebook": [codebook.real.tolist(), codebook.imag.tolist()]
-    }
+    array = {key: getattr(site.charger, key) for key in _ARRAY_KEYS}
+    return array | {"codebook": [codebook.real.tolist(), codebook.imag.tolist()]}
 
 
-def _digest(sensors: Sensors, site: Site, seed: int) -> str:
+def _digest(sensors: Sensors, site: Site, seed: int, at: datetime | None) -> str:
+    """Input that format 1 could express keeps the digest that it had there."""
     columns = [np.round(sensors.xy_m, 6).tolist(), *(getattr(sensors, key).tolist() for key in OPTIONAL)]
+    columns += [[key, values.tolist()] for key, values in sensors.electrical.items()]
     settings = site.model_dump_json(exclude={"notes"}, exclude_defaults=True, warnings=False)
-    return hashlib.sha256(json.dumps([sensors.ids, columns, settings, seed]).encode()).hexdigest()
+    when = [at.timestamp()] if at else []
+    return hashlib.sha256(json.dumps([sensors.ids, columns, settings, seed, *when]).encode()).hexdigest()

@@ -1,41 +1,27 @@
-"""The campaign file. Every change is one transaction, synced to disk before it is acknowledged."""
+"""The campaign file. Every change is one transaction, synced to disk before it is acknowledged.
+
+It is kept in SQLite's write-ahead mode, in which a reader sees the last commit and never waits for a writer.
+"""
 
 import json
+import os
 import sqlite3
+import time
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from beamcharge.campaign import schema
 from beamcharge.errors import InputError
-from beamcharge.planning.plan import Plan, content_of, history_of
 
-FORMAT = 1
-_APPLICATION_ID = 0x4265616D
-_WAIT_S = 600
-
-# The record: what was planned and what was reported, as it was given. `lessons` is only a cache of what the
-# learner made of it, and may be dropped at any time.
-_SCHEMA = """
-CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE rounds (round INTEGER PRIMARY KEY, input TEXT NOT NULL, plan BLOB NOT NULL, history BLOB NOT NULL);
-CREATE TABLE readings (
-    round INTEGER NOT NULL REFERENCES rounds, sensor TEXT NOT NULL, x_m REAL NOT NULL, y_m REAL NOT NULL,
-    code_word INTEGER NOT NULL, charger INTEGER NOT NULL, quantity TEXT NOT NULL, value REAL NOT NULL,
-    samples INTEGER NOT NULL, PRIMARY KEY (round, sensor, x_m, y_m, code_word, charger, quantity, value)
-) WITHOUT ROWID;
-CREATE TABLE batteries (
-    round INTEGER NOT NULL REFERENCES rounds, sensor TEXT NOT NULL, battery_j REAL NOT NULL, PRIMARY KEY (round, sensor)
-) WITHOUT ROWID;
-CREATE TABLE lessons (round INTEGER PRIMARY KEY, learner INTEGER NOT NULL, summary TEXT NOT NULL, knowledge BLOB)
-"""
+_WAIT_S = 600.0
+_POLL_S = 0.05  # SQLite's own waiting is deaf to Ctrl-C, so it is done in short stretches
 
 
 class Database:
-    """An open campaign file."""
+    """An open campaign file. One of an older format is migrated by its first change, and read through a copy until then."""
 
     def __init__(self, path: Path, create_with: dict[str, str] | None) -> None:
         """Open the file; if it is new and `create_with` gives its first settings, make it."""
@@ -43,12 +29,11 @@ class Database:
         if create_with is None and not path.exists():
             raise InputError(f"{path}: there is no such campaign; start it with `beamcharge plan --campaign`")
         with self._explained():
-            self._connection = sqlite3.connect(path.absolute(), timeout=_WAIT_S, isolation_level=None)
+            self._connection = _connect(path)
         try:
-            with self._explained():
-                self._connection.execute("PRAGMA synchronous = EXTRA")
-                is_new = not self.rows("SELECT 1 FROM sqlite_schema LIMIT 1")
-            if is_new and create_with is not None:
+            self.rows("PRAGMA synchronous = EXTRA")
+            self.rows("PRAGMA fullfsync = ON")  # without it, macOS leaves the data in the drive's cache
+            if self._is_blank() and create_with is not None:
                 self._create(create_with)
             self._check_format()
         except BaseException:
@@ -59,31 +44,56 @@ class Database:
         """Close the file."""
         self._connection.close()
 
+    @property
+    def format(self) -> int:
+        """The format that the file has now."""
+        return int(self.rows("PRAGMA user_version")[0][0])
+
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """Do all of the enclosed or none of it. Other writers wait their turn."""
-        with self._explained():
-            self._connection.execute("BEGIN IMMEDIATE")
-            try:
+    def reading(self) -> Iterator[None]:
+        """See the file as of one moment."""
+        file = self._connection
+        with self._transaction("BEGIN", _WAIT_S):
+            if self.format == schema.FORMAT:
                 yield
-                self._connection.execute("COMMIT")
-            finally:
-                if self._connection.in_transaction:
-                    self._connection.execute("ROLLBACK")
+                return
+            with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
+                file.backup(copy)
+                schema.migrate(copy)
+                self._connection = copy
+                try:
+                    yield
+                finally:
+                    self._connection = file
 
-    def rows(self, query: str, *values: Any) -> list[Any]:
+    @contextmanager
+    def writing(self, wait_s: float = _WAIT_S) -> Iterator[None]:
+        """Do all of the enclosed or none of it. Other writers wait their turn."""
+        with self._transaction("BEGIN IMMEDIATE", wait_s):
+            if self.format == 1:
+                schema.migrate(self._connection)
+            yield
+        # The change is safe by now. These let readers in, and keep the main file whole for whoever copies it.
+        for statement in ("PRAGMA journal_mode = WAL", "PRAGMA wal_checkpoint(PASSIVE)"):
+            with suppress(sqlite3.Error):
+                self._connection.execute(statement).fetchall()
+
+    def rows(self, query: str, *values: Any, wait_s: float = _WAIT_S) -> list[Any]:
         """Run one statement, and return its rows."""
+        gives_up_at = time.monotonic() + wait_s
         with self._explained():
-            return self._connection.execute(query, values).fetchall()
+            while True:
+                try:
+                    return self._connection.execute(query, values).fetchall()
+                except sqlite3.OperationalError as error:
+                    if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() >= gives_up_at:
+                        raise
+                    time.sleep(_POLL_S / 10)
 
-    def insert_new(self, table: str, rows: list[tuple[Any, ...]]) -> int:
-        """Add the rows that one of our tables lacks, and return how many those were."""
-        marks = ", ".join("?" * len(rows[0])) if rows else ""
-        return (
-            self._connection.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", rows).rowcount
-            if rows
-            else 0
-        )
+    def insert(self, table: str, rows: Iterable[Sequence[Any]]) -> None:
+        """Add whole rows to one of our tables."""
+        marks = ", ".join("?" for _ in self.rows(f"PRAGMA table_info({table})"))
+        self._connection.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
 
     def setting(self, name: str) -> Any:
         """Return a stored JSON value, or None."""
@@ -94,49 +104,34 @@ class Database:
         """Store a JSON value."""
         self.rows("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, json_text)
 
-    def latest_round(self) -> int:
-        """Return the number of the last round planned, or 0."""
-        return int(self.rows("SELECT coalesce(max(round), 0) FROM rounds")[0][0])
-
-    def is_observed(self, number: int) -> bool:
-        """Return whether anything was reported of a round."""
-        query = (
-            "SELECT EXISTS (SELECT 1 FROM readings WHERE round = ?) OR EXISTS (SELECT 1 FROM batteries WHERE round = ?)"
-        )
-        return bool(self.rows(query, number, number)[0][0])
-
-    def plan(self, number: int) -> Plan:
-        """Return a stored plan."""
-        plan, history = self.rows("SELECT plan, history FROM rounds WHERE round = ?", number)[0]
+    @contextmanager
+    def _transaction(self, begin: str, wait_s: float) -> Iterator[None]:
         with self._explained():
-            content = json.loads(zlib.decompress(plan))
-            return Plan(content, np.frombuffer(zlib.decompress(history), np.uint8).reshape(-1, len(content["sensors"])))
+            self.rows(begin, wait_s=wait_s)
+            try:
+                yield
+                self.rows("COMMIT")
+            finally:
+                if self._connection.in_transaction:
+                    self._connection.execute("ROLLBACK")
 
-    def store_plan(self, plan: Plan, digest: str) -> None:
-        """Store a plan, with a digest of the input that it was made from."""
-        packed = zlib.compress(json.dumps(content_of(plan)).encode()), zlib.compress(history_of(plan).tobytes())
-        self.rows("INSERT INTO rounds VALUES (?, ?, ?, ?)", plan.round, digest, *packed)
+    def _is_blank(self) -> bool:
+        return not self.rows("SELECT 1 FROM sqlite_schema LIMIT 1")
 
     def _create(self, settings: dict[str, str]) -> None:
-        with self.transaction():
-            if self.rows("SELECT 1 FROM sqlite_schema LIMIT 1"):
-                return  # another writer was first
-            for statement in (
-                *_SCHEMA.split(";"),
-                f"PRAGMA application_id = {_APPLICATION_ID}",
-                f"PRAGMA user_version = {FORMAT}",
-            ):
-                self.rows(statement)
-            for name, value in settings.items():
-                self.store_setting(name, value)
+        with self.writing():
+            if self._is_blank():  # unless another writer was first
+                schema.create(self._connection)
+                for name, value in settings.items():
+                    self.store_setting(name, value)
 
     def _check_format(self) -> None:
-        version = self.rows("PRAGMA user_version")[0][0]
-        if self.rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
+        if self.rows("PRAGMA application_id")[0][0] != schema.APPLICATION_ID:
             raise InputError(f"{self.path}: this is not a beamcharge campaign")
-        if version > FORMAT:
+        if self.format > schema.FORMAT:
             raise InputError(
-                f"{self.path}: campaign format {version} is newer than this release's {FORMAT}: upgrade beamcharge"
+                f"{self.path}: campaign format {self.format} is newer than this release's {schema.FORMAT}: "
+                "upgrade beamcharge"
             )
 
     @contextmanager
@@ -145,3 +140,13 @@ class Database:
             yield
         except (sqlite3.Error, zlib.error) as error:
             raise InputError(f"{self.path}: the campaign cannot be used, and is unchanged: {error}") from None
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    path = Path(os.path.realpath(path))
+    address = path.as_uri()
+    if path.exists() and not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
+        # A reader of a write-ahead file makes side files, unless it is told that nobody is writing.
+        is_in_use = any(path.with_name(path.name + ending).exists() for ending in ("-wal", "-journal"))
+        address += "?mode=ro" if is_in_use else "?immutable=1"
+    return sqlite3.connect(address, uri=True, timeout=_POLL_S, isolation_level=None)

@@ -1,130 +1,263 @@
-"""Checking a readings file against a campaign's rounds, and adding it to the record."""
+"""Taking a file into a campaign: which round it is of, whether it makes sense, and what of it is new."""
 
+import hashlib
+import json
+import math
 from dataclasses import dataclass
+from datetime import datetime, tzinfo
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.campaign.database import Database
-from beamcharge.errors import InputError, suggestion
-from beamcharge.files.exports import FORMULA_STARTS
-from beamcharge.files.table import Table
-from beamcharge.planning.plan import content_of
-from beamcharge.site import geography
-from beamcharge.site.sensors import or_default
-
-_POWERS = ("received_dbm", "received_w", "harvested_w")  # of several in one row, the first is kept
-_GAUGE_SLACK = 1.02  # a full battery may read a little high
+from beamcharge.campaign import checks
+from beamcharge.campaign.clock_offset import clock_offset_s
+from beamcharge.campaign.record import ROBOT, SENSORS, Import, Record, Rows, Sample
+from beamcharge.campaign.replay import Driven
+from beamcharge.campaign.rows import rows_of
+from beamcharge.errors import InputError, counted
+from beamcharge.files.logs import is_of_a_robot
+from beamcharge.files.tables.table import Table
+from beamcharge.site.settings import Site
+from beamcharge.times import duration, in_words
 
 
 @dataclass(frozen=True)
 class Observation:
-    """What `Campaign.observe` did: the readings that were new, those that it had already, and remarks."""
+    """What `Campaign.observe` did.
+
+    Attributes:
+        num_new: the readings that were new, and `num_repeated` those that it had already.
+        num_used: how many of them all can teach something.
+        number: the import's, for `Campaign.withdraw`; None if nothing was stored.
+    """
 
     num_new: int
     num_repeated: int
     notes: tuple[str, ...]
+    num_used: int = 0
+    number: int | None = None
 
 
-def take_in(database: Database, table: Table) -> Observation:
-    """Add a table's readings. The caller holds the transaction, so an error leaves nothing behind."""
-    latest = database.latest_round()
-    if not latest:
-        raise InputError(f"{database.path}: no round has been planned yet, so there is nothing to observe")
-    rounds = or_default(table.column("round"), latest).astype(int)
-    table.refuse(rounds > latest, "round", f"this round has not been planned; the latest is {latest}")
-    powers = np.column_stack([table.column(key) for key in _POWERS])
-    has_power = np.isfinite(powers).sum(axis=1) > 0
-    xy = _places(database, table, has_power)
-    readings, batteries = [], []
-    for number in np.unique(rounds).tolist():
-        rows = np.flatnonzero(rounds == number)
-        found = _check_round(database, table, number, rows, xy, powers)
-        readings += found[0]
-        batteries += found[1]
-    if blank := int((~has_power & np.isnan(table.column("battery_j")) & np.isnan(table.column("battery_pct"))).sum()):
-        table.grid.notes.append(f"{blank} row(s) with no value were taken as missing readings")
-    total = len(readings) + len(batteries)
-    if (
-        np.isnan(table.column("round")).all()
-        and total
-        and (earlier := _round_that_has(database, readings, batteries, latest))
-    ):
-        table.grid.notes.append(
-            f"round {earlier} has all these readings; if they are round {latest}'s, add a column 'round'"
+@dataclass(frozen=True)
+class Intake:
+    """The options of `Campaign.observe`. The caller holds the transaction, so an error leaves nothing behind."""
+
+    record: Record
+    site: Site
+    started: datetime | None
+    replace: bool
+    force: bool
+
+    def take_in(self, table: Table) -> Observation:
+        """Check a table, and add it to the record."""
+        record = self.record
+        kind = ROBOT if is_of_a_robot(table.headers) else SENSORS
+        number = self._round_meant(table)
+        rows = rows_of(table, record, self.site, number, self._zone(number))
+        if self.replace:
+            self._withdraw_replaced(table, kind, number)
+        elif "round" not in table.numbers and (earlier := self._round_that_has(rows, number)):
+            note = f"round {earlier} has all these readings; if they are round {number}'s, add a column 'round'"
+            table.grid.notes.append(note)
+            return Observation(0, rows.size, table.notes())
+
+        started_s = self._start_s(table, rows, number)
+        digest = _digest(rows, started_s)
+        if not (rows.size or started_s) or any(each.digest == digest for each in record.imports):
+            return Observation(0, rows.size, table.notes())
+        own = record.add_import(table.name, kind, number, started_s)
+        clock_s = 0.0 if self.force else self._clock_s(table, rows, number)
+        record.database.rows("UPDATE imports SET clock_s = ? WHERE import = ?", clock_s, own)
+        rows, num_used = self._checked(table, rows, clock_s)
+        num_new = self._count_new(rows)
+        record.add_rows(own, rows, digest, num_new)
+        return Observation(num_new, rows.size - num_new, table.notes(), num_used, own)
+
+    def _round_meant(self, table: Table) -> int:
+        """Return the latest round, unless the file or the options point at an earlier one."""
+        record = self.record
+        latest = record.latest_round
+        named = table.column("round")
+        if not np.isnan(named).any():
+            return int(min(named.max(), latest))
+        if self.started:
+            started_s = self.started.timestamp()
+            near = [
+                span.number for span in record.spans.values() if abs(span.start_s - started_s) < span.deadline_s / 2
+            ]
+            if near and (record.is_observed(near[-1]) or not math.isnan(record.spans[latest].start_s)):
+                return near[-1]
+        if self.replace:
+            return max((each.round for each in record.imports), default=latest)
+        return latest
+
+    def _zone(self, number: int) -> tzinfo | None:
+        """A log that names no zone is taken to be in that of its round's start."""
+        planned_at = self.record.plan(number).at
+        start = self.started or (datetime.fromisoformat(planned_at) if planned_at else None)
+        is_local = start is None or start.utcoffset() == start.astimezone().utcoffset()
+        return None if start is None or is_local else start.tzinfo
+
+    def _withdraw_replaced(self, table: Table, kind: str, number: int) -> None:
+        named = {number, *table.column("round")[~np.isnan(table.column("round"))].tolist()}
+        replaced = [each for each in self.record.imports if each.round in named and each.kind == kind]
+        table.grid.notes += [f"withdrew import {each.number} ({each.name})" for each in replaced]
+        self.record.withdraw([each.number for each in replaced])
+
+    def _round_that_has(self, rows: Rows, number: int) -> int | None:
+        """Return an earlier round that holds every one of these rows: then the file is an old one, given again."""
+        if not rows.size or rows.beams or any(sample.round is None for sample in rows.samples[:1]):
+            return None
+        for earlier in range(number - 1, 0, -1):
+            # Most rounds fail on the first row.
+            if not self._count_new(rows.moved_to(earlier, 1)) and not self._count_new(rows.moved_to(earlier)):
+                return earlier
+        return None
+
+    def _start_s(self, table: Table, rows: Rows, number: int) -> float | None:
+        """Return the start that this import sets for its round, if any."""
+        record = self.record
+        if self.started:
+            return self.started.timestamp()
+        unix_s = rows.unix_times_s
+        if not unix_s or not math.isnan(record.spans[number].start_s):
+            return None
+        if rows.beams:
+            first_s = min(
+                (beam.start_s for charger in record.plan(number).chargers for beam in charger.beams), default=0
+            )
+            return min(unix_s) - first_s
+        if not any(span.since_s <= min(unix_s) < span.until_s for span in record.spans.values()):
+            raise InputError(
+                f"{table.name}: its times are by the clock, from {in_words(min(unix_s))}, and it is not known when "
+                f"round {number} started: give --started TIME"
+            )
+        table.grid.notes.append(f"it is not known when round {number} started; if this log covers it, give --started")
+        return None
+
+    def _clock_s(self, table: Table, rows: Rows, number: int) -> float:
+        record = self.record
+        if not rows.samples:
+            return 0.0
+        is_unix = rows.samples[0].round is None
+        span = record.spans[number]
+        if is_unix and not record.is_observed(number) and number > 1:
+            # A round that is only planned may not have been driven yet, and an earlier one's log must not be pulled onto it.
+            ends_before = not max(sample.time_s for sample in rows.samples) > span.start_s + span.deadline_s / 2
+            span = record.spans[number - 1] if ends_before and record.is_observed(number - 1) else span
+        if is_unix and math.isnan(span.start_s):
+            return 0.0
+        own = [sample for sample in rows.samples if sample.round in (None, span.number)]
+        offset_s = clock_offset_s(Driven.of(record, span.number), own, span.start_s if is_unix else 0.0)
+        if offset_s:
+            is_zone = abs(offset_s) > 1500 and abs(math.remainder(offset_s, 1800)) < 60
+            cause = (
+                "a time zone" if is_zone else "a clock that is off, or a round that did not start when it was said to"
+            )
+            offset_s = 1800 * round(offset_s / 1800) if is_zone else offset_s
+            table.grid.notes.append(
+                f"warning: its clock is off: the sensors respond {duration(abs(offset_s))} "
+                f"{'after' if offset_s > 0 else 'before'} the beams of round {span.number}. Most likely that is {cause}. "
+                "Its times were shifted to match; to keep them, give it again with --replace --force"
+            )
+        return offset_s
+
+    def _checked(self, table: Table, rows: Rows, clock_s: float) -> tuple[Rows, int]:
+        """Refuse the absurd and note the odd. Return the rows to keep, and how many of them are of use."""
+        record = self.record
+        samples = self._by_round(rows.samples, clock_s)
+        num_used = len(rows.batteries) + len(rows.beams)
+        num_used += sum(sample.energy_j is not None for own in samples.values() for sample in own)
+        findings: list[checks.Finding] = []
+        if rows.beams:
+            xy = np.array([(beam.x_m, beam.y_m) for beam in rows.beams])
+            words = np.array([beam.code_word for beam in rows.beams])
+            findings += checks.of_beams(record, record.plan(rows.beams[0].round or record.imports[-1].round), xy, words)
+        with_power = {number for number, own in samples.items() if any(sample.energy_j is None for sample in own)}
+        for number in sorted(with_power | {reading.round for reading in rows.readings}):
+            driven = Driven.of(record, number)
+            readings = [reading for reading in rows.readings if reading.round == number]
+            powers = driven.powers(readings, samples.get(number, []))
+            told = slice(len(readings))
+            own = list(checks.of_beams(record, driven.plan, powers.poses[told, :2], powers.code_word[told]))
+            if not any(finding.is_absurd for finding in own):
+                own += checks.of_powers(driven, powers, self._site_gain_db(number))
+            if not self.force and _has_stray_rssi(table, rows, own):
+                table.grid.notes.append(f"left out the column {table.headers['received_dbm']!r}: {own[-1].text}")
+                levels = [sample for sample in rows.samples if sample.energy_j is not None]
+                return self._checked(table, rows._replace(samples=levels), clock_s)
+            findings += own
+            num_used += int((driven.stops_of(powers.poses)[2] & np.isfinite(powers.received_w)).sum())
+        for finding in dict.fromkeys(findings):
+            if finding.is_absurd and not self.force:
+                raise InputError(
+                    f"{table.name}: {finding.text}. Nothing was recorded; if the file is right, give --force"
+                )
+            table.grid.notes.append(f"warning: {finding.text}")
+        if num_used < rows.size:
+            table.grid.notes.append(
+                f"{counted(rows.size - num_used, 'reading')} of {rows.size:,} cannot be used: they are far from any "
+                "stop, of a time when no one beam played, or outside every round whose start is known"
+            )
+        return rows, num_used
+
+    def _by_round(self, samples: list[Sample], clock_s: float) -> dict[int, list[Sample]]:
+        """Return the samples of each round, with those of power timed from its start."""
+        times_s = np.array([sample.time_s for sample in samples]) - clock_s
+        named = np.array([sample.round or 0 for sample in samples])
+        by_round = {}
+        for span in self.record.spans.values():
+            is_within = (named == 0) & (times_s >= span.since_s) & (times_s < span.until_s)
+            rows = np.flatnonzero(is_within | (named == span.number))
+            since_start_s = (times_s - np.where(is_within, span.start_s, 0))[rows]
+            own = zip((samples[row] for row in rows.tolist()), since_start_s.tolist())
+            by_round[span.number] = [
+                one._replace(time_s=time_s) if one.energy_j is None else one for one, time_s in own
+            ]
+        return by_round
+
+    def _site_gain_db(self, number: int) -> float:
+        """Return how far the rounds before this one were from the physics, if that has been worked out."""
+        found = self.record.database.rows(
+            "SELECT summary FROM lessons WHERE round < ? ORDER BY round DESC LIMIT 1", number
         )
-        return Observation(0, total, table.notes())
-    num_new = 0
-    for number in np.unique(rounds).tolist():
-        added = database.insert_new("readings", [row for row in readings if row[0] == number])
-        for row in batteries:
-            if row[0] == number and not database.rows(
-                "SELECT 1 FROM batteries WHERE (round, sensor, battery_j) = (?, ?, ?)", *row
-            ):
-                database.rows("INSERT OR REPLACE INTO batteries VALUES (?, ?, ?)", *row)
-                added += 1
-        if added:
-            database.rows("DELETE FROM lessons WHERE round >= ?", number)
-        num_new += added
-    return Observation(num_new, total - num_new, table.notes())
+        return float(json.loads(found[0][0])["gain_db"]) if found else 0.0
+
+    def _count_new(self, rows: Rows) -> int:
+        record = self.record
+        held: set[object] = set()
+        for number in {row.round for row in rows.readings} | {row.round for row in rows.batteries}:
+            held |= {reading._replace(samples=0) for reading in record.readings(number)}
+            held |= {(number, *level) for level in record.batteries(number).items()}
+        for table, own in (("samples", rows.samples), ("beams", rows.beams)):
+            for each in filter(lambda each: own and _may_repeat(each, own), record.imports):
+                query = f"SELECT * FROM {table} WHERE import = ?"
+                held.update(row[1:] for row in record.database.rows(query, each.number))
+        given = {
+            *(reading._replace(samples=0) for reading in rows.readings),
+            *rows.batteries,
+            *rows.samples,
+            *rows.beams,
+        }
+        return len(given - held)
 
 
-def _places(database: Database, table: Table, has_power: Bools) -> Floats:
-    xy, degrees = table.place(has_power)
-    if degrees and has_power.any():
-        origin = database.setting("origin")
-        if origin is None:
-            raise InputError(f"{table.name}: this campaign's sensors are in metres, so its readings need x_m and y_m")
-        xy[has_power] = geography.to_metres(xy[has_power], origin)
-    return np.round(xy, 4)
+def _may_repeat(each: Import, rows: list) -> bool:
+    if rows[0].round is not None:
+        return any(each.first_round <= number <= each.round for number in {row.round for row in rows})
+    if each.first_s is None or each.last_s is None:
+        return False
+    return any(each.first_s <= row.time_s <= each.last_s for row in rows)
 
 
-def _check_round(
-    database: Database, table: Table, number: int, rows: Ints, xy: Floats, powers: Floats
-) -> tuple[list[tuple], list[tuple]]:
-    plan = content_of(database.plan(number))
-    capacity_j = {sensor["id"]: sensor["capacity_j"] for sensor in plan["sensors"]}
-    num_words, num_chargers = len(plan["chargers"][0]["codebook"]), len(plan["chargers"])
-    words, chargers, samples, joules, percent = (
-        table.column(key) for key in ("code_word", "charger", "samples", "battery_j", "battery_pct")
-    )
-    readings, levels = [], dict[str, float]()
-    for row in rows.tolist():
-        sensor = table.texts["sensor"][row]
-        if sensor not in capacity_j and sensor.startswith("'") and sensor[1:].startswith(FORMULA_STARTS):
-            sensor = sensor[1:]
-        if sensor not in capacity_j:
-            raise table.error(
-                row, "sensor", f"unknown sensor {sensor!r}: it is not in round {number}{suggestion(sensor, capacity_j)}"
-            )
-        for quantity, value in zip(_POWERS, powers[row].tolist()):
-            if value == value:
-                word = 0 if num_words == 1 and np.isnan(words[row]) else words[row]
-                if not word < num_words:
-                    raise table.error(row, "code_word", f"expected a code word from 0 to {num_words - 1}")
-                if chargers[row] >= num_chargers:
-                    raise table.error(row, "charger", f"expected a charger from 0 to {num_chargers - 1}")
-                charger, count = (int(given) if given == given else 0 for given in (chargers[row], samples[row]))
-                readings.append((number, sensor, *xy[row].tolist(), int(word), charger, quantity, value, count))
-                break
-        level_j = float(joules[row] if joules[row] == joules[row] else percent[row] / 100 * capacity_j[sensor])
-        if level_j > _GAUGE_SLACK * capacity_j[sensor]:
-            raise table.error(
-                row, "battery_j", f"{level_j:g} J is above the sensor's capacity of {capacity_j[sensor]:g} J"
-            )
-        if level_j == level_j and levels.setdefault(sensor, level_j) != level_j:
-            raise table.error(
-                row, "battery_j", f"a second level for sensor {sensor!r}; give only the one after the round"
-            )
-    return readings, [(number, sensor, level_j) for sensor, level_j in levels.items()]
+def _has_stray_rssi(table: Table, rows: Rows, findings: list[checks.Finding]) -> bool:
+    """Return whether a log of levels merely carries the gateway's RSSI beside them."""
+    has_levels = any(sample.energy_j is not None for sample in rows.samples)
+    is_rssi = "rssi" in table.headers.get("received_dbm", "").lower()
+    return has_levels and is_rssi and not rows.readings and any("gateway" in finding.text for finding in findings)
 
 
-def _round_that_has(database: Database, readings: list[tuple], batteries: list[tuple], latest: int) -> int | None:
-    """Return an earlier round that holds every one of these rows: then the file is an old one, given again."""
-    reading = "readings WHERE (round, sensor, x_m, y_m, code_word, charger, quantity, value) = (?, ?, ?, ?, ?, ?, ?, ?)"
-    battery = "batteries WHERE (round, sensor, battery_j) = (?, ?, ?)"
-    wanted = [(reading, row[1:-1]) for row in readings] + [(battery, row[1:]) for row in batteries]
-    for number in range(latest - 1, 0, -1):
-        if all(database.rows(f"SELECT 1 FROM {where}", number, *values) for where, values in wanted):
-            return number
-    return None
+def _digest(rows: Rows, started_s: float | None) -> str:
+    digest = hashlib.sha256(repr(started_s).encode())
+    for own in rows:
+        digest.update(json.dumps(own).encode())
+    return digest.hexdigest()

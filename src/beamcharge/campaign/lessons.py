@@ -1,139 +1,157 @@
-"""Replaying the record into the learner. The result of each round is cached, so a long campaign costs no more."""
+"""Replaying the record into the learner. The result of each round is cached, so a long campaign costs no more.
 
+A cached lesson carries a digest of all that it rests on: the learner's code, and the record up to its round. So it
+never needs to be invalidated, and a reader that may not write simply works the missing ones out for itself.
+"""
+
+import hashlib
 import json
 import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Ints
+from beamcharge.campaign import schema
 from beamcharge.campaign.database import Database
 from beamcharge.campaign.portable import Portable
-from beamcharge.learning.corrections import Belief
-from beamcharge.learning.field import ResumableFieldLearner
+from beamcharge.campaign.record import Record
+from beamcharge.campaign.replay import Driven, readings_of
+from beamcharge.errors import InputError
+from beamcharge.fingerprint import package_digest
+from beamcharge.learning.field.corrections import Belief
+from beamcharge.learning.field.learner import ResumableFieldLearner
 from beamcharge.learning.protocol import Readings
-from beamcharge.planning.plan import Plan, content_of, schedule_of, sensors_of, site_of
-from beamcharge.planning.planner import Progress
-from beamcharge.planning.schedule import Schedule
-from beamcharge.radio.units import dbm_to_w, to_db, w_to_dbm
-from beamcharge.site.nearest import nearest
+from beamcharge.planners.clock import Progress
+from beamcharge.radio.units import NEPER_DB, to_db, w_to_dbm
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors import batteries_of
 
-LEARNER = 1  # raise this when the learner changes: its cache is then rebuilt from the readings
-_KEPT = 3  # rounds whose knowledge stays cached, for readings that come a little late
-_OFF_MARK_M = 0.35  # a reading this near to a planned stop belongs to it
-_USABLE_M = 1.0  # one farther than this from any candidate stop stays in the record, but teaches nothing
-_NEPER_DB = 10 / math.log(10)
+_NUM_KEPT = 3  # rounds whose knowledge stays cached, for readings that come a little late
+_MATTERS_WITHIN = 30  # a factor of power from a beam's strongest link
+_MOST_PAIRS = 200
 
 
-def catch_up(database: Database, progress: Progress) -> Portable:
-    """Return what the record teaches, learning first from any rounds that are not cached. Needs a transaction."""
-    database.rows("DELETE FROM lessons WHERE learner != ?", LEARNER)
-    cached = database.rows(
-        "SELECT round, knowledge FROM lessons WHERE knowledge IS NOT NULL ORDER BY round DESC LIMIT 1"
-    )
-    done, known = (cached[0][0], Portable.from_bytes(cached[0][1])) if cached else (0, Portable())
-    latest = database.latest_round()
-    for number in filter(database.is_observed, range(done + 1, latest + 1)):
-        progress(f"Learning from round {number} of {latest}")
-        plan = database.plan(number)
-        scene = Scene(sensors_of(plan), site_of(plan))
-        learner, readings = ResumableFieldLearner(scene, known.placed_in(scene)), _readings(database, plan, scene)
-        summary = _foresight(scene, readings, learner.belief())
+@dataclass
+class Lessons:
+    """What the record teaches, and a summary of each observed round."""
+
+    known: Portable
+    summaries: list[dict[str, Any]]
+    _fresh: list[tuple[int, str, str, bytes | None]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, record: Record, progress: Progress, last_round: float = math.inf) -> "Lessons":
+        """Take what is cached, and learn from the rounds that are not."""
+        bases = {number: basis for number, basis in _bases(record) if number <= last_round}
+        rows = record.database.rows("SELECT round, basis, summary, knowledge IS NOT NULL FROM lessons")
+        cached = {
+            number: (json.loads(summary), is_kept)
+            for number, basis, summary, is_kept in rows
+            if bases.get(number) == basis
+        }
+        done = 0
+        for number in bases:
+            if number not in cached:
+                break
+            done = number if cached[number][1] else done
+        stored = record.database.rows("SELECT knowledge FROM lessons WHERE round = ?", done)
+        known = Portable.from_bytes(stored[0][0]) if done else Portable()
+        lessons = cls(known, [cached[number][0] for number in bases if number <= done])
+        waiting = [number for number in bases if number > done]
+        for number in waiting:
+            progress(f"Learning from round {number} of {record.latest_round}")
+            lessons._learn(record, number)
+            knowledge = lessons.known.to_bytes() if number in waiting[-_NUM_KEPT:] else None
+            lessons._fresh.append((number, bases[number], json.dumps(lessons.summaries[-1]), knowledge))
+        return lessons
+
+    def cache(self, database: Database) -> None:
+        """Store what was worked out afresh, unless that means waiting for a writer or changing the file's format."""
+        if not self._fresh or database.format != schema.FORMAT:
+            return
+        with suppress(InputError), database.writing(wait_s=0):
+            database.rows("DELETE FROM lessons WHERE round >= ?", self._fresh[0][0])
+            database.insert("lessons", self._fresh)
+            newest = "SELECT round FROM lessons ORDER BY round DESC LIMIT ?"
+            database.rows(f"UPDATE lessons SET knowledge = NULL WHERE round NOT IN ({newest})", _NUM_KEPT)
+
+    def learner(self, scene: Scene) -> ResumableFieldLearner:
+        """Return a learner for a scene that knows all this."""
+        return ResumableFieldLearner(scene, self.known.placed_in(scene))
+
+    def of_sensors(self, scene: Scene) -> list[dict[str, Any]]:
+        """Return what has been learned of each sensor of a scene."""
+        learner = self.learner(scene)
+        gains_db = to_db(learner.belief().gain).tolist()
+        drains_w = learner.knowledge.drains.mean_w.tolist()
+        return [
+            {"id": name, "gain_db": gain_db, "drain_w": None if math.isnan(drain_w) else drain_w}
+            for name, gain_db, drain_w in zip(scene.ids, gains_db, drains_w)
+        ]
+
+    def _learn(self, record: Record, number: int) -> None:
+        driven = Driven.of(record, number)
+        scene = driven.scene
+        learner = self.learner(scene)
+        readings = readings_of(record, driven)
+        foresight = _foresight(scene, readings, learner.belief())
         learner.observe(readings)
-        summary = {"round": number, "utility": plan.utility, **summary, **_learned(scene, readings, learner)}
-        known = known.updated(scene, learner.knowledge)
-        database.rows(
-            "INSERT OR REPLACE INTO lessons VALUES (?, ?, ?, ?)", number, LEARNER, json.dumps(summary), known.to_bytes()
+        self.summaries.append(
+            {"round": number, "utility": driven.plan.utility, **foresight, **_learned(scene, readings, learner)}
         )
-        database.rows(
-            "UPDATE lessons SET knowledge = NULL WHERE round = (SELECT round FROM lessons WHERE round <= ? "
-            "ORDER BY round DESC LIMIT 1 OFFSET ?)",
-            number,
-            _KEPT,
-        )
-    return known
+        self.known = self.known.updated(scene, learner.knowledge)
 
 
-def _readings(database: Database, plan: Plan, scene: Scene) -> Readings:
-    index, played = {name: i for i, name in enumerate(scene.ids)}, schedule_of(plan, scene)
-    rows = database.rows(
-        "SELECT sensor, quantity, x_m, y_m, code_word, value, samples FROM readings WHERE round = ?", plan.round
-    )
-    sensor, quantity = np.array([index[row[0]] for row in rows], int), np.array([row[1] for row in rows], str)
-    numbers = np.array([row[2:] for row in rows], float).reshape(-1, 5)
-    xy, word, value, samples = numbers[:, :2], numbers[:, 2].astype(np.int64), numbers[:, 3], numbers[:, 4]
-    received_w = np.where(quantity == "received_dbm", dbm_to_w(np.minimum(value, 100)), value)
-    received_w = np.where(quantity == "harvested_w", scene.harvester.received_w(value), received_w)
-    stop, usable = _stops_of(scene, played, xy)
-    usable &= np.isfinite(received_w)
-    planned = dict(
-        zip(zip(played.stop.tolist(), played.code_word.tolist()), played.duration_s / scene.site.round.slot_s)
-    )
-    samples = np.where(samples > 0, samples, [planned.get(beam, 10) for beam in zip(stop.tolist(), word.tolist())])
-    if len(rows):  # a stop from which nobody heard anything was skipped
-        played = played[np.flatnonzero(np.isin(played.stop, stop))]
-    beams, beam = np.unique((stop * scene.shape[1] + word)[usable], return_inverse=True)
-    total_w, count = np.zeros((2, len(beams), len(index)), np.float32)
-    np.add.at(total_w, (beam, sensor[usable]), (received_w * samples)[usable])
-    np.add.at(count, (beam, sensor[usable]), samples[usable])
-    stood = np.column_stack([np.bincount(beam, axis) / np.bincount(beam) for axis in xy[usable].T])
-    end_j = np.full(len(index), np.nan)
-    for name, battery_j in database.rows("SELECT sensor, battery_j FROM batteries WHERE round = ?", plan.round):
-        end_j[index[name]] = battery_j
-    mean_w = np.divide(total_w, count, out=np.full_like(total_w, np.nan), where=count > 0)
-    stops, words = np.divmod(beams, scene.shape[1])
-    return Readings(stops, words, mean_w, count, stood, played, batteries_of(sensors_of(plan), scene.site), end_j)
-
-
-def _stops_of(scene: Scene, played: Schedule, xy: Floats) -> tuple[Ints, np.ndarray]:
-    distance_m, stop = nearest(scene.stops, xy)
-    if len(played):
-        off_m, beam = nearest(scene.stops[played.stop], xy)
-        stop = np.where(off_m <= _OFF_MARK_M, played.stop[beam], stop)
-    return stop, distance_m <= max(_USABLE_M, scene.site.area.grid_m)
+def _bases(record: Record) -> Iterator[tuple[int, str]]:
+    """Yield each observed round, with a digest of all that its lesson depends on."""
+    basis = package_digest()
+    for number, span in record.spans.items():
+        if record.is_observed(number):
+            imports = record.imports_of(number)
+            last_s = max((each.last_s - each.clock_s + 1 for each in imports if each.last_s is not None), default=0)
+            content = [(each.number, each.digest) for each in imports]
+            basis = hashlib.sha256(
+                repr((basis, number, span.start_s, min(last_s, span.until_s), content)).encode()
+            ).hexdigest()
+            yield number, basis
 
 
 def _foresight(scene: Scene, readings: Readings, belief: Belief) -> dict[str, Any]:
-    """Compare the readings that mattered (within 15 dB of each beam's strongest) with what was predicted of them."""
+    """Compare the readings that mattered with what was predicted of them."""
     link, beam = scene.links.of_stops(readings.stop)
+    word = readings.code_word[beam]
     measured_w = readings.received_w[beam, scene.links.sensor[link]]
-    predicted_w, physics_w = (table[readings.code_word[beam], link] for table in (belief.received_w, scene.model_w))
+    predicted_w = belief.received_w[word, link]
     strongest_w = np.zeros(len(readings.stop))
     np.maximum.at(strongest_w, beam, predicted_w)
-    mattered = (measured_w > 0) & (predicted_w > strongest_w[beam] / 30)
-    measured, predicted, physics = (
-        w_to_dbm(power_w[mattered].astype(float)) for power_w in (measured_w, predicted_w, physics_w)
-    )
+    mattered = (measured_w > 0) & (predicted_w > strongest_w[beam] / _MATTERS_WITHIN)
+    measured = w_to_dbm(measured_w[mattered].astype(float))
+    predicted = w_to_dbm(predicted_w[mattered].astype(float))
+    physics = w_to_dbm(scene.model_w[word, link][mattered].astype(float))
+    pairs = np.column_stack([predicted, measured])[:: len(measured) // _MOST_PAIRS + 1]
     return {
         "num_readings": int(np.isfinite(readings.received_w).sum()),
-        "num_batteries": int(np.isfinite(readings.end_j).sum()),
+        "num_batteries": int(np.isfinite(readings.end_j).sum())
+        + (len(readings.levels.sensor) if readings.levels else 0),
         "error_db": float(np.median(np.abs(measured - predicted))) if len(measured) else None,
         "physics_error_db": float(np.median(np.abs(measured - physics))) if len(measured) else None,
-        "predicted_and_measured_dbm": np.round(
-            np.column_stack([predicted, measured])[:: len(measured) // 200 + 1], 1
-        ).tolist(),
+        "predicted_and_measured_dbm": np.round(pairs, 1).tolist(),
     }
 
 
 def _learned(scene: Scene, readings: Readings, learner: ResumableFieldLearner) -> dict[str, Any]:
-    belief, ids = learner.belief(), np.array(scene.ids, object)
-    silent = ~np.isfinite(readings.received_w).any(axis=0) & np.isnan(readings.end_j)
+    belief = learner.belief()
+    ids = np.array(scene.ids, object)
+    is_silent = ~np.isfinite(readings.received_w).any(axis=0) & np.isnan(readings.end_j)
+    if readings.levels:
+        is_silent[readings.levels.sensor] = False
     return {
-        "gain_db": float(to_db(np.median(belief.gain))), "shadowing_db": _NEPER_DB * math.sqrt(belief.sizes.link),
-        "smooth_share": belief.sizes.smooth_share, "smooth_over_m": belief.sizes.length_m,
-        "silent": ids[silent].tolist(), "changed": ids[learner.knowledge.changed].tolist(),
-    }  # fmt: skip
-
-
-def sensor_findings(database: Database, known: Portable) -> list[dict[str, Any]]:
-    """Return what has been learned of each sensor of the latest round."""
-    plan = database.plan(database.latest_round())
-    scene = Scene(sensors_of(plan), site_of(plan))
-    learner = ResumableFieldLearner(scene, known.placed_in(scene))
-    gains_db, drains_w = to_db(learner.belief().gain).tolist(), learner.knowledge.drains.mean_w.tolist()
-    return [
-        {"id": sensor["id"], "gain_db": gain_db, "drain_w": None if math.isnan(drain_w) else drain_w}
-        for sensor, gain_db, drain_w in zip(content_of(plan)["sensors"], gains_db, drains_w)
-    ]
+        "gain_db": float(to_db(np.median(belief.gain))),
+        "shadowing_db": NEPER_DB * math.sqrt(belief.variances.link),
+        "smooth_share": belief.variances.smooth_share,
+        "smooth_over_m": belief.variances.length_m,
+        "silent": ids[is_silent].tolist(),
+        "changed": ids[learner.knowledge.has_changed].tolist(),
+    }

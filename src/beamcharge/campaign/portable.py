@@ -1,40 +1,42 @@
-"""A field learner's knowledge by sensor id and place, so that it outlives changes of sensors, stops and power."""
+"""A field learner's knowledge by sensor id and pose, so that it outlives changes of sensors, stops and power."""
 
 import io
 import json
 import math
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from beamcharge.arrays import Floats
-from beamcharge.learning.cells import Cells, Noise
-from beamcharge.learning.field import Knowledge
-from beamcharge.site.nearest import nearest
+from beamcharge.arrays import Records, new_records
+from beamcharge.learning.field.cells import Cells
+from beamcharge.learning.field.learner import Knowledge
+from beamcharge.learning.field.memory import Noise
 from beamcharge.site.scene import Scene
 
 _MOVED_M = 0.05  # a sensor listed farther than this from where it was starts afresh
+_SAME_POSE_M = 1e-3
+
+_SENSOR = np.dtype([("xyz", "f8", 3), ("drain_w", "f8"), ("drain_variance", "f8"), ("is_mute", "?"), ("step_j", "f8")])
+# A level is relative to the transmitted power.
+_CELL = np.dtype(
+    [("sensor", "i8"), ("pose", "f8", 3), ("word", "i8"), ("level", "f8"), ("variance", "f8"), ("count", "i8")]
+)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Portable:
-    """Knowledge in two tables.
-
-    `sensors` is [sensor, (x, y, z, drain, its variance, mute)].
-    `cells` is [cell, (sensor, x, y, code word, level, variance, count)].
-
-    Levels are relative to the transmitted power. Sensors that are not in the present scene are kept for their return.
-    """
+    """Knowledge in two tables of records. Sensors that are not in the present scene are kept for their return."""
 
     ids: list[str] = field(default_factory=list)
-    sensors: Floats = field(default_factory=lambda: np.zeros((0, 6)))
-    cells: Floats = field(default_factory=lambda: np.zeros((0, 7)))
-    noise: list[float] | None = None
+    sensors: Records = field(default_factory=lambda: new_records(_SENSOR, 0))
+    cells: Records = field(default_factory=lambda: new_records(_CELL, 0))
+    noise: dict[str, float] | None = None
 
     def to_bytes(self) -> bytes:
         """Return the stored form."""
+        buffer = io.BytesIO()
         head = np.frombuffer(json.dumps([self.ids, self.noise]).encode(), np.uint8)
-        np.savez(buffer := io.BytesIO(), head=head, sensors=self.sensors, cells=self.cells)
+        np.savez(buffer, head=head, sensors=self.sensors, cells=self.cells)
         return buffer.getvalue()
 
     @classmethod
@@ -46,49 +48,66 @@ class Portable:
 
     def placed_in(self, scene: Scene) -> Knowledge:
         """Return what applies to a scene."""
-        knowledge, now_at = Knowledge.none(scene), {name: i for i, name in enumerate(scene.ids)}
+        blank = Knowledge.none(scene)
         if self.noise is None:
-            return knowledge
-        now = np.array([now_at.get(name, -1) for name in self.ids])
-        knowledge.noise, here = Noise(*self.noise), now[now >= 0]
-        knowledge.drains.mean_w[here], knowledge.drains.variance[here], knowledge.mute[here] = self.sensors[
-            now >= 0, 3:
-        ].T
-        now[np.linalg.norm(scene.sensors[now] - self.sensors[:, :3], axis=1) > _MOVED_M] = -1
-        was, x, y, word, level, variance, count = self.cells.T
-        distance_m, stop = nearest(scene.stops, np.column_stack([x, y]))
-        sensor, pairs = now[was.astype(int)], scene.links.stops().astype(np.int64) * len(scene.ids) + scene.links.sensor
-        link = np.minimum(np.searchsorted(pairs, stop * len(scene.ids) + sensor), len(pairs) - 1)
-        held = (sensor >= 0) & (distance_m < 1e-3) & (pairs[link] == stop * len(scene.ids) + sensor)
+            return blank
+        index_of = {name: index for index, name in enumerate(scene.ids)}
+        index_now = np.array([index_of.get(name, -1) for name in self.ids])
+        here = index_now[index_now >= 0]
+        present = self.sensors[index_now >= 0]
+        blank.drains.mean_w[here] = present["drain_w"]
+        blank.drains.variance[here] = present["drain_variance"]
+        blank.is_mute[here] = present["is_mute"]
+        blank.step_j[here] = present["step_j"]
+
+        has_moved = np.linalg.norm(scene.sensors[index_now] - self.sensors["xyz"], axis=1) > _MOVED_M
+        sensor = np.where(has_moved, -1, index_now)[self.cells["sensor"]]
+        unlike_m, stop = scene.nearest_stops(self.cells["pose"])
+        pairs = scene.links.stops().astype(np.int64) * len(scene.ids) + scene.links.sensor
+        wanted = stop * len(scene.ids) + sensor
+        link = np.minimum(np.searchsorted(pairs, wanted), len(pairs) - 1)
         cells = Cells(
-            link * scene.shape[1] + word.astype(int), level + _log_power(scene), variance, count.astype(np.int64)
-        )[held]
-        knowledge.cells = cells[np.unique(cells.key, return_index=True)[1]]
-        return knowledge
+            link,
+            self.cells["word"],
+            self.cells["level"] + _log_power(scene),
+            self.cells["variance"],
+            self.cells["count"],
+        )
+        cells = cells[(sensor >= 0) & (unlike_m < _SAME_POSE_M) & (pairs[link] == wanted)]
+        cells = cells[np.unique(cells.key, return_index=True)[1]]
+        return Knowledge(cells, Noise(**self.noise), blank.drains, blank.has_changed, blank.is_mute, blank.step_j)
 
     def updated(self, scene: Scene, knowledge: Knowledge) -> "Portable":
         """Return this with the scene's sensors replaced by what is now known of them."""
         present = set(scene.ids)
-        absent = np.array([name not in present for name in self.ids], bool)
-        resting = self.cells[absent[self.cells[:, 0].astype(int)]]
-        resting[:, 0] = len(scene.ids) + (np.cumsum(absent) - 1)[resting[:, 0].astype(int)]
-        cells, (link, word) = knowledge.cells, np.divmod(knowledge.cells.key, scene.shape[1])
-        xy = scene.stops[np.searchsorted(scene.links.first, link, "right") - 1]
-        fresh = np.column_stack(
-            [scene.links.sensor[link], xy, word, cells.level - _log_power(scene), cells.variance, cells.count]
+        is_absent = np.array([name not in present for name in self.ids], bool)
+        resting = self.cells[is_absent[self.cells["sensor"]]]
+        resting["sensor"] = len(scene.ids) + (np.cumsum(is_absent) - 1)[resting["sensor"]]
+        cells = knowledge.cells
+        fresh = new_records(
+            _CELL,
+            len(cells),
+            sensor=scene.links.sensor[cells.link],
+            pose=scene.poses[np.searchsorted(scene.links.first, cells.link, "right") - 1],
+            word=cells.word,
+            level=cells.level - _log_power(scene),
+            variance=cells.variance,
+        )
+        fresh["count"] = cells.count
+        sensors = new_records(
+            _SENSOR,
+            len(scene.ids),
+            xyz=scene.sensors,
+            drain_w=knowledge.drains.mean_w,
+            drain_variance=knowledge.drains.variance,
+            is_mute=knowledge.is_mute,
+            step_j=knowledge.step_j,
         )
         return Portable(
-            [*scene.ids, *(name for name in self.ids if name not in present)],
-            np.vstack(
-                [
-                    np.column_stack(
-                        [scene.sensors, knowledge.drains.mean_w, knowledge.drains.variance, knowledge.mute]
-                    ),
-                    self.sensors[absent],
-                ]
-            ),
-            np.vstack([fresh, resting]),
-            list(astuple(knowledge.noise)),
+            ids=[*scene.ids, *(name for name, absent in zip(self.ids, is_absent) if absent)],
+            sensors=np.concatenate([sensors, self.sensors[is_absent]]),
+            cells=np.concatenate([fresh, resting]),
+            noise={name: float(value) for name, value in vars(knowledge.noise).items()},
         )
 
 

@@ -1,0 +1,120 @@
+"""Comparing a file with its plan at intake, to catch the mistakes that people make."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints
+from beamcharge.campaign.record import Record
+from beamcharge.campaign.replay import OFF_MARK_M, Driven, Powers
+from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.radio.units import w_to_dbm
+from beamcharge.rounds.plan import Plan, beam_poses
+from beamcharge.site.nearest import nearest
+
+
+class CheckParams(Params):
+    """What counts as odd, and as absurd."""
+
+    least_rows: PositiveCount = 3
+    good_fit: Share = 0.9
+    clear_lead: Share = 0.15
+    """A mistake is named if undoing it puts the first share of the rows on planned beams, and this much more than now."""
+    odd_db: Positive = 10
+    """Shadowing and an unknown facing together are seldom worth more, in the median over a site."""
+    most_above_db: Positive = 18
+    most_below_db: Positive = 22
+    """Passive surroundings cannot add the first, and no link that loses the second is worth charging over."""
+    strong_within_db: Positive = 15
+    """Only readings that were expected this near to the strongest count: the physics knows little about the nulls."""
+    least_correlation: Share = 0.25
+    least_correlated: PositiveCount = 20
+    num_rounds_back: PositiveCount = 10
+
+
+PARAMS = CheckParams()
+_WORD_APART_M = 1000.0  # makes the code word a third axis, on which only equal words are near
+_MOST_COMPARED = 4000
+
+
+class Finding(NamedTuple):
+    """What is off, with its likely cause."""
+
+    text: str
+    is_absurd: bool
+
+
+def of_beams(record: Record, plan: Plan, xy: Floats, words: Ints) -> Iterator[Finding]:
+    """Look for a mistake that, undone, makes these beams [row] the plan's."""
+    if len(words) < PARAMS.least_rows:
+        return
+    own = _planned_share(plan, xy, words)
+    if own > 1 - PARAMS.clear_lead:
+        return
+    causes = {
+        "x and y are swapped": _planned_share(plan, xy[:, ::-1], words),
+        "the positions are in cm: name the columns x_cm and y_cm": _planned_share(plan, xy / 100, words),
+        "the positions are in mm: name the columns x_mm and y_mm": _planned_share(plan, xy / 1000, words),
+        "the code words count from 1, where plans count from 0": _planned_share(plan, xy, words - 1),
+    }
+    for number in range(record.latest_round, max(plan.round - PARAMS.num_rounds_back, 0), -1):
+        cause = f"these are the readings of round {number}: add a column 'round'"
+        causes[cause] = _planned_share(record.plan(number), xy, words)
+    likeliest = max(causes, key=lambda cause: causes[cause])
+    fact = f"only {100 * own:.0f} % of its rows are at a stop and code word of round {plan.round}'s plan"
+    if causes[likeliest] >= max(PARAMS.good_fit, own + PARAMS.clear_lead):
+        yield Finding(f"{fact}; most likely {likeliest}", is_absurd=True)
+    elif own < 0.5:
+        yield Finding(f"{fact}; check the map's frame and the round", is_absurd=False)
+
+
+def of_powers(driven: Driven, powers: Powers, site_gain_db: float) -> Iterator[Finding]:
+    """Compare the powers at planned stops with the physics, which earlier rounds found off by `site_gain_db`."""
+    if not len(driven.poses):
+        return
+    is_planned = nearest(driven.poses[:, :2], powers.poses[:, :2])[0] <= OFF_MARK_M
+    compared = np.flatnonzero(is_planned & (powers.received_w > 0))
+    compared = compared[:: len(compared) // _MOST_COMPARED + 1]
+    if len(compared) < PARAMS.least_rows:
+        return
+    beams = np.column_stack([driven.stops_of(powers.poses[compared])[1], powers.code_word[compared]])
+    distinct, beam = np.unique(beams, axis=0, return_inverse=True)
+    physics_w = driven.scene.predict_w(distinct[:, :3], distinct[:, 3].astype(np.int64))
+    expected_dbm = w_to_dbm(physics_w[beam, powers.sensor[compared]].astype(float) + 1e-15) + site_gain_db
+    measured_dbm = w_to_dbm(powers.received_w[compared])
+    is_strong = expected_dbm >= expected_dbm.max() - PARAMS.strong_within_db
+    off_db = float(np.median((measured_dbm - expected_dbm)[is_strong]))
+    follows = _follows(measured_dbm, expected_dbm)
+    fact = f"its powers are {abs(off_db):.0f} dB {'above' if off_db > 0 else 'below'} what the plan's beams should give"
+    if np.median(expected_dbm) < -PARAMS.odd_db / 2 and np.mean(measured_dbm >= 0) > PARAMS.good_fit and not follows:
+        yield Finding(
+            "its levels are positive where negative dBm are expected; most likely the minus signs are missing", True
+        )
+    elif off_db > PARAMS.most_above_db:
+        yield Finding(f"{fact}; most likely a wrong unit (mW under a heading of W) or an offset of 30 dB", True)
+    elif off_db < -PARAMS.most_below_db and follows:
+        yield Finding(f"{fact}; most likely a wrong unit (dBW for dBm, or W for mW), or a gateway's own RSSI", True)
+    elif off_db < -PARAMS.most_below_db:
+        yield Finding(f"{fact}; most likely they are a gateway's own RSSI, which is not the power at the sensor", True)
+    elif not follows and len(compared) >= PARAMS.least_correlated and np.std(expected_dbm) > PARAMS.odd_db / 2:
+        yield Finding(
+            "its powers do not follow the plan's beams; check the ids, the times, and that it is no gateway's RSSI",
+            False,
+        )
+    elif abs(off_db) > PARAMS.odd_db:
+        yield Finding(f"{fact}; check charger.eirp_dbm and sensors.gain_dbi", False)
+
+
+def _follows(measured_dbm: Floats, expected_dbm: Floats) -> bool:
+    if not np.ptp(measured_dbm) or not np.ptp(expected_dbm):
+        return False
+    return bool(np.corrcoef(measured_dbm, expected_dbm)[0, 1] > PARAMS.least_correlation)
+
+
+def _planned_share(plan: Plan, xy: Floats, words: Ints) -> float:
+    planned_words = np.array([beam.code_word for charger in plan.chargers for beam in charger.beams])
+    if not len(planned_words):
+        return 0.0
+    planned = np.column_stack([beam_poses(plan)[:, :2], _WORD_APART_M * planned_words])
+    return float(np.mean(nearest(planned, np.column_stack([xy, _WORD_APART_M * words]))[0] <= OFF_MARK_M))

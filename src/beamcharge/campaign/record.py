@@ -1,0 +1,301 @@
+"""The record: what was planned, what the robots did and what the sensors said. All else is rebuilt from it."""
+
+import json
+import math
+import zlib
+from collections.abc import Iterable
+from datetime import datetime
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beamcharge.campaign.database import Database
+from beamcharge.campaign.schema import ROW_TABLES
+from beamcharge.rounds.plan import Plan, history_of, plan_json, scene_of, with_history
+from beamcharge.site.scene import Scene
+
+SENSORS = "sensors"
+ROBOT = "robot"
+RUN = "run"
+STALE = "stale"
+"""The input of a plan that was made on an import which has since been taken back."""
+
+_CLOCK_SLACK_S = 1.0
+
+
+class Reading(NamedTuple):
+    """The power from a beam whose pose is given. `samples` is 0 for the beam's planned length."""
+
+    round: int
+    sensor: str
+    x_m: float
+    y_m: float
+    heading_rad: float | None
+    code_word: int
+    charger: int
+    quantity: str
+    value: float
+    time_s: float | None
+    copy: int
+    samples: int
+
+
+class Battery(NamedTuple):
+    """A level at a round's deadline."""
+
+    round: int
+    sensor: str
+    battery_j: float
+
+
+class Sample(NamedTuple):
+    """A value at a time: from the start of `round`, or Unix time if that is None. The joules are None for a power."""
+
+    round: int | None
+    sensor: str
+    time_s: float
+    quantity: str
+    value: float
+    energy_j: float | None
+    joules_per_unit: float | None
+
+
+class PlayedBeam(NamedTuple):
+    """A beam that a robot says it played. Its time counts as a sample's does."""
+
+    round: int | None
+    charger: int
+    time_s: float
+    duration_s: float
+    x_m: float
+    y_m: float
+    heading_rad: float | None
+    code_word: int
+
+
+class Rows(NamedTuple):
+    """What one import holds, by the name of each table."""
+
+    readings: list[Reading]
+    batteries: list[Battery]
+    samples: list[Sample]
+    beams: list[PlayedBeam]
+
+    @property
+    def size(self) -> int:
+        """How many rows that is."""
+        return len(self.readings) + len(self.batteries) + len(self.samples) + len(self.beams)
+
+    @property
+    def unix_times_s(self) -> list[float]:
+        """The times that are by the clock."""
+        return [row.time_s for row in self.samples if row.round is None] + [
+            row.time_s for row in self.beams if row.round is None
+        ]
+
+    def moved_to(self, number: int, most: int | None = None) -> "Rows":
+        """Return the sensors' rows, or the first few of each kind, as if they were of another round."""
+        return Rows(
+            [row._replace(round=number) for row in self.readings[:most]],
+            [row._replace(round=number) for row in self.batteries[:most]],
+            [row._replace(round=number) for row in self.samples[:most]],
+            [],
+        )
+
+
+class Import(NamedTuple):
+    """One file, or one round of `run`.
+
+    Attributes:
+        round: the round that it was handed in for, and `first_round` the first that its rows name.
+        started_s: when that round started, if it says so.
+        clock_s: how far ahead its Unix times were found to be.
+        first_s, last_s: the range of those times, as given.
+    """
+
+    number: int
+    name: str
+    kind: str
+    digest: str
+    round: int
+    first_round: int
+    started_s: float | None
+    clock_s: float
+    first_s: float | None
+    last_s: float | None
+    num_rows: int
+    num_new: int
+
+
+class Span(NamedTuple):
+    """A round in time. Logs from `since_s` until `until_s` belong to it. These and `start_s` are NaN if unknown."""
+
+    number: int
+    start_s: float
+    since_s: float
+    until_s: float
+    deadline_s: float
+    period_s: float
+
+
+class Record:
+    """A view of the record. It remembers what it has read, so it is for one transaction."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._plan: Plan | None = None
+        self._scene: tuple[Any, Scene] | None = None
+
+    @cached_property
+    def imports(self) -> list[Import]:
+        """Every import, oldest first."""
+        return [Import(*row) for row in self.database.rows("SELECT * FROM imports ORDER BY import")]
+
+    @cached_property
+    def latest_round(self) -> int:
+        """The number of the last round planned, or 0."""
+        return int(self.database.rows("SELECT coalesce(max(round), 0) FROM rounds")[0][0])
+
+    @property
+    def last_import(self) -> int:
+        """The number of the last import that told anything new, or 0."""
+        return max((each.number for each in self.imports if each.num_new), default=0)
+
+    @cached_property
+    def spans(self) -> dict[int, Span]:
+        """Each round's place in time, by its number."""
+        started = {each.round: each.started_s for each in self.imports if each.started_s is not None}
+        rounds = self.database.rows("SELECT round, at_s, deadline_s, period_s FROM rounds ORDER BY round")
+        starts_s = np.array([started.get(number, at_s) for number, at_s, _, _ in rounds], float).tolist()
+        spans = {}
+        for k, (number, _, deadline_s, period_s) in enumerate(rounds):
+            start_s = starts_s[k]
+            later_s = [other_s for other_s in starts_s[k + 1 : k + 2] if other_s > start_s or math.isnan(other_s)]
+            until_s = min(later_s, default=math.inf) if not math.isnan(start_s) else math.nan
+            if later_s and math.isnan(later_s[0]):  # the next round cannot have begun before this
+                until_s = start_s + (period_s or deadline_s) + _CLOCK_SLACK_S
+            since_s = start_s - (period_s or deadline_s) if k == 0 else start_s
+            spans[number] = Span(number, start_s, since_s, until_s, deadline_s, period_s or deadline_s)
+        return spans
+
+    def plan(self, number: int) -> Plan:
+        """Return a stored plan."""
+        if self._plan is None or self._plan.round != number:
+            text, history = self.database.rows("SELECT plan, history FROM rounds WHERE round = ?", number)[0]
+            plan = Plan.checked(json.loads(zlib.decompress(text)))
+            history_pct = np.frombuffer(zlib.decompress(history), np.uint8).reshape(-1, len(plan.sensors))
+            self._plan = with_history(plan, history_pct)
+        return self._plan
+
+    def scene(self, plan: Plan) -> Scene:
+        """Return the scene of a plan. Rounds in a row mostly share one."""
+        layout = (plan.site, [(sensor.id, sensor.x_m, sensor.y_m, sensor.z_m) for sensor in plan.sensors])
+        if self._scene is None or self._scene[0] != layout:
+            self._scene = (layout, scene_of(plan))
+        return self._scene[1]
+
+    def imports_of(self, number: int) -> list[Import]:
+        """Return the imports that may have rows of a round."""
+        span = self.spans[number]
+
+        def overlaps(each: Import) -> bool:
+            if each.first_s is None or each.last_s is None:
+                return False
+            return each.first_s - each.clock_s < span.until_s and each.last_s - each.clock_s >= span.since_s
+
+        return [each for each in self.imports if each.first_round <= number <= each.round or overlaps(each)]
+
+    def is_observed(self, number: int) -> bool:
+        """Return whether anything says that a round was driven."""
+        if number not in self.spans:
+            return False
+        span = self.spans[number]
+        has_rows = "SELECT 1 FROM {} WHERE round = ? LIMIT 1"
+        if any(self.database.rows(has_rows.format(table), number) for table in ("readings", "batteries")):
+            return True
+        for each in self.imports_of(number):
+            if each.round == number and each.started_s is not None:
+                return True
+            window = (span.start_s + _CLOCK_SLACK_S + each.clock_s, span.until_s + each.clock_s)
+            if any(self._timed_rows(table, each, number, window, most=1) for table in ("samples", "beams")):
+                return True
+        return False
+
+    def readings(self, number: int) -> list[Reading]:
+        """Return a round's readings. One that several imports have counts once."""
+        found = (Reading(*row[1:]) for row in self.database.rows("SELECT * FROM readings WHERE round = ?", number))
+        return list({reading._replace(samples=0): reading for reading in found}.values())
+
+    def batteries(self, number: int) -> dict[str, float]:
+        """Return the levels at a round's deadline, by sensor. A later import corrects an earlier one."""
+        return dict(
+            self.database.rows("SELECT sensor, battery_j FROM batteries WHERE round = ? ORDER BY import", number)
+        )
+
+    def samples(self, number: int) -> list[Sample]:
+        """Return a round's samples, timed from its start. One that several imports have counts once."""
+        return [Sample(*row) for row in self._timed("samples", number, Sample._fields.index("time_s"))]
+
+    def beams(self, number: int) -> list[PlayedBeam]:
+        """Return the beams that the robots say they played in a round, timed from its start."""
+        return [PlayedBeam(*row) for row in self._timed("beams", number, PlayedBeam._fields.index("time_s"))]
+
+    def store_plan(self, plan: Plan, digest: str, at: datetime | None, last_import: int) -> None:
+        """Store a plan, with a digest of its input and the last import that it knew of."""
+        packed = (zlib.compress(plan_json(plan).encode()), zlib.compress(history_of(plan).tobytes()))
+        times = (at.timestamp() if at else None, plan.deadline_s, plan.period_s)
+        self.database.rows("DELETE FROM rounds WHERE round = ?", plan.round)
+        self.database.insert("rounds", [(plan.round, digest, *packed, *times, last_import)])
+        self._forget()
+
+    def add_import(self, name: str, kind: str, number: int, started_s: float | None, clock_s: float = 0.0) -> int:
+        """Begin an empty import for a round, and return its number."""
+        self.database.insert("imports", [(None, name, kind, "", number, number, started_s, clock_s, None, None, 0, 0)])
+        self._forget()
+        return self.imports[-1].number
+
+    def add_rows(self, number: int, rows: Rows, digest: str, num_new: int) -> None:
+        """Add rows to an import. `digest` must change with its content."""
+        by_table: dict[str, Any] = rows._asdict()
+        for table, own in by_table.items():
+            self.database.insert(table, ((number, *row) for row in own))
+        old = Import(*self.database.rows("SELECT * FROM imports WHERE import = ?", number)[0])
+        unix_s = rows.unix_times_s + [end_s for end_s in (old.first_s, old.last_s) if end_s is not None]
+        first_round = min({row.round for own in by_table.values() for row in own if row.round} | {old.first_round})
+        self.database.rows(
+            "UPDATE imports SET digest = ?, first_round = ?, first_s = ?, last_s = ?, num_rows = num_rows + ?, "
+            "num_new = num_new + ? WHERE import = ?",
+            *(digest, first_round, min(unix_s, default=None), max(unix_s, default=None), rows.size, num_new, number),
+        )
+        self._forget()
+
+    def withdraw(self, numbers: Iterable[int]) -> None:
+        """Remove imports whole. A plan that rests on one, and has not been driven, will be made again."""
+        for number in numbers:
+            for table in ("imports", *ROW_TABLES):
+                self.database.rows(f"DELETE FROM {table} WHERE import = ?", number)
+            self.database.rows("UPDATE rounds SET input = ? WHERE last_import >= ?", STALE, number)
+        self._forget()
+
+    def _timed(self, table: str, number: int, time_column: int) -> list[tuple[Any, ...]]:
+        span = self.spans[number]
+        found: dict[tuple[Any, ...], tuple[Any, ...]] = {}
+        for each in self.imports_of(number):
+            window = (span.since_s + each.clock_s, span.until_s + each.clock_s)
+            for row in self._timed_rows(table, each, number, window):
+                zero_s = each.clock_s + (span.start_s if row[0] is None else 0)
+                found.setdefault(row, (number, *row[1:time_column], row[time_column] - zero_s, *row[time_column + 1 :]))
+        return list(found.values())
+
+    def _timed_rows(
+        self, table: str, of: Import, number: int, unix_s: tuple[float, float], most: int = -1
+    ) -> list[Any]:
+        own = f"SELECT * FROM {table} WHERE import = {of.number}"
+        query = f"{own} AND round = ? UNION ALL {own} AND round IS NULL AND time_s >= ? AND time_s < ? LIMIT ?"
+        return [row[1:] for row in self.database.rows(query, number, *unix_s, most)]
+
+    def _forget(self) -> None:
+        self._plan = None
+        for name in ("imports", "latest_round", "spans"):
+            vars(self).pop(name, None)
