@@ -83,6 +83,8 @@ def test_a_dask_cluster_gives_identical_results_though_a_worker_is_killed(refere
         ("umcb(window=open('x'))", "plain numbers"),
         ("absent:Mine", "No module"),
         ("umcb(window=0)", "window = 0"),
+        ("umcb-sw(window=0)", "window = 0"),
+        ("umcb(radius_scale='a')", "expected a number"),
     ],
 )
 def test_a_wrong_learner_is_explained(spec, cause):
@@ -107,3 +109,55 @@ class Careless:
 def test_a_wrong_estimate_is_explained(fault, cause):
     with pytest.raises(bc.InputError, match=cause):
         simulate(SCENARIO, [f"{__name__}:Careless(fault={fault})"])
+
+
+OWN = """
+from beamcharge.learning import Estimate
+from own_helper import FACTOR
+class Own:
+    def __init__(self, scene, rng): self.table = scene.model_w[::FACTOR].copy()
+    def estimate(self, batteries): return Estimate(self.table)
+    def observe(self, readings): pass
+"""
+
+
+def test_a_changed_learner_is_run_again_though_the_store_and_a_worker_hold_the_old_one(tmp_path):
+    (tmp_path / "own.py").write_text(OWN)
+    script = (
+        "import sys; from beamcharge.simulation import *; "
+        "print(simulate(paper_scenario(num_sensors=3, rounds=1), ['own:Own'], store='runs', scheduler=sys.argv[1]).utility.sum())"
+    )
+    utilities = []
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        command = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            cluster.scheduler_address,
+            "--nthreads=1",
+            "--no-nanny",
+        ]
+        command += ["--no-dashboard", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
+        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as worker:
+            try:
+                for factor in (1, -1):
+                    (tmp_path / "own_helper.py").write_text(f"FACTOR = {factor}")
+                    utilities.append(
+                        float(
+                            subprocess.check_output(
+                                [sys.executable, "-c", script, cluster.scheduler_address], cwd=tmp_path
+                            )
+                        )
+                    )
+            finally:
+                worker.kill()
+    assert utilities[1] < 0.99 * utilities[0]
+
+
+def test_a_cluster_with_no_workers_is_explained(monkeypatch):
+    monkeypatch.setattr("beamcharge.simulation.cluster.NO_WORKERS_S", 1)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        pytest.raises(bc.InputError, match="no worker"),
+    ):
+        simulate(SCENARIO, LEARNERS, scheduler=cluster.scheduler_address)

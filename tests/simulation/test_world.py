@@ -7,8 +7,9 @@ from gymnasium.utils.env_checker import check_env
 
 import beamcharge as bc
 import beamcharge.gym
-from beamcharge.planning.schedule import Schedule
+from beamcharge.rounds.schedule import Schedule
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, read_channel, read_recording, simulate
+from beamcharge.simulation.paper.suite import joint_scenario
 from beamcharge.simulation.scenario import paper_unit_j
 from beamcharge.simulation.world import World
 from tests.support import ROOT, shared
@@ -118,3 +119,57 @@ def test_the_environment_passes_check_env_and_rewards_greedy():
     )
     best = bc.greedy(power, 500 * levels, 500, 1000, drain=levels / 4)
     assert env.step(best.policies)[1] == pytest.approx(best.utility, rel=0.03)
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_vector_of_environments_steps_though_their_readings_differ_in_length(mode):
+    scenario = paper_scenario(num_sensors=3, rounds=5)
+    envs = gymnasium.make_vec(
+        "beamcharge/Charging-v0",
+        2,
+        mode,
+        {"context": "spawn"} if mode == "async" else {},
+        scenario=scenario,
+        render_mode=None,
+    )
+    envs.reset(seed=0)
+    info = envs.step(np.array([np.zeros(1000, int), np.arange(1000) % 24]))[-1]
+    envs.close()
+    assert [len(stops) for stops in info["stop"]] == [12, 24]
+
+
+def test_visits_reward_a_sensible_agent_over_a_random_one():
+    env = gymnasium.make("beamcharge/Visits-v0")
+    check_env(env.unwrapped, skip_render_check=True)
+
+    def episode(choose, seed):
+        (seen, _), total, is_over = env.reset(seed=seed), 0.0, False
+        while not is_over:
+            seen, reward, is_over, _, _ = env.step(choose(seen))
+            total += reward
+        return total
+
+    env.action_space.seed(0)
+    lowest_and_nearest = lambda seen: 1 + 12 * int(np.argmin(seen[:8] + 0.3 * seen[8:16])) + 2  # noqa: E731
+    assert env.action_space.n < 100
+    assert sum(episode(lowest_and_nearest, seed) for seed in range(4)) > 1.2 * sum(
+        episode(lambda _: env.action_space.sample(), seed) for seed in range(4)
+    )
+
+
+def test_a_recording_with_a_harvester_curve_stays_under_its_bound():
+    rows = [{"tx_x": 0, "tx_y": 0, "rx": "a", "rx_x": 0, "rx_y": 2, "s0": -2, "s1": -30, "s2": -30}]
+    site = bc.Site(
+        sensors={"harvester": {"level_dbm": [-12, -2], "efficiency": [0.01, 0.6]}}, channel={"rician_k_db": np.inf}
+    )
+    result = simulate(Scenario(site=site, layout=read_recording(rows), rounds=20), ["oracle"])
+    assert 0.9 < result.share("oracle")[0] < 1.01
+
+
+def test_joint_arms_add_two_chargers_waves():
+    scene = World(joint_scenario(1), 0).scene
+    assert np.prod(scene.shape[:2]) > 50 * np.prod(scene.single.shape[:2])
+    assert (
+        scene.model_w.max()
+        > 2 * np.sort(scene.single.model_w.max(axis=0).reshape(-1, 8), axis=0)[-2:].mean(axis=0).max()
+    )

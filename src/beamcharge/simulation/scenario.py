@@ -8,18 +8,21 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from beamcharge.checked import Count, Number, Settings
 from beamcharge.errors import MAX_SENSORS
 from beamcharge.radio.channel import friis_gain
 from beamcharge.radio.units import dbm_to_w, wavelength_m
 from beamcharge.site.measured import ChannelArray, Recording
 from beamcharge.site.sensors import Sensors
-from beamcharge.site.settings import Count, Number, Settings, Site
+from beamcharge.site.settings import Site
 
 # The paper gives no power scale. This one constant sets it: the strongest beam gives 6 units a slot at 0.5 m, at
 # which nearly all of 30 sensors fill when Q <= 200, as the paper says. It is tuned to no other claim.
 PAPER_PEAK = 6.0
 _PAPER_NEAREST_M = 0.5
 _PAPER_FREQUENCY_MHZ = 800
+_PAPER_EIRP_DBM = 36
+_NOT_CONTENT = ("source", "notes", "rows")
 
 
 class Conditions(Settings):
@@ -27,12 +30,16 @@ class Conditions(Settings):
 
     num_sensors: Count = Field(20, ge=1, le=MAX_SENSORS)
     side_m: Number = Field(20, gt=0, le=10_000)
-    feedback: Literal["played", "codebook"] = "played"
+    feedback: Literal["played", "codebook", "levels"] = "played"
+    report_every_s: Number = Field(60, gt=0)
+    level_step_pct: Number = Field(0.7, ge=0, le=50)
+    joint_arms: bool = False
     batteries: Literal["fresh", "carried"] = "fresh"
     battery_top: Number = Field(0.3, gt=0, le=1)
     zeta: Number | None = Field(None, ge=1)
     drain_spread: Number = Field(0, ge=0, le=5)
     gain_spread_db: Number = Field(0, ge=0, le=30)
+    front_to_back_db: Number = Field(0, ge=0, le=60)
     shadowing_db: Number = Field(0, ge=0, le=30)
     shadowing_distance_m: Number = Field(0, ge=0)
     drift: Number = Field(0, ge=0, le=1)
@@ -53,6 +60,20 @@ class Scenario:
     layout: Sensors | Recording | ChannelArray | None = None
     rounds: int = 30
 
+    @property
+    def num_sensors(self) -> int:
+        """How many sensors each world has."""
+        if self.layout is None:
+            return self.conditions.num_sensors
+        return len(self.layout if isinstance(self.layout, Sensors) else self.layout.sensors)
+
+    @property
+    def is_physics_exact(self) -> bool:
+        """Whether the channel starts out just as the physics predicts, so that a learner built on that has nothing to learn."""
+        conditions = self.conditions
+        is_modelled = self.layout is None or isinstance(self.layout, Sensors)
+        return is_modelled and not (conditions.shadowing_db or conditions.gain_spread_db or conditions.front_to_back_db)
+
     def fingerprint(self) -> str:
         """Return a digest of all that the results depend on."""
         return hashlib.sha256(repr(_content(self)).encode()).hexdigest()
@@ -63,18 +84,17 @@ def _content(value: Any) -> Any:
         return value.model_dump_json(exclude={"notes"}, exclude_defaults=True, warnings=False)
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, dict):
+        return {name: _content(part) for name, part in value.items()}
     if is_dataclass(value):
-        return [
-            _content(getattr(value, part.name))
-            for part in fields(value)
-            if part.name not in ("source", "notes", "rows")
-        ]
+        return [_content(getattr(value, part.name)) for part in fields(value) if part.name not in _NOT_CONTENT]
     return value
 
 
 def paper_unit_j() -> float:
     """Return the joules in one of the paper's units of energy."""
-    return float(dbm_to_w(36) * friis_gain(_PAPER_NEAREST_M, wavelength_m(_PAPER_FREQUENCY_MHZ)) / PAPER_PEAK)
+    peak_w = dbm_to_w(_PAPER_EIRP_DBM) * friis_gain(_PAPER_NEAREST_M, wavelength_m(_PAPER_FREQUENCY_MHZ))
+    return float(peak_w / PAPER_PEAK)
 
 
 def paper_scenario(

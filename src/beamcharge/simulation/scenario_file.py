@@ -6,15 +6,17 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from beamcharge.checked import Count, Number, Settings
 from beamcharge.errors import InputError
 from beamcharge.files.measured import read_channel, read_recording
 from beamcharge.files.sensors import read_sensors
 from beamcharge.files.site import read_site, site_from
 from beamcharge.files.text import naming, read_toml
+from beamcharge.simulation.plugins import DEFAULT_PLANNER
 from beamcharge.simulation.scenario import Conditions, Scenario, paper_scenario
 from beamcharge.site.measured import ChannelArray, Recording
 from beamcharge.site.sensors import Sensors
-from beamcharge.site.settings import Count, Number, Settings, Site
+from beamcharge.site.settings import Site
 
 _PATHS = ("site", "sensors", "recording", "channel")
 
@@ -24,6 +26,7 @@ class Experiment(Settings):
 
     preset: Literal["field", "paper"] = "field"
     learners: tuple[str, ...] = ("field", "physics", "oracle")
+    planners: tuple[str, ...] = (DEFAULT_PLANNER,)
     seeds: Count = Field(3, ge=1, le=10_000)
     rounds: Count = Field(20, ge=1, le=1_000_000)
     capacity: Number = Field(500, gt=0)
@@ -46,6 +49,8 @@ def read_experiment(
             values = read_toml(path)
             Experiment.checked(values)
         values |= {key: str(folder / values[key]) for key in _PATHS if isinstance(values.get(key), str)}
+    if ("planners" in flags or "planners" in values) and "learners" not in flags:
+        values.setdefault("learners", ("field",))
     experiment = Experiment.checked(values | flags | {"world": values.get("world", {}) | world_flags})
     base = paper_scenario(capacity=experiment.capacity) if experiment.preset == "paper" else Scenario()
     if "capacity" in experiment.model_fields_set and experiment.preset != "paper":
@@ -57,9 +62,12 @@ def read_experiment(
     site = read_site(experiment.site) if isinstance(experiment.site, str) else site
     conditions = base.conditions.model_dump(exclude_unset=True) | experiment.world.model_dump(exclude_unset=True)
     return experiment, replace(
-        base, site=base.site.replace(**site.model_dump(exclude_unset=True, exclude={"notes"})),
-        conditions=Conditions.checked(conditions), layout=_layout(experiment), rounds=experiment.rounds,
-    )  # fmt: skip
+        base,
+        site=base.site.replace(**site.model_dump(exclude_unset=True, exclude={"notes"})),
+        conditions=Conditions.checked(conditions),
+        layout=_layout(experiment),
+        rounds=experiment.rounds,
+    )
 
 
 def _layout(experiment: Experiment) -> Sensors | Recording | ChannelArray | None:

@@ -1,55 +1,86 @@
 """Building a world's scene and its true mean power table."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
 from beamcharge.errors import InputError
 from beamcharge.radio.units import from_db
+from beamcharge.simulation.joint_arms import JointScene
 from beamcharge.simulation.scenario import Conditions, Scenario
 from beamcharge.site.grid import grid_stops
 from beamcharge.site.measured import ChannelArray, Recording
+from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, sensors_at
+from beamcharge.site.settings import Site
 
-_NUM_WAVES = 32
-
-
-def stage(scenario: Scenario, rng: np.random.Generator) -> tuple[Sensors, Scene, Floats, Floats | None]:
-    """Return the sensors, the scene, the table [code_word, link], and a recording's fading [stop, sensor, sample]."""
-    site, layout, conditions = scenario.site, scenario.layout, scenario.conditions
-    if layout is None:
-        layout = sensors_at(rng.uniform(0, conditions.side_m, (conditions.num_sensors, 2)))
-        if site.area.stops is None:
-            square = np.array([[0, 0], [conditions.side_m] * 2])
-            site = site.replace(area={"stops": grid_stops(square, site.area.grid_m, square, np.inf).tolist()})
-    if isinstance(layout, Sensors):
-        scene = Scene(layout, site)
-        return layout, scene, scene.model_w, None
-    site = site.replace(area={"stops": layout.stops.tolist()}, channel={"cutoff_m": np.inf})
-    if isinstance(layout, Recording):
-        height = {} if layout.height_m is None else {"height_m": layout.height_m}
-        site = site.replace(charger={"num_antennas": 1, "num_code_words": 1, "codebook": None, **height})
-    scene = Scene(layout.sensors, site)
-    kept = _rows_of(scene.stops, layout.stops)
-    if isinstance(layout, ChannelArray):
-        return layout.sensors, scene, _from_channel(scene, layout, kept), None
-    mean_w = np.nanmean(layout.received_w[kept], axis=2)
-    return layout.sensors, scene, scene.on_links(mean_w[:, None]), layout.received_w[kept] / mean_w[..., None]
+_NUM_WAVES = 32  # plane waves that are summed for a sensor's shadowing, enough to make it nearly normal
 
 
-def _rows_of(stops: Floats, listed: Floats) -> Ints:
-    row = {tuple(stop): number for number, stop in enumerate(listed.tolist())}
-    return np.array([row[tuple(stop)] for stop in stops.tolist()])
+@dataclass(frozen=True)
+class Truth:
+    """A world before its shadowing and gains.
+
+    Attributes:
+        received_w: the mean power [code_word, link].
+        recorded_fading: a recording's samples over their mean [stop, sensor, sample]; NaN pads short links.
+    """
+
+    sensors: Sensors
+    scene: Scene
+    received_w: Floats
+    recorded_fading: Floats | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario, rng: np.random.Generator) -> "Truth":
+        """Lay a scenario out."""
+        layout = scenario.layout
+        site = scenario.site
+        if isinstance(layout, Recording):
+            return cls._recorded(site, layout)
+        if isinstance(layout, ChannelArray):
+            return cls._traced(site, layout)
+        if layout is None:
+            side_m = scenario.conditions.side_m
+            layout = sensors_at(rng.uniform(0, side_m, (scenario.conditions.num_sensors, 2)))
+            if site.area.stops is None and site.robot is None:  # then every seed has the same stops, as in the paper
+                square = np.array([[0, 0], [side_m, side_m]])
+                site = site.replace(area={"stops": grid_stops(square, site.area.grid_m, square, np.inf).tolist()})
+        scene = JointScene(layout, site) if scenario.conditions.joint_arms else Scene(layout, site)
+        return cls(layout, scene, scene.model_w)
+
+    @classmethod
+    def _recorded(cls, site: Site, recording: Recording) -> "Truth":
+        one_antenna = {"num_antennas": 1, "num_code_words": 1, "codebook": None}
+        height = {} if recording.height_m is None else {"height_m": recording.height_m}
+        scene, rows = _scene_at(site.replace(charger=one_antenna | height), recording)
+        samples_w = recording.received_w[rows]
+        mean_w = np.nanmean(samples_w, axis=2)
+        return cls(recording.sensors, scene, scene.on_links(mean_w[:, None]), samples_w / mean_w[..., None])
+
+    @classmethod
+    def _traced(cls, site: Site, traced: ChannelArray) -> "Truth":
+        if site.robot is not None:
+            raise InputError("a traced channel holds for an array along x, so its site cannot have [robot]")
+        scene, rows = _scene_at(site, traced)
+        radio = scene.propagation.transmitter
+        num_elements = traced.channel.shape[2]
+        if num_elements != len(radio.elements_m):
+            raise InputError(
+                f"the channel has {num_elements} elements, but charger.num_antennas = {len(radio.elements_m)}"
+            )
+        waves = np.einsum("sin,wn->swi", traced.channel[rows], radio.codebook)
+        received_w = radio.power_w * scene.propagation.sensor_gain * np.abs(waves) ** 2
+        return cls(traced.sensors, scene, scene.on_links(received_w))
 
 
-def _from_channel(scene: Scene, array: ChannelArray, kept: Ints) -> Floats:
-    radio = scene.propagation.transmitter
-    if array.channel.shape[2] != len(radio.elements_m):
-        raise InputError(
-            f"the channel has {array.channel.shape[2]} elements, but charger.num_antennas = {len(radio.elements_m)}"
-        )
-    waves = np.einsum("sin,wn->swi", array.channel[kept], radio.codebook)
-    return scene.on_links(radio.power_w * scene.propagation.sensor_gain * np.abs(waves) ** 2)
+def _scene_at(site: Site, measured: Recording | ChannelArray) -> tuple[Scene, Ints]:
+    """Return a scene on the measured stops, and the measured row of each stop that it keeps."""
+    site = site.replace(area={"stops": measured.stops.tolist()}, channel={"cutoff_m": np.inf})
+    scene = Scene(measured.sensors, site)
+    return scene, nearest(measured.stops, scene.stops)[1]
 
 
 def own_generators(scene: Scene, rng: np.random.Generator) -> list[np.random.Generator]:
@@ -65,10 +96,22 @@ def shadowing(scene: Scene, conditions: Conditions, rng: np.random.Generator) ->
     """
     if conditions.shadowing_db == 0:
         return np.ones(len(scene.links.sensor), np.float32)
-    xy, sensor = scene.stops[scene.links.stops()], scene.links.sensor
+    xy = scene.stops[scene.links.stops()]
+    sensor = scene.links.sensor
     distance_m = conditions.shadowing_distance_m or 1e-3 * scene.site.area.grid_m
-    own = own_generators(scene, rng)
-    wave_numbers = np.stack([mine.normal(0, 1 / distance_m, (_NUM_WAVES, 2)) for mine in own], axis=1)
-    phases = np.stack([mine.uniform(0, 2 * np.pi, _NUM_WAVES) for mine in own], axis=1)
+    generators = own_generators(scene, rng)
+    wave_numbers = np.stack([own.normal(0, 1 / distance_m, (_NUM_WAVES, 2)) for own in generators], axis=1)
+    phases = np.stack([own.uniform(0, 2 * np.pi, _NUM_WAVES) for own in generators], axis=1)
     field = sum(np.cos((k[sensor] * xy).sum(axis=1) + phase[sensor]) for k, phase in zip(wave_numbers, phases))
     return from_db(conditions.shadowing_db * field * np.sqrt(2 / _NUM_WAVES)).astype(np.float32)
+
+
+def facing(scene: Scene, conditions: Conditions, rng: np.random.Generator) -> Floats:
+    """Return a factor [link] for sensors that face some way of their own: a cosine in decibels, of mean zero."""
+    if conditions.front_to_back_db == 0:
+        return np.ones(1, np.float32)
+    sensor = scene.links.sensor
+    facing_rad = np.array([own.uniform(0, 2 * np.pi) for own in own_generators(scene, rng)])
+    east_m, north_m = (scene.stops[scene.links.stops()] - scene.sensors[sensor, :2]).T
+    off_boresight_rad = np.arctan2(north_m, east_m) - facing_rad[sensor]
+    return from_db(conditions.front_to_back_db / 2 * np.cos(off_boresight_rad)).astype(np.float32)

@@ -1,0 +1,42 @@
+"""Battery levels as simulated sensors log them: now and then, in coarse steps, and not at all while empty."""
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.learning.protocol import Levels
+from beamcharge.rounds.playback import Outcome
+from beamcharge.simulation.scenario import Conditions
+from beamcharge.site.batteries import Batteries
+from beamcharge.site.settings import Site
+
+_MOST_TIMES = 5000  # in a period; a longer one is logged more rarely
+
+
+def logging_times_s(site: Site, conditions: Conditions) -> Floats:
+    """Return when the sensors report, from the start of one round to that of the next; never, unless they log levels."""
+    if conditions.feedback != "levels":
+        return np.zeros(0)
+    period_s = site.round.period_s or site.round.deadline_s
+    return np.arange(0, period_s, max(conditions.report_every_s, period_s / _MOST_TIMES))
+
+
+def logged_levels(
+    site: Site,
+    conditions: Conditions,
+    batteries: Batteries,
+    times_s: Floats,
+    outcome: Outcome,
+    rng: np.random.Generator,
+) -> Levels:
+    """Return the log of a round, whose outcome has a frame for each of `times_s` up to the deadline."""
+    resting_s = times_s[len(outcome.history_j) :] - site.round.deadline_s
+    energy_j = np.vstack([outcome.history_j, outcome.end_j - np.outer(resting_s, batteries.drain_w)]).T
+    is_heard = (energy_j > 0) & (rng.random(energy_j.shape) >= conditions.missing_share)
+    sensor, moment = np.nonzero(is_heard)
+    step_j = conditions.level_step_pct / 100 * batteries.capacity_j[sensor]
+    return Levels(sensor, times_s[moment], gauged(energy_j[is_heard], step_j), step_j)
+
+
+def gauged(energy_j: Floats, step_j: Floats) -> Floats:
+    """Return levels rounded to a gauge's steps; as they are where a step is zero."""
+    return np.where(step_j > 0, np.rint(energy_j / np.maximum(step_j, 1e-300)) * step_j, energy_j)

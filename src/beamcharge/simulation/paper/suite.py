@@ -1,0 +1,221 @@
+"""The experiments of the paper's section V, at full or reduced size."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.planners.bare_arrays import greedy, greedy_max_energy, upper_bound
+from beamcharge.simulation.comparison import Comparison, Rival, comparison_of, runs_of
+from beamcharge.simulation.joint_arms import JointScene
+from beamcharge.simulation.plugins import DEFAULT_PLANNER
+from beamcharge.simulation.run import Run, variation
+from beamcharge.simulation.scenario import Scenario, paper_scenario
+from beamcharge.simulation.sweep import RoundsDone, sweep
+from beamcharge.simulation.world import World
+
+UTILITIES = {"U1": "sqrt", "U2": "saturating"}
+ORACLES = ("UB", "GUA", "GMQ", "GMQ, capacity-blind", "level")
+
+# The repaired settings were chosen on seed 100, which no reported run uses.
+PRINTED = "umcb"
+TENTH = "umcb(radius_scale=0.1)"
+REPAIRED = "umcb(radius_scale=0.01, probe_untried=True)"
+PRINTED_WINDOW = "umcb-sw"
+REPAIRED_WINDOW = "umcb-sw(radius_scale=0.003, probe_untried=True, window=100)"
+EG = "epsilon-greedy"
+EG_TUNED = "epsilon-greedy(epsilon=0.02)"
+EG_WINDOW = "epsilon-greedy(epsilon=0.02, window=200)"
+CCMAB = "cc-mab"
+CCMAB_SPREAD = "cc-mab(context_top=0.3)"
+LABELS = {
+    PRINTED: "UMCB as printed",
+    TENTH: "UMCB, radius / 10",
+    REPAIRED: "UMCB repaired",
+    PRINTED_WINDOW: "UMCB-SW as printed",
+    REPAIRED_WINDOW: "UMCB-SW repaired",
+    EG: "EG as printed",
+    EG_TUNED: "EG, epsilon 0.02",
+    EG_WINDOW: "EG, epsilon 0.02, window",
+    CCMAB: "CC-MAB, one cell",
+    CCMAB_SPREAD: "CC-MAB, spread contexts",
+}
+
+# An optimistic table soon fills every battery, and then all policies tie. The paper does not say what is played next.
+# Drawing at random serves these learners far better than repeating, so that is how they are run.
+_RANDOM_TIES = (PRINTED, TENTH, PRINTED_WINDOW)
+
+
+def rival_of(learner: str) -> Rival:
+    """Return a learner with the planner that suits it best."""
+    return learner, "gua(ties='random')" if learner in _RANDOM_TIES else DEFAULT_PLANNER
+
+
+@dataclass(frozen=True)
+class Size:
+    """How much of the suite to run."""
+
+    name: str
+    rounds: int
+    oracle_rounds: int
+    seeds: tuple[int, ...]
+    oracle_capacities: tuple[int, ...]
+    capacities: tuple[int, ...]
+    sensor_counts: tuple[int, ...]
+
+
+FULL = Size("full", 6000, 100, (0, 1, 2), (100, 200, 300, 500, 700, 1000), (100, 500, 1000), (10, 20, 30))
+QUICK = Size("quick", 12, 2, (0, 1), (200, 300, 500), (100, 500), (10, 20))
+
+
+class Setting(NamedTuple):
+    """One of the learners' worlds."""
+
+    num_sensors: int = 20
+    capacity: int = 500
+    drifting: bool = False
+
+
+MAIN = Setting()
+DRIFTING = Setting(drifting=True)
+_ORACLE_SENSORS = 30
+_JOINT_SHARE_OF_ROUNDS = 20
+
+
+class OracleRun(Run):
+    """Independent rounds with the channel known, scored by the paper's own objective, which ignores time order."""
+
+    def execute(self, on_round: Callable[[], None] = lambda: None) -> Floats:
+        """Return [entry of ORACLES, round]; "level" is the mean battery level that GUA leaves."""
+        world = World(self.scenario, self.seed)
+        this_round = self.scenario.site.round
+        results = []
+        for _ in range(self.scenario.rounds):
+            world.begin_round()
+            power = world.truth().received_w.reshape(-1, len(world.scene.ids)).astype(float)
+            true = world.true_batteries
+            task = (power, true.start_j, true.capacity_j, this_round.num_slots, true.drain_w, this_round.utility)
+            gua = greedy(*task)
+            end_j = true.uncharged_j(this_round.deadline_s) + power[gua.policies].sum(axis=0)
+            level = np.minimum(end_j / true.capacity_j, 1).mean()
+            rivals = [greedy_max_energy(*task, capacity_aware=is_aware).utility for is_aware in (True, False)]
+            results.append([upper_bound(*task).value, gua.utility, *rivals, level])
+            on_round()
+        return np.transpose(results)
+
+
+class FactsRun(Run):
+    """What the theorems need to know of a world, and the count of its joint arms."""
+
+    def execute(self, on_round: Callable[[], None] = lambda: None) -> Floats:
+        """Return (V, the joint arms, those whose beams overlap, one charger's policies); NaN for what does not apply."""
+        scene = World(self.scenario, self.seed).scene
+        for _ in range(self.scenario.rounds):
+            on_round()
+        if isinstance(scene, JointScene):
+            return np.array([np.nan, np.prod(scene.shape[:2]), scene.num_overlapping, np.prod(scene.single.shape[:2])])
+        return np.array([variation(self.scenario, self.seed), np.nan, np.nan, np.nan])
+
+
+@dataclass(frozen=True)
+class Findings:
+    """One utility's results. `oracles` is [entry of ORACLES, capacity, seed]."""
+
+    oracles: Floats
+    stationary: Comparison
+    drifting: Comparison
+    by_count: dict[int, Comparison]
+    by_capacity: dict[int, Comparison]
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """All results.
+
+    Attributes:
+        by_utility: for "U1" and "U2".
+        variation: V [seed] under the paper's drift.
+        joint: two locked chargers on joint arms, under U1.
+        joint_counts: [(joint arms, those whose beams overlap, one charger's policies), seed].
+    """
+
+    size: Size
+    by_utility: dict[str, Findings]
+    variation: Floats
+    joint: Comparison
+    joint_counts: Floats
+
+
+def joint_scenario(rounds: int) -> Scenario:
+    """Return two locked chargers in the paper's setting, on a site so small that all their joint arms can be listed."""
+    paper = paper_scenario(num_sensors=8, capacity=1000, rounds=rounds)
+    site = paper.site.replace(charger={"count": 2, "coherent": True}, area={"grid_m": 1})
+    return replace(paper, site=site, conditions=paper.conditions.model_copy(update={"side_m": 5, "joint_arms": True}))
+
+
+def _learners_by_setting(size: Size) -> dict[Setting, list[str]]:
+    learners = {
+        MAIN: [PRINTED, TENTH, REPAIRED, EG, EG_TUNED, CCMAB, CCMAB_SPREAD],
+        DRIFTING: [PRINTED_WINDOW, REPAIRED_WINDOW, REPAIRED, EG, EG_WINDOW, CCMAB],
+    }
+    varied = [Setting(num_sensors=count) for count in size.sensor_counts]
+    varied += [Setting(capacity=capacity) for capacity in size.capacities]
+    for setting in varied:
+        # As in the paper, CC-MAB is run with at most 20 sensors.
+        learners.setdefault(setting, [REPAIRED, EG, CCMAB] if setting.num_sensors <= 20 else [REPAIRED, EG])
+    return learners
+
+
+def run_suite(
+    size: Size,
+    *,
+    store: Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: RoundsDone | None = None,
+) -> Reproduction:
+    """Run every experiment, for U1 and U2."""
+    contests: dict[tuple[str, Setting | str], tuple[Scenario, list[Rival]]] = {}
+    for setting, learners in _learners_by_setting(size).items():
+        for name, utility in UTILITIES.items():
+            scenario = paper_scenario(**setting._asdict(), utility=utility, rounds=size.rounds)
+            contests[name, setting] = (scenario, [rival_of(learner) for learner in learners])
+    joint = joint_scenario(max(size.rounds // _JOINT_SHARE_OF_ROUNDS, 2))
+    contests["U1", "joint"] = (joint, [rival_of(learner) for learner in (PRINTED, TENTH, REPAIRED, "oracle")])
+
+    groups: dict[tuple[str, Setting | str], list[Run]] = {}
+    for name, utility in UTILITIES.items():
+        scenarios = [
+            paper_scenario(num_sensors=_ORACLE_SENSORS, capacity=capacity, utility=utility, rounds=size.oracle_rounds)
+            for capacity in size.oracle_capacities
+        ]
+        groups[name, "oracles"] = [OracleRun(scenario, None, seed) for scenario in scenarios for seed in size.seeds]
+    groups["U1", "variation"] = [FactsRun(contests["U1", DRIFTING][0], None, seed) for seed in size.seeds]
+    groups["U1", "joint counts"] = [FactsRun(joint, None, seed) for seed in size.seeds]
+    groups |= {key: runs_of(scenario, rivals, size.seeds) for key, (scenario, rivals) in contests.items()}
+
+    every_run = [run for runs in groups.values() for run in runs]
+    done = iter(sweep(every_run, store=store, workers=workers, scheduler=scheduler, progress=progress))
+    results = {key: [next(done) for _ in runs] for key, runs in groups.items()}
+    compared = {key: comparison_of(*contest, size.seeds, results[key]) for key, contest in contests.items()}
+
+    def findings(name: str) -> Findings:
+        mean_over_rounds = np.mean(results[name, "oracles"], axis=2)
+        return Findings(
+            oracles=mean_over_rounds.reshape(-1, len(size.seeds), len(ORACLES)).transpose(2, 0, 1),
+            stationary=compared[name, MAIN],
+            drifting=compared[name, DRIFTING],
+            by_count={count: compared[name, Setting(num_sensors=count)] for count in size.sensor_counts},
+            by_capacity={capacity: compared[name, Setting(capacity=capacity)] for capacity in size.capacities},
+        )
+
+    return Reproduction(
+        size=size,
+        by_utility={name: findings(name) for name in UTILITIES},
+        variation=np.array(results["U1", "variation"])[:, 0],
+        joint=compared["U1", "joint"],
+        joint_counts=np.transpose(results["U1", "joint counts"])[1:],
+    )
