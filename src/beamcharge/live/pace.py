@@ -1,0 +1,45 @@
+"""How long a robot's legs really take."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from beamcharge.live.params import PARAMS
+
+
+class Leg(NamedTuple):
+    """A leg's length, its time by the site's settings, and the part of that which is not spent at top speed."""
+
+    length_m: float
+    planned_s: float
+    overhead_s: float
+
+
+@dataclass
+class Pace:
+    """The latest legs that were timed, as (length, planned time, real time)."""
+
+    timed: list[tuple[float, float, float]] = field(default_factory=list)
+
+    def add(self, leg: Leg, real_s: float) -> None:
+        """Learn from a leg, unless it was too short to tell anything."""
+        if leg.length_m >= PARAMS.least_leg_m:
+            self.timed = [*self.timed, (leg.length_m, leg.planned_s, real_s)][-PARAMS.legs_remembered :]
+
+    @property
+    def factor(self) -> float:
+        """The real time over the planned. A robot that is faster than its settings is not counted on to stay so."""
+        planned_s = sum(planned_s for _, planned_s, _ in self.timed)
+        return max(sum(real_s for _, _, real_s in self.timed) / planned_s, 1.0) if self.timed else 1.0
+
+    def at_most_s(self, leg: Leg) -> float:
+        """Return a time that a leg is very unlikely to exceed.
+
+        A robot that turns fast and drives slowly looks punctual on short legs, and is late on the long one home. So
+        its speed is also taken as no more than the best that it has shown.
+        """
+        if not self.timed:
+            return PARAMS.unknown_pace * leg.planned_s
+        _, planned_s, real_s = self.timed[-1]
+        seconds_a_metre = min(real_s / length_m for length_m, _, real_s in self.timed)
+        by_speed_s = seconds_a_metre * leg.length_m + leg.overhead_s
+        return PARAMS.caution * max(max(self.factor, real_s / planned_s) * leg.planned_s, by_speed_s)

@@ -1,0 +1,137 @@
+"""A real mosquitto on loopback, virtual vehicles, and a spy that hears every message."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+HERE = Path(__file__).parent
+DEADLINE_S = 24
+SITE = """
+[charger]
+dock = [0, 0]
+speed_m_s = 2
+{charger}
+[robot]
+acceleration_m_s2 = 20
+turn_rate_rad_s = 20
+settle_s = 0.1
+[round]
+deadline_s = {deadline_s}
+effort = 0.2
+[sensors]
+capacity_j = 0.2
+"""
+
+
+def wait_for(condition, seconds=60):
+    gives_up_at = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < gives_up_at, "it never happened"
+        time.sleep(0.02)
+    return found
+
+
+class Rig:
+    def __init__(self, folder):
+        self.mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+        if not (self.mosquitto and shutil.which("node") and (HERE / "node_modules/vda-5050-lib").exists()):
+            pytest.skip("needs mosquitto, and `npm install` in tests/live; .ci/run installs both")
+        self.folder, self.processes, self.heard, self.vehicles = folder, [], [], {}
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.port = probe.getsockname()[1]
+        (folder / "broker.conf").write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
+        (folder / "sensors.csv").write_text("id,x,y\na,2,1\nb,3,-1.5\nc,-1.5,2\n")
+        self.set_site()
+        self.start_broker()
+        self.spy = Client(CallbackAPIVersion.VERSION2)
+        self.spy.on_connect = lambda client, *_: client.subscribe("#")
+        self.spy.on_message = lambda _, __, message: self.heard.append((time.time(), message.topic, message.payload))
+        self.spy.reconnect_delay_set(1, 1)
+        self.spy.connect("127.0.0.1", self.port)
+        self.spy.loop_start()
+
+    def close(self):
+        self.spy.disconnect()
+        self.spy.loop_stop()
+        for process in self.processes:
+            process.kill()
+            process.communicate()
+
+    def set_site(self, deadline_s=DEADLINE_S, charger=""):
+        (self.folder / "site.toml").write_text(SITE.format(deadline_s=deadline_s, charger=charger))
+
+    def start(self, command, **options):
+        self.processes.append(subprocess.Popen(list(map(str, command)), cwd=self.folder, text=True, **options))
+        return self.processes[-1]
+
+    def start_broker(self):
+        self.broker = self.start([self.mosquitto, "-c", "broker.conf"], stderr=subprocess.DEVNULL)
+
+        def is_listening():
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+        wait_for(is_listening)
+
+    def add_vehicle(self, serial="one", speed_m_s=2):
+        with (self.folder / f"{serial}.log").open("w") as log:
+            command = ["node", HERE / "vehicle.js", self.port, serial, speed_m_s, 0, 0]
+            self.vehicles[serial] = self.start(command, stdin=subprocess.PIPE, stdout=log)
+        wait_for(lambda: "ready" in (self.folder / f"{serial}.log").read_text())
+
+    def make_fault(self, fault):
+        print(fault, file=self.vehicles["one"].stdin, flush=True)
+
+    def run(self):
+        robots = [word for serial in self.vehicles for word in ("--robot", f"acme/{serial}")]
+        command = [
+            sys.executable,
+            "-m",
+            "beamcharge",
+            "run",
+            "sensors.csv",
+            "--site",
+            "site.toml",
+            "--campaign",
+            "c.db",
+        ]
+        command += ["--rounds", 1, "--broker", f"mqtt://127.0.0.1:{self.port}", "--telemetry", "sensors/#", *robots]
+        return self.start(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+    def messages(self, kind, serial="one"):
+        found = [(at, payload) for at, topic, payload in list(self.heard) if topic == f"uagv/v2/acme/{serial}/{kind}"]
+        return [
+            (at, json.loads(payload)) for at, payload in found if payload.startswith(b'{"') and payload.endswith(b"}")
+        ]
+
+    def beams_started(self, serial="one"):
+        return [line for line in (self.folder / f"{serial}.log").read_text().split() if line != "ready"]
+
+    def wait_for_beams(self, count):
+        wait_for(lambda: len(self.beams_started()) >= count)
+
+    def send_instant(self, kind):
+        action = {"actionId": f"test-{kind}", "actionType": kind, "blockingType": "HARD"}
+        header = {"headerId": 0, "timestamp": "2026-01-01T00:00:00Z", "version": "2.0.0", "manufacturer": "acme"}
+        body = header | {"serialNumber": "one", "actions": [action], "instantActions": [action]}
+        self.spy.publish("uagv/v2/acme/one/instantActions", json.dumps(body))
+
+    def home_after_s(self, serial="one"):
+        """By the spy's own clock, from the first order until the vehicle is back for good."""
+        states = self.messages("state", serial)
+        away = [
+            k
+            for k, (_, state) in enumerate(states)
+            if abs(state["agvPosition"]["x"]) + abs(state["agvPosition"]["y"]) > 0.05
+        ]
+        first_s = min(self.messages("order", each)[0][0] for each in self.vehicles)
+        return states[away[-1] + 1][0] - first_s
