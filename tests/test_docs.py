@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from beamcharge.simulation import Conditions
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import Antenna, Area, Channel, Charger, Robot, Round, SensorDefaults, Site
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,7 +42,7 @@ def test_links_lead_somewhere(page):
     ] == []
 
 
-@pytest.mark.parametrize("module", ["", ".learning", ".learning.theory", ".simulation", ".report", ".gym"])
+@pytest.mark.parametrize("module", ["", ".learning", ".learning.theory", ".planners", ".simulation", ".report", ".gym"])
 def test_every_public_name_exists_and_is_listed(module):
     listed, package = (ROOT / "docs/python.md").read_text("utf-8"), importlib.import_module(f"beamcharge{module}")
     assert [name for name in package.__all__ if not hasattr(package, name) or f"`{name}" not in listed] == []
@@ -50,5 +50,6 @@ def test_every_public_name_exists_and_is_listed(module):
 
 def test_every_setting_is_described():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    tables = [field.annotation for name, field in Site.model_fields.items() if name != "notes"]
+    tables = [Charger, Robot, Antenna, Round, Area, Channel, SensorDefaults]
+    assert len(tables) == len(Site.model_fields) - 1
     assert [key for table in (*tables, Conditions) for key in table.model_fields if f"`{key}`" not in manual] == []

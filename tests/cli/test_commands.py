@@ -86,4 +86,27 @@ def test_a_quick_reproduction_writes_every_figure_and_labelled_claims(tmp_path):
     assert {row["run"] for row in claims} == {"quick"}
     assert {row["holds"] for row in claims} == {True, False}
     assert all({"claim", "paper", "measured", "spread"} <= row.keys() for row in claims)
-    assert len(list(tmp_path.glob("*.png"))) == 8
+    assert len(list(tmp_path.glob("*.png"))) == 9
+    assert claims[0]["key"]
+    assert {row["source"] for row in claims} == {"stated", "our reading"}
+    assert {row["counted"] for row in claims if "jump" in row["claim"]} == {False}
+
+
+def test_a_comparison_whose_prior_is_the_truth_says_so(tmp_path):
+    arguments = [
+        "simulate",
+        "--preset",
+        "paper",
+        "--learner",
+        "field",
+        "--learner",
+        "umcb",
+        "--rounds",
+        1,
+        "--seeds",
+        1,
+        "--workers",
+        1,
+    ]
+    assert "the physics is the true channel" in beamcharge(*arguments, cwd=tmp_path).stderr
+    assert "true channel" not in beamcharge(*arguments, "--world", "shadowing_db=4", cwd=tmp_path).stderr

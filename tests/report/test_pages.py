@@ -11,7 +11,7 @@ from beamcharge.report import plot_map, plot_timeline, write_plan
 from beamcharge.report.simulation_page import write_comparison
 from beamcharge.simulation import Conditions, paper_scenario, simulate
 from beamcharge.simulation.rehearsal import rehearse
-from tests.support import scattered, small_site
+from tests.support import beamcharge, scattered, small_site
 
 HOSTILE = "</script><img src=x onerror=alert(1)>$\\x{$"
 
@@ -116,3 +116,35 @@ def test_pictures_draw_on_the_callers_axes(planned):
     assert plot_map(planned[1], top, time_s=300) is top
     assert top.collections[0].get_offsets().tolist() == [[2, 2], [6, 1], [4, 5]]
     assert len(plot_timeline(planned[1], bottom).collections) == 2
+
+
+def test_the_map_zooms_and_pans_and_tells_a_sensors_story(visit, planned):
+    page = visit(planned[0])
+    dot = page.locator("#sensors circle").nth(1)
+    dot.hover()
+    assert page.inner_text("#story").startswith("s10")
+    assert "first visited after" in page.inner_text("#story")
+    whole = [float(part) for part in page.get_attribute("#map", "viewBox").split()]
+    size = dot.bounding_box()["width"]
+    page.click("#nearer")
+    box = page.locator("#map").bounding_box()
+    page.mouse.move(box["x"] + 100, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 10, box["y"] + 100)
+    page.mouse.up()
+    left, _, width, _ = map(float, page.get_attribute("#map", "viewBox").split())
+    assert width == pytest.approx(whole[2] / 1.6)
+    assert left > (whole[2] - width) / 2 + 0.5
+    assert dot.bounding_box()["width"] == pytest.approx(size, abs=2)
+
+
+def test_the_page_of_a_run_loads(visit, tmp_path):
+    (tmp_path / "s.csv").write_text("id,x,y\n<img src=x>,1,2\nb,4,1")
+    (tmp_path / "site.toml").write_text("[round]\ndeadline_s = 200\neffort = 0.1")
+    done = beamcharge(
+        "run", "s.csv", "--site", "site.toml", "--campaign", "c.db", "--rounds", 2, "--out", ".", cwd=tmp_path
+    )
+    assert "round 2 is over" in done.stdout, done.stderr
+    page = visit(tmp_path)
+    assert page.locator("#rounds td:first-child").all_text_contents() == ["1", "2"]
+    assert (page.locator(".chart path").count(), page.locator("img").count()) == (3, 0)

@@ -7,21 +7,28 @@ from typing import Annotated
 
 import typer
 
-from beamcharge.cli import field, research
+from beamcharge.cli import campaigns, live, planning, research
 from beamcharge.cli.console import say
 from beamcharge.errors import InputError
 
 app = typer.Typer(
     help="Plan the rounds of a mobile RF charger while it learns the radio channel.",
     epilog="Example: beamcharge init lab && beamcharge plan lab/sensors.csv --site lab/site.toml",
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None,
-)  # fmt: skip
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 for command in (
-    field.init,
-    field.plan,
-    field.observe,
-    field.status,
-    field.rehearse,
+    planning.init,
+    planning.size,
+    planning.plan,
+    live.run,
+    campaigns.observe,
+    campaigns.status,
+    campaigns.imports,
+    campaigns.withdraw,
+    campaigns.rehearse,
     research.simulate,
     research.reproduce,
 ):
@@ -52,6 +59,8 @@ def main() -> None:
     except InputError as error:
         say(f"error: {error}", to_stderr=True)
         sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except MemoryError:
         say("error: out of memory: raise area.grid_m, lower channel.cutoff_m, or use fewer sensors", to_stderr=True)
         sys.exit(2)

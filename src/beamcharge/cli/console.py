@@ -15,12 +15,13 @@ _COMPILING_EVERY_S = 3.0
 def say(text: str, *, to_stderr: bool = False) -> None:
     """Print a line. Control characters from a user's file are shown, not obeyed."""
     stream = sys.stderr if to_stderr else sys.stdout
-    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
-    print(
-        text.encode(stream.encoding or "utf-8", "backslashreplace").decode(stream.encoding or "utf-8"),
-        file=stream,
-        flush=True,
-    )
+    encoding = stream.encoding or "utf-8"
+    print(harmless(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def harmless(text: str) -> str:
+    """Return text with its control characters spelt out."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def entry(title: str, *paragraphs: str) -> None:
@@ -42,7 +43,7 @@ def entry(title: str, *paragraphs: str) -> None:
 def notes(lines: Iterable[str]) -> None:
     """Print what was assumed or ignored."""
     for line in lines:
-        say(f"note: {line}", to_stderr=True)
+        say(line if line.startswith("warning: ") else f"note: {line}", to_stderr=True)
 
 
 def stages() -> Callable[[str], None]:
@@ -80,8 +81,9 @@ def rounds_bar() -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    console, logged = Console(stderr=True), time.monotonic() - _LOG_EVERY_S + _QUIET_S
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    console = Console(stderr=True)
+    logged = time.monotonic() - _LOG_EVERY_S + _QUIET_S
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, disable=not console.is_terminal, speed_estimate_period=600) as bar:
         task = bar.add_task("Rounds", total=None)
 

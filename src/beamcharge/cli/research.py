@@ -41,17 +41,25 @@ def simulate(
     out: Out = Path("out/simulation"),
     workers: Workers = None,
     scheduler: Scheduler = None,
+    planner: Annotated[
+        list[str] | None,
+        Option(
+            help="beamcharge, nearest-job-next, lowest-battery-first, renewable-cycle, gua or module:Class, perhaps "
+            "with (key=value). Repeat it: each is crossed with each learner."
+        ),
+    ] = None,
 ) -> None:
-    """Compare learners on the same simulated worlds.
+    """Compare learners and planners on the same simulated worlds.
 
-    Example: beamcharge simulate --preset paper --learner field --learner "umcb(radius_scale=0.1)" --rounds 50
+    Example: beamcharge simulate --world shadowing_db=4 --learner field --learner physics --learner oracle
     """
     from beamcharge import simulation
-    from beamcharge.report.simulation_page import standings, write_comparison
+    from beamcharge.report.simulation_page import cautions, standings, write_comparison
     from beamcharge.simulation.scenario_file import read_experiment
 
     flags = {
         "learners": learner or None,
+        "planners": planner or None,
         "preset": preset,
         "rounds": rounds,
         "seeds": seeds,
@@ -72,15 +80,17 @@ def simulate(
             setting,
             experiment.learners,
             range(experiment.seeds),
+            planners=experiment.planners,
             store=out / "runs",
             workers=workers,
             scheduler=scheduler,
             progress=progress,
         )
     write_comparison(comparison, setting, out)
-    say("% of the bound:  all rounds  last third")
-    for name, overall, late, spread, _ in standings(comparison):
-        say(f"{overall:27.1f}{late:8.1f} +- {spread:<4.1f} {name}")
+    notes(cautions(comparison, setting))
+    say("% of the bound:  all rounds  last third       % of time empty")
+    for row in standings(comparison):
+        say(f"{row.overall:27.1f}{row.late:8.1f} +- {row.spread:<4.1f}{row.downtime:18.2f}  {row.name}")
     say(f"Wrote {out}: results.csv, report.html and the charts")
 
 
@@ -102,18 +112,19 @@ def reproduce(
     Example: beamcharge reproduce --quick
     """
     from beamcharge.report.paper_figures import write_reproduction
-    from beamcharge.simulation.paper_suite import FULL, QUICK, run_suite
+    from beamcharge.simulation.paper.suite import FULL, QUICK, run_suite
 
     size = QUICK if quick else FULL
     with rounds_bar() as progress:
         findings = run_suite(size, store=out / "runs", workers=workers, scheduler=scheduler, progress=progress)
-    claims = write_reproduction(findings, size, out)
+    claims = write_reproduction(findings, out)
     say("holds    paper  measured  spread")
-    for row in claims:
-        say(
-            f"{'yes' if row['holds'] else 'no':<5}{row['paper']:9g}{row['measured']:10.2f}{row['spread']:8.2f}"
-            f"  {row['claim']}"
-        )
+    for row in (row for row in claims if row["key"]):
+        verdict = "yes" if row["holds"] else "no"
+        say(f"{verdict:<5}{row['paper']:9g}{row['measured']:10.2f}{row['spread']:8.2f}  {row['claim']}")
+    for source in dict.fromkeys(row["source"] for row in claims):
+        own = [row["holds"] for row in claims if row["counted"] and row["source"] == source]
+        say(f"Of all rows whose number is {source}, {sum(own)} of {len(own)} hold.")
     if quick:
         say(f"This was a quick run, reduced to {size.rounds} rounds: too short to judge the learners.")
     say(f"Wrote {out}: claims.json, report.html and the figures")

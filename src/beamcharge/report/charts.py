@@ -7,7 +7,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.errors import InputError
-from beamcharge.report.style import COLOURS, INK, axes_or_new, literal, tidy
+from beamcharge.report.style import COLOURS, DRIVING, INK, axes_or_new, colour_of, literal, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,8 @@ def plot_predictions(status: Mapping[str, Any], ax: "Axes | None" = None) -> "Ax
     """Draw measured against predicted power in the first and latest rounds of `Campaign.status()`."""
     ax = axes_or_new(ax, 5, 3.8)
     rounds = [each for each in status["rounds"] if each["predicted_and_measured_dbm"]]
-    for each, colour in zip(rounds[:-1][:1] + rounds[-1:], ("#b9c0c8", COLOURS[0])[len(rounds) == 1 :]):
+    for each in rounds[:-1][:1] + rounds[-1:]:
+        colour = COLOURS[0] if each is rounds[-1] else DRIVING
         ax.plot(*np.transpose(each["predicted_and_measured_dbm"]), ".", color=colour, label=f"round {each['round']}")
     if rounds:
         ax.axline((rounds[-1]["predicted_and_measured_dbm"][0][0],) * 2, slope=1, color=INK, linewidth=0.8)
@@ -55,7 +56,8 @@ def band(ax: "Axes", x: Any, values: Floats, **style: Any) -> None:
     """Draw the mean of `values` [seed, x], with its 95 % confidence band (Student's t) if there are several seeds."""
     from scipy.special import stdtrit
 
-    mean, seeds = values.mean(axis=0), len(values)
+    mean = values.mean(axis=0)
+    seeds = len(values)
     (line,) = ax.plot(x, mean, **style)
     if seeds > 1:
         half = stdtrit(seeds - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(seeds)
@@ -63,10 +65,13 @@ def band(ax: "Axes", x: Any, values: Floats, **style: Any) -> None:
 
 
 def plot_comparison(
-    comparison: "Comparison", ax: "Axes | None" = None, *, measure: str = "share",
+    comparison: "Comparison",
+    ax: "Axes | None" = None,
+    *,
+    measure: str = "share",
     labels: Mapping[str, str] | None = None,
-) -> "Axes":  # fmt: skip
-    """Draw each learner by round, with 95 % bands over seeds. A long run is averaged in 60 blocks.
+) -> "Axes":
+    """Draw each rival by round, with 95 % bands over seeds. A long run is averaged in 60 blocks.
 
     `measure` is "share" (of the bound), "utility", "gap" (to the bound) or "downtime".
     """
@@ -74,28 +79,24 @@ def plot_comparison(
 
     if measure not in _MEASURES:
         raise InputError(f"measure = {measure!r}: expected one of {', '.join(_MEASURES)}")
-    ax, blocks = axes_or_new(ax, 7.5, 3.8), blocks_of(comparison)
-    rounds, bounded = [(block.start + 1 + block.stop) / 2 for block in blocks], np.isfinite(comparison.upper_bound)
+    ax = axes_or_new(ax, 7.5, 3.8)
+    blocks = blocks_of(comparison)
+    rounds = [(block.start + 1 + block.stop) / 2 for block in blocks]
 
     def by_block(values: Floats) -> Floats:
         return np.stack([np.nanmean(values[..., block], axis=2) for block in blocks], axis=2)
 
-    utility, bound = by_block(np.where(bounded, comparison.utility, np.nan)), by_block(comparison.upper_bound)
+    utility = by_block(np.where(np.isfinite(comparison.upper_bound), comparison.utility, np.nan))
+    bound = by_block(comparison.upper_bound)
     shown = {
         "share": 100 * utility / np.maximum(bound, 1e-12),
         "utility": utility,
         "gap": bound - utility,
         "downtime": by_block(comparison.downtime_s),
     }[measure]
-    for number, learner in enumerate(comparison.learners):
-        band(
-            ax,
-            rounds,
-            shown[number],
-            color=COLOURS[number % len(COLOURS)],
-            label=literal((labels or {}).get(learner, learner)),
-            marker="." if len(rounds) < 3 else None,
-        )
+    for number, name in enumerate(comparison.names):
+        label = literal((labels or {}).get(name, name))
+        band(ax, rounds, shown[number], color=colour_of(number), label=label, marker="." if len(rounds) < 3 else None)
     if measure == "utility":
         ax.plot(rounds, bound.mean(axis=(0, 1)), "--", color=INK, linewidth=1, label="upper bound")
     ax.set_ylim(0, 105 if measure == "share" else None)

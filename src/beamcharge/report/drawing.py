@@ -1,90 +1,162 @@
-"""The geometry of a plan's map, shared by the picture and the page."""
+"""The one description of a plan's map, which the page and both pictures draw."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcharge.arrays import Floats
-from beamcharge.planning.plan import Plan, content_of, path_of, sensor_column, site_of
-from beamcharge.radio.channel import Links, Propagation
+from beamcharge.arrays import Bools, Floats
+from beamcharge.radio.channel import Propagation
+from beamcharge.radio.links import Links
 from beamcharge.radio.units import from_db
-from beamcharge.site.scene import transmitter_of
+from beamcharge.report import style
+from beamcharge.rounds.plan import Plan, sensor_column, track_of
+from beamcharge.site.hardware import transmitter_of
+from beamcharge.site.nearest import neighbours
 
 BEAM_LEVELS_DB = (-9, -15, -21)  # below the power that the EIRP gives at 0.5 m
+_MOST_ARROWS = 60
+
+Polygon = list[Floats]
+"""Rings [vertex, xy]: the outer one, then its holes."""
+
+
+class Layer(NamedTuple):
+    """Polygons that are drawn alike."""
+
+    name: str
+    polygons: list[Polygon]
+    colour: str
+    edge: str | None
+
+
+class RouteDrawing(NamedTuple):
+    """One charger: its `track` [moment, (time, x, y, heading)], and `stops` and `arrows` as [mark, (x, y, heading)]."""
+
+    colour: str
+    dock: Floats
+    track: Floats
+    stops: Floats
+    arrows: Floats
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """Polygons are lists of rings [vertex, xy]. `bounds` is [(low, high), xy], with a margin."""
+    """All that is on the map.
 
-    floors: list[list[Floats]]
-    walls: list[list[Floats]]
-    zones: list[list[Floats]]
-    paths: list[Floats]  # for each charger, [point, (time, x, y)]
+    Attributes:
+        background: the colour of what no layer covers, which on a robot's map is unknown.
+        layers: from the bottom up.
+        bounds: [(low, high), xy] of everything, and `focus` of the sensors and routes alone.
+    """
+
+    background: str
+    layers: list[Layer]
+    routes: list[RouteDrawing]
+    has_headings: bool
     sensors: Floats
+    runs_out: Bools
     bounds: Floats
+    focus: Floats
 
     @classmethod
     def of(cls, plan: Plan) -> "Drawing":
         """Collect what is to be drawn."""
-        area = content_of(plan)["site"]["area"]
-        occupancy = area.get("map", {"free": [], "occupied": []})
-        floors, walls, zones = (
-            [[np.array(ring, float) for ring in polygon] for polygon in polygons]
-            for polygons in (
-                [[area["outline"]]] if "outline" in area else occupancy["free"],
-                [*([ring] for ring in area["obstacles"]), *occupancy["occupied"]],
-                [[zone["outline"]] for zone in area["zones"]],
-            )
-        )
-        paths = [np.array(path_of(charger)) for charger in content_of(plan)["chargers"]]
+        area = plan.site.area
+        free = area.map.free if area.map else ()
+        occupied = area.map.occupied if area.map else ()
+        layers = [
+            Layer(
+                "floor",
+                _polygons(free or ([[area.outline]] if area.outline else [])),
+                style.FLOOR,
+                None if free else style.WALL,
+            ),
+            Layer("people", _polygons([zone.outline] for zone in area.zones), style.ZONE, None),
+            Layer("keep out", _polygons(area.keep_out or ()), style.KEEP_OUT, None),
+            Layer("obstacle", _polygons([*([ring] for ring in area.obstacles), *occupied]), style.WALL, style.WALL),
+        ]
+        routes = []
+        for number, charger in enumerate(plan.chargers):
+            track = track_of(plan, charger)
+            stops = np.reshape([stop.pose for stop in charger.stops], (-1, 3))
+            routes.append(RouteDrawing(style.colour_of(number), np.array(charger.dock), track, stops, _arrows(track)))
         sensors = np.column_stack([sensor_column(plan, "x_m"), sensor_column(plan, "y_m")])
-        points = np.concatenate(
-            [sensors, *(path[:, 1:] for path in paths), *(polygon[0] for polygon in floors + walls + zones)]
-        )
-        span = np.ptp(points, axis=0)
-        margin = np.maximum(0.04 * span.max() + 0.6, (span.max() / 3 - span) / 2)
+        active = np.concatenate([sensors, *(route.track[:, 1:3] for route in routes)])
+        everything = np.concatenate([active, *(polygon[0] for layer in layers for polygon in layer.polygons)])
+        bounds = _with_margin(everything)
+        focus = _with_margin(active)
         return cls(
-            floors, walls, zones, paths, sensors, np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+            background=style.UNKNOWN if area.map else "#ffffff",
+            layers=[layer for layer in layers if layer.polygons],
+            routes=routes,
+            has_headings=plan.site.robot is not None,
+            sensors=sensors,
+            runs_out=np.isfinite(sensor_column(plan, "empty_at_s")),
+            bounds=bounds,
+            focus=bounds if np.ptp(focus, axis=0).prod() > np.ptp(bounds, axis=0).prod() / 2 else focus,
         )
 
     @property
     def span(self) -> Floats:
-        """The width and height."""
-        return self.bounds[1] - self.bounds[0]
+        """The width and height of the focus."""
+        return self.focus[1] - self.focus[0]
 
     @property
     def scale_bar_m(self) -> float:
-        """A round length of at most a quarter of the width."""
+        """A round length of at most a quarter of that width."""
         return float(10 ** np.floor(np.log10(self.span[0] / 4)))
-
-    def placed(self, points: ArrayLike) -> Floats:
-        """Return points [point, xy] as pictures measure them: from the top left corner, with y down."""
-        return np.round((np.reshape(points, (-1, 2)) - [self.bounds[0, 0], self.bounds[1, 1]]) * [1, -1], 2)
 
     @property
     def dot_m(self) -> float:
-        """A sensor's radius: readable on a small site, and apart on a large one."""
-        return float(
-            min(
-                (0.014 if len(self.sensors) > 15 else 0.02) * self.span.max(),
-                0.17 * np.sqrt(self.span.prod() / len(self.sensors)),
-            )
-        )
+        """The largest radius at which most sensors stay apart, and hide no stop."""
+        apart_m = np.median(neighbours(self.sensors, self.sensors, 2)[0][:, -1]) if len(self.sensors) > 1 else np.inf
+        return float(np.clip(0.4 * apart_m, 0.05, 0.27))
+
+    def placed(self, points: ArrayLike) -> Floats:
+        """Return points [point, xy] as pictures measure them: from the focus's top left corner, with y down."""
+        return np.round((np.reshape(points, (-1, 2)) - [self.focus[0, 0], self.focus[1, 1]]) * [1, -1], 2)
 
 
 def beam_outlines(plan: Plan) -> Floats:
-    """Return [code_word, level, angle, xy]: how far each beam keeps each of BEAM_LEVELS_DB, at the array's height."""
-    site = site_of(plan)
-    radio = transmitter_of(site)
-    propagation = Propagation(radio, 1.0, site.channel.path_loss_exponent, site.channel.waves == "plane")
-    angles, radii = np.linspace(0, 2 * np.pi, 120, endpoint=False), np.geomspace(0.15, 12, 300)
-    directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    points = (directions[:, None] * radii[:, None]).reshape(-1, 2)
+    """Return [code_word, level, angle, xy]: how far each beam keeps each of BEAM_LEVELS_DB, from a robot that faces +x."""
+    channel = plan.site.channel
+    radio = transmitter_of(plan.site)
+    propagation = Propagation(radio, 1.0, channel.path_loss_exponent, channel.waves == "plane")
+    angles_rad = np.linspace(0, 2 * np.pi, 120, endpoint=False)
+    radii_m = np.geomspace(0.15, 12, 300)
+    directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    points = (directions[:, None] * radii_m[:, None]).reshape(-1, 2)
     points = np.column_stack([points, np.full(len(points), radio.height_m)])
-    power_w = propagation.power_w(np.zeros((1, 2)), points, Links.all_pairs(1, len(points))).reshape(
-        -1, 1, len(angles), len(radii)
-    )
-    levels_w = propagation.ceiling_w(50.0) * 100**site.channel.path_loss_exponent * from_db(np.array(BEAM_LEVELS_DB))
-    return np.where(power_w >= levels_w[:, None, None], radii, 0).max(axis=3)[..., None] * directions
+    power_w = propagation.power_w(np.zeros((1, 3)), points, Links.all_pairs(1, len(points)))
+    # The ceiling is taken far off, where it is exact, and brought back to 0.5 m.
+    levels_w = propagation.ceiling_w(50.0) * 100**channel.path_loss_exponent * from_db(np.array(BEAM_LEVELS_DB))
+    is_above = power_w.reshape(-1, 1, len(angles_rad), len(radii_m)) >= levels_w[:, None, None]
+    return np.where(is_above, radii_m, 0).max(axis=3)[..., None] * directions
+
+
+def turned(points: Floats, heading_rad: float) -> Floats:
+    """Return points [point, xy] rotated about the origin."""
+    cos = np.cos(heading_rad)
+    sin = np.sin(heading_rad)
+    return points @ np.array([[cos, sin], [-sin, cos]])
+
+
+def _polygons(given: Any) -> list[Polygon]:
+    return [[np.array(ring, float) for ring in rings] for rings in given]
+
+
+def _with_margin(points: Floats) -> Floats:
+    span = np.ptp(points, axis=0)
+    margin = np.maximum(0.04 * span.max() + 0.6, (span.max() / 3 - span) / 2)
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def _arrows(track: Floats) -> Floats:
+    """Return marks in the middle of the longest straights."""
+    steps = np.diff(track[:, 1:3], axis=0)
+    lengths_m = np.hypot(*steps.T)
+    longest = np.argsort(-lengths_m)[:_MOST_ARROWS]
+    longest = longest[lengths_m[longest] > np.ptp(track[:, 1:3], axis=0).max() / 20]
+    return np.column_stack([track[longest, 1:3] + steps[longest] / 2, np.arctan2(steps[longest, 1], steps[longest, 0])])

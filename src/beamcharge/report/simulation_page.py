@@ -1,6 +1,7 @@
 """A comparison's folder: its table, charts and page."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from beamcharge.files.atomic import write_files
 from beamcharge.files.exports import csv_text
@@ -10,34 +11,65 @@ from beamcharge.simulation.comparison import Comparison
 from beamcharge.simulation.scenario import Scenario
 
 
-def standings(comparison: Comparison) -> list[tuple[str, float, float, float, float]]:
-    """Return for each learner: its % of the bound overall and in the last third, that figure's spread, and downtime."""
-    late = slice(comparison.utility.shape[2] * 2 // 3, None)
-    return [
-        (
-            learner,
-            100 * comparison.share(learner).mean(),
-            100 * comparison.share(learner, late).mean(),
-            100 * comparison.share(learner, late).std(ddof=len(comparison.seeds) > 1),
-            comparison.downtime_s[number].mean(),
+class Standing(NamedTuple):
+    """One rival's percentages: of the bound in all rounds and in the last third, that figure's spread, and of time spent empty."""
+
+    name: str
+    overall: float
+    late: float
+    spread: float
+    downtime: float
+
+
+def standings(comparison: Comparison) -> list[Standing]:
+    """Return how each rival did."""
+    last_third = slice(comparison.utility.shape[2] * 2 // 3, None)
+    found = []
+    for name, (learner, planner) in zip(comparison.names, comparison.rivals):
+        late = 100 * comparison.share(learner, last_third, planner=planner)
+        overall = 100 * comparison.share(learner, planner=planner).mean()
+        downtime = 100 * comparison.downtime(learner, planner=planner).mean()
+        found.append(Standing(name, overall, late.mean(), late.std(ddof=len(late) > 1), downtime))
+    return found
+
+
+def cautions(comparison: Comparison, scenario: Scenario) -> list[str]:
+    """Return what would make a comparison mislead."""
+    found = []
+    names = {learner.partition("(")[0] for learner in comparison.learners}
+    starts_from_physics = names & {"field", "physics"}
+    if scenario.is_physics_exact and starts_from_physics and names - starts_from_physics - {"oracle"}:
+        found.append(
+            f"in this world the physics is the true channel, so the prior of {' and '.join(sorted(starts_from_physics))} "
+            "is right from the start, while the others begin blind. For a fair test of learning, add --world shadowing_db=4"
         )
-        for number, learner in enumerate(comparison.learners)
-    ]
+    if len(set(comparison.planners)) > 1 and scenario.conditions.batteries == "fresh":
+        found.append(
+            "every round starts on fresh batteries; to judge planners on downtime, add --world batteries=carried"
+        )
+    return found
 
 
 def write_comparison(comparison: Comparison, scenario: Scenario, folder: Path) -> None:
     """Write results.csv, a chart for each measure, and report.html."""
-    measures = ["share", "utility", "gap", *["downtime"] * bool(comparison.downtime_s.any())]
+    measures = ["share", "utility", "gap"]
+    if comparison.downtime_s.any():
+        measures.append("downtime")
     charts = {measure: style.png(plot_comparison(comparison, measure=measure).figure) for measure in measures}
-    site = scenario.site.model_dump(exclude_unset=True, exclude={"notes"})
+    site = scenario.site.model_dump(exclude_unset=True, exclude_none=True, exclude={"notes"})
     settings = {f"{name}.{key}": value for name, keys in site.items() for key, value in keys.items()}
     settings |= {f"world.{key}": value for key, value in scenario.conditions}
+    by_downtime = scenario.site.round.period_s is not None
     page = style.render(
-        "simulation.html", standings=sorted(standings(comparison), key=lambda row: -row[2]), charts=charts,
-        seeds=len(comparison.seeds), rounds=scenario.rounds, settings=settings,
-    )  # fmt: skip
+        "simulation.html",
+        standings=sorted(standings(comparison), key=lambda row: (row.downtime * by_downtime, -row.late)),
+        by_downtime=by_downtime,
+        cautions=cautions(comparison, scenario),
+        charts=charts,
+        seeds=len(comparison.seeds),
+        rounds=scenario.rounds,
+        settings=settings,
+    )
     rows = comparison.rows()
-    write_files({
-        folder / "results.csv": csv_text(rows, list(rows[0])), folder / "report.html": page,
-        **{folder / f"{measure}.png": chart for measure, chart in charts.items()},
-    })  # fmt: skip
+    files: dict[Path, str | bytes] = {folder / f"{measure}.png": chart for measure, chart in charts.items()}
+    write_files(files | {folder / "results.csv": csv_text(rows, list(rows[0])), folder / "report.html": page})

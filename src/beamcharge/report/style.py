@@ -8,13 +8,32 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
+from beamcharge.arrays import Floats
+from beamcharge.times import duration
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 COLOURS = ("#0b62a4", "#c2571a", "#7a3f9d", "#1b7f5c", "#b3285e", "#7d6608", "#3f9fc9", "#555555")
 BATTERY_COLOURS = ("#b2182b", "#ef8a47", "#f3d250", "#8cc5a4", "#1a7a8a")  # empty to full, also for red-green blindness
-INK, FLOOR, WALL, ZONE = "#1d2733", "#f6f7f9", "#8b95a1", "#f5e8bf"
+INK = "#1d2733"
+FLOOR = "#fbfcfd"
+WALL = "#444e5a"
+UNKNOWN = "#d3d8de"
+ZONE = "#f5e8bf"
+KEEP_OUT = "#f3cfd3"
+DRIVING = "#c9ced5"
+
+
+def colour_of(number: int) -> str:
+    """Return the colour of a charger, or of a line in a chart."""
+    return COLOURS[number % len(COLOURS)]
+
+
+def svg_path(points: Floats) -> str:
+    """Return the line through points [point, xy]."""
+    return "M" + " ".join(f"{x:.10g},{y:.10g}" for x, y in points.tolist())
 
 
 def new_figure(width_in: float, height_in: float) -> "Figure":
@@ -43,27 +62,20 @@ def literal(text: str) -> str:
 
 def png(figure: Any, dpi: int = 130) -> bytes:
     """Return a figure's pixels."""
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=dpi, metadata={"Software": None})
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
-
-
-def duration(seconds: float) -> str:
-    """Return a time in units that suit it."""
-    whole = round(seconds)
-    if whole < 120:
-        return f"{seconds:.3g} s"
-    units, (large, small) = ("min", "s"), divmod(whole, 60)
-    if whole >= 7200:
-        units, (large, small) = ("h", "min"), divmod(whole // 60, 60)
-    return f"{large} {units[0]}" + (f" {small} {units[1]}" if small else "")
 
 
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("beamcharge.report"), autoescape=True, undefined=jinja2.StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+        loader=jinja2.PackageLoader("beamcharge.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.filters |= {
         "duration": duration,
         "unbroken": lambda text: re.sub(r"(?<=\d) (?=(?:%|s|min|h|Wh)(?!\w))", "\u00a0", text),

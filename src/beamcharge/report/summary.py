@@ -1,10 +1,12 @@
 """A plan's answer in words, for the terminal and the page alike."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from beamcharge.errors import some_of
-from beamcharge.planning.plan import Plan, content_of
-from beamcharge.report.style import duration
+from beamcharge.errors import counted, some_of
+from beamcharge.rounds.chances import SAFE_CHANCE
+from beamcharge.rounds.plan import Plan, SensorPlan
+from beamcharge.times import duration
 
 
 class Line(NamedTuple):
@@ -16,56 +18,137 @@ class Line(NamedTuple):
     alarm: bool = False
 
 
-def share_of_bound(plan: Plan) -> float:
-    """Return the utility as a share of the bound; 1 if there is nothing to gain."""
-    return plan.utility / plan.upper_bound if plan.upper_bound > 1e-12 else 1.0
-
-
-def level_pct(sensor: dict[str, Any], key: str = "end_j") -> float:
-    """Return a battery's level."""
-    return float(100 * sensor[key] / sensor["capacity_j"])
-
-
 def findings(plan: Plan) -> list[Line]:
-    """Return whether the round fits, who is at risk, and how near the bound it is."""
-    content = content_of(plan)
-    chargers, sensors = content["chargers"], content["sensors"]
-    num_stops = sum(len(charger["stops"]) for charger in chargers)
-    driving_s, charging_s, energy_wh = (
-        sum(charger[key] for charger in chargers) for key in ("driving_s", "charging_s", "energy_wh")
-    )
-    battery_wh = content["site"]["charger"].get("battery_wh")
-    timing = f"{num_stops:,} stop{'s' * (num_stops != 1)}{f' for {len(chargers)} chargers' * (len(chargers) > 1)}: "
-    timing += f"driving {duration(driving_s)}, charging {duration(charging_s)}"
-    timing += f"; uses {energy_wh:.3g} of {battery_wh * len(chargers):g} Wh" if battery_wh else ""
-    timing += f"; back at the dock after {duration(max(charger['return_s'] for charger in chargers))}"
-    idle = Line(
-        "Round", "the charger stays docked", "no stop gains anything within the deadline and the other limits", True
-    )
-    weakest = ", ".join(f"{sensor['id']} ({level_pct(sensor):.1f} %)" for sensor in sorted(sensors, key=level_pct)[:3])
-    lines = [Line("Round", f"fits in {duration(content['deadline_s'])}", timing) if num_stops else idle]
-    for key, title, fate in (
-        ("empty_at_s", "At risk", "will run out"),
-        ("below_reserve_at_s", "Reserve", "will be under it"),
-    ):
-        failing = sorted((sensor for sensor in sensors if sensor[key] is not None), key=lambda sensor: sensor[key])
-        if failing:
-            when = some_of(f"{sensor['id']} (at {duration(sensor[key])})" for sensor in failing)
-            lines.append(Line(title, f"{len(failing):,} of {len(sensors):,} sensors {fate}", when, True))
-        elif key == "empty_at_s":
-            lines.append(Line(title, "no sensor runs out", f"weakest at the end: {weakest}"))
-    if unreachable := [sensor["id"] for sensor in sensors if sensor["out_of_reach"]]:
-        lines.append(
-            Line("Out of reach", f"{len(unreachable):,} of {len(sensors):,} sensors", some_of(unreachable, 25), True)
-        )
-    bound = f"{plan.utility:.4g}, against an upper bound of {plan.upper_bound:.4g} that ignores driving"
-    return [*lines, Line("Utility", f"{100 * share_of_bound(plan):.1f} % of the bound", bound)]
+    """Return who will not last, whether the round fits, who is at risk in it, and how near the bound it is."""
+    return [
+        *_of_the_long_run(plan),
+        _of_the_round(plan),
+        *_of_the_risks(plan),
+        *_of_the_reach(plan),
+        _of_the_utility(plan),
+    ]
+
+
+def level_pct(sensor: SensorPlan, key: str = "end_j") -> float:
+    """Return a battery's level."""
+    return float(100 * getattr(sensor, key) / sensor.capacity_j)
+
+
+def will_not_last(plan: Plan, sensor: SensorPlan) -> bool:
+    """Return whether a sensor runs out in this round, or before the next one can reach it."""
+    if sensor.empty_at_s is not None and (sensor.start_j > 0 or not sensor.end_j):
+        return True
+    if plan.period_s is None or sensor.lasts_until_s is None:
+        return False
+    return sensor.lasts_until_s < (sensor.next_visit_s or 2 * plan.period_s) or sensor.let_go
+
+
+def story(plan: Plan, sensor: SensorPlan, first_beam_s: float | None) -> list[str]:
+    """Return a few lines on what the round does for one sensor."""
+    lines = [
+        f"{level_pct(sensor, 'start_j'):.0f} % to {level_pct(sensor):.0f} %; harvests {1e3 * sensor.harvest_j:.3g} mJ"
+    ]
+    lines.append("no beam of its own" if first_beam_s is None else f"first visited after {duration(first_beam_s)}")
+    if sensor.empty_at_s is not None:
+        lines.append(f"runs out after {duration(sensor.empty_at_s)}")
+    elif sensor.empty_chance:
+        lines.append(f"{sensor.empty_chance:.1%} chance of running out")
+    if sensor.lasts_until_s is not None:
+        lines.append(f"lasts until {duration(sensor.lasts_until_s)} from the start")
+    if sensor.let_go:
+        lines.append("let go: the chargers cannot keep all")
+    if sensor.out_of_reach:
+        lines.append(f"out of reach: {sensor.out_of_reach_because or 'no beam outdoes its drain'}")
+    return lines
 
 
 def defaults_in_words(plan: Plan) -> list[str]:
     """Return the values that were defaults, as they would stand in a site file."""
-    shown = {
-        key: str(value).lower() if isinstance(value, bool | str) else f"{value:g}"
-        for key, value in content_of(plan)["defaults"].items()
-    }
-    return [f"{key} = {value}" for key, value in shown.items()]
+    return [
+        f"{key} = {str(value).lower() if isinstance(value, bool | str) else format(value, 'g')}"
+        for key, value in plan.defaults.items()
+    ]
+
+
+def _among(plan: Plan, some: list[SensorPlan]) -> str:
+    return f"{len(some):,} of {len(plan.sensors):,} sensors"
+
+
+def _of_the_long_run(plan: Plan) -> Iterator[Line]:
+    if plan.period_s is None:
+        return
+
+    def runs_out_s(sensor: SensorPlan) -> float:
+        return sensor.empty_at_s if sensor.empty_at_s is not None else sensor.lasts_until_s or 0.0
+
+    failing = sorted((sensor for sensor in plan.sensors if will_not_last(plan, sensor)), key=runs_out_s)
+    if failing:
+        when = some_of(f"{sensor.id} (empty after {duration(runs_out_s(sensor))})" for sensor in failing)
+        yield Line("Next visit", f"{_among(plan, failing)} will not last until their next visit", when, alarm=True)
+    else:
+        soonest = min((sensor for sensor in plan.sensors if sensor.lasts_until_s), key=runs_out_s, default=None)
+        detail = f"the next round starts after {duration(plan.period_s)}"
+        if soonest:
+            detail += f"; {soonest.id} would be the first to run out, after {duration(runs_out_s(soonest))}"
+        yield Line("Next visit", "every sensor lasts until its next visit", detail)
+    if let_go := [sensor for sensor in plan.sensors if sensor.let_go]:
+        detail = f"{some_of(sensor.id for sensor in let_go)}. `beamcharge size` says what would keep all"
+        yield Line("Let go", f"{_among(plan, let_go)} cost more time than there is", detail, alarm=True)
+
+
+def _of_the_round(plan: Plan) -> Line:
+    chargers = plan.chargers
+    num_stops = sum(len(charger.stops) for charger in chargers)
+    if not num_stops and plan.period_s and not any(will_not_last(plan, sensor) for sensor in plan.sensors):
+        return Line("Round", "the charger stays docked", "every sensor can wait for a later round")
+    if not num_stops:
+        return Line(
+            "Round", "the charger stays docked", "no stop gains anything within the deadline and the other limits", True
+        )
+    fleet = f" for {len(chargers)} chargers" if len(chargers) > 1 else ""
+    driving = duration(sum(charger.driving_s for charger in chargers))
+    charging = duration(sum(charger.charging_s for charger in chargers))
+    parts = [f"{counted(num_stops, 'stop')}{fleet}: driving {driving}, charging {charging}"]
+    if battery_wh := plan.site.charger.battery_wh:
+        parts.append(f"uses {sum(charger.energy_wh for charger in chargers):.3g} of {battery_wh * len(chargers):g} Wh")
+    parts.append(f"back at the dock after {duration(max(charger.return_s for charger in chargers))}")
+    return Line("Round", f"fits in {duration(plan.deadline_s)}", "; ".join(parts))
+
+
+def _of_the_risks(plan: Plan) -> Iterator[Line]:
+    def first_at(key: str) -> tuple[list[SensorPlan], str]:
+        failing = sorted(
+            (one for one in plan.sensors if getattr(one, key) is not None), key=lambda one: getattr(one, key)
+        )
+        return failing, some_of(f"{one.id} (at {duration(getattr(one, key))})" for one in failing)
+
+    empty, when = first_at("empty_at_s")
+    unsafe = [one for one in plan.sensors if one.empty_at_s is None and (one.empty_chance or 0) >= SAFE_CHANCE]
+    if empty:
+        yield Line("At risk", f"{_among(plan, empty)} will run out", when, alarm=True)
+    if unsafe:
+        chances = some_of(
+            f"{one.id} ({one.empty_chance:.0%})" for one in sorted(unsafe, key=lambda one: -(one.empty_chance or 0))
+        )
+        yield Line("Not safe", f"{_among(plan, unsafe)} may run out if the robot lands badly", chances, alarm=True)
+    if not (empty or unsafe):
+        weakest = ", ".join(f"{one.id} ({level_pct(one):.1f} %)" for one in sorted(plan.sensors, key=level_pct)[:3])
+        headline = "none is empty during this round" if plan.period_s else "no sensor runs out"
+        yield Line("At risk", headline, f"weakest at the end: {weakest}")
+    low, when = first_at("below_reserve_at_s")
+    if low:
+        yield Line("Reserve", f"{_among(plan, low)} will be under it", when, alarm=True)
+
+
+def _of_the_reach(plan: Plan) -> Iterator[Line]:
+    if unreached := [sensor for sensor in plan.sensors if sensor.out_of_reach]:
+        causes = (f"{one.id} ({one.out_of_reach_because})" if one.out_of_reach_because else one.id for one in unreached)
+        yield Line("Out of reach", _among(plan, unreached), some_of(causes), alarm=True)
+
+
+def _of_the_utility(plan: Plan) -> Line:
+    share = plan.utility / plan.upper_bound if plan.upper_bound > 1e-12 else 1.0
+    detail = f"{plan.utility:.4g}, against an upper bound of {plan.upper_bound:.4g} that ignores driving"
+    if plan.period_s:
+        detail += ". With a period, the aim is the least downtime instead"
+    return Line("Utility", f"{100 * share:.1f} % of the bound", detail)

@@ -25,8 +25,8 @@ function show(time) {
     const next = charger.path.findIndex((point) => point[0] > time);
     const [from, to] = next < 1 ? [charger.path.at(-1), charger.path.at(-1)] : charger.path.slice(next - 1, next + 1);
     const share = to[0] > from[0] ? (time - from[0]) / (to[0] - from[0]) : 0;
-    const here = [1, 2].map((k) => from[k] + share * (to[k] - from[k]));
-    for (const part of document.querySelectorAll(`.charger${number}`)) part.setAttribute("transform", `translate(${here})`);
+    const [x, y, heading] = [1, 2, 3].map((k) => from[k] + share * (to[k] - from[k]));
+    for (const part of document.querySelectorAll(`.charger${number}`)) part.setAttribute("transform", `translate(${x} ${y}) rotate(${heading})`);
     const beam = charger.beams.find(([start, length]) => start <= time && time < start + length);
     document.querySelector(`.charger${number} use`).setAttribute("href", beam ? `#word${beam[2]}` : "#silence");
   });

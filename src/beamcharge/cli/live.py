@@ -1,0 +1,108 @@
+"""The command that drives the robots: run."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from beamcharge.cli.campaigns import show_learned
+from beamcharge.cli.console import entry, notes, say, stages
+from beamcharge.cli.options import (
+    CampaignFile,
+    Encoding,
+    OutFolder,
+    Seed,
+    SensorsFile,
+    SiteFile,
+    check_folder,
+    open_or_create,
+)
+from beamcharge.errors import InputError
+
+if TYPE_CHECKING:
+    from beamcharge.live.rounds import Run
+
+_SIMULATED_ROUNDS = 6
+_INTERRUPTED = 130
+
+
+def run(
+    sensors: SensorsFile,
+    campaign: CampaignFile,
+    site: SiteFile = None,
+    rounds: Annotated[int | None, Option(min=1, help="Stop after so many. Default: never, or 6 if simulated.")] = None,
+    broker: Annotated[
+        str | None, Option(help="mqtt://HOST:PORT, or mqtts:// for TLS. Default: a simulated site.", metavar="URL")
+    ] = None,
+    robot: Annotated[
+        list[str] | None, Option(help="A robot on the broker. Repeat it for a fleet.", metavar="MAKER/SERIAL")
+    ] = None,
+    telemetry: Annotated[str | None, Option(help="The topic of the sensors' JSON messages.", metavar="TOPIC")] = None,
+    topic_prefix: Annotated[str, Option(help="What the robots' topics start with.")] = "uagv/v2",
+    vda_version: Annotated[str, Option(help="The version that message headers state.")] = "2.0.0",
+    out: OutFolder = Path("out"),
+    seed: Seed = 0,
+    encoding: Encoding = None,
+) -> None:
+    """Keep a site alive: plan, send the robots, listen, learn, and wait for the next period.
+
+    Example: beamcharge run sensors.csv --site site.toml --campaign lab.db
+    """
+    import beamcharge as bc
+    from beamcharge.cli.live_view import LiveView
+    from beamcharge.live.journal import only_run
+    from beamcharge.live.link import Link
+    from beamcharge.live.rounds import Run
+    from beamcharge.live.simulated import Faults, simulated_site
+    from beamcharge.live.vda5050 import Channel
+
+    if bool(broker) != bool(robot) or (telemetry and not broker):
+        raise InputError("give --broker and --robot together; --telemetry needs them too")
+    stages()
+    settings = bc.read_site(site) if site else None
+    listed = bc.read_sensors(sensors, encoding=encoding)
+    check_folder(out)
+    notes([*(settings.notes if settings else ()), *listed.notes])
+    channels = [Channel.of(name, topic_prefix, vda_version) for name in robot or ()]
+    with ExitStack() as stack:
+        link: Link
+        if broker:
+            from beamcharge.live.mqtt import MqttLink
+
+            topics = [channel.topic(kind) for channel in channels for kind in ("state", "connection")]
+            link = stack.enter_context(MqttLink(broker, [*topics, telemetry] if telemetry else topics))
+        stack.enter_context(only_run(campaign))
+        opened = stack.enter_context(open_or_create(campaign, settings))
+        if not broker:
+            say("With no --broker, the robot and the sensors are simulated, on a site that is unlike its physics.")
+            link, channels = simulated_site(opened, listed, seed, Faults())
+        with LiveView(out) as view:
+            running = Run(opened, listed, link, channels, seed=seed, on_change=view.show)
+            with _homing_on_interrupt(running):
+                running.run(rounds or (None if broker else _SIMULATED_ROUNDS))
+        if running.is_interrupted:
+            raise typer.Exit(_INTERRUPTED)
+        if (state := opened.status())["rounds"]:
+            show_learned(state)
+    entry("Wrote", f"{out}: report.html, and the last round's plan")
+
+
+@contextmanager
+def _homing_on_interrupt(running: "Run") -> Iterator[None]:
+    """In a round, the first Ctrl-C sends the robots home, and a second leaves at once."""
+
+    def interrupt(*_: Any) -> None:
+        if running.is_interrupted or not running.picture.is_in_round:
+            raise KeyboardInterrupt
+        running.is_interrupted = True
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
