@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import downtime, kernels, learning, plans
+from benchmarks import downtime, hall, kernels, learning, orienteering, plans, robot
 
 ALL = [
     kernels.greedy,
@@ -11,6 +11,12 @@ ALL = [
     plans.intel,
     plans.optimality,
     plans.warehouse,
+    plans.floors,
+    orienteering.orienteering,
+    robot.robot,
+    robot.live,
+    robot.chores,
+    hall.hall,
     learning.field,
     learning.paper,
     learning.long_campaign,

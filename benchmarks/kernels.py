@@ -5,7 +5,7 @@ import numpy as np
 
 import beamcharge as bc
 from beamcharge.simulation import paper_scenario
-from beamcharge.simulation.paper_suite import PRINTED, REPAIRED
+from beamcharge.simulation.paper.suite import PRINTED, REPAIRED
 from beamcharge.simulation.scenario import paper_unit_j
 from beamcharge.simulation.world import World
 from benchmarks.timing import fastest, process

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import beamcharge as bc
 from beamcharge.report import plot_comparison
 from beamcharge.report.style import new_figure
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, read_channel, read_recording, simulate
-from beamcharge.simulation.paper_suite import LABELS, PRINTED, REPAIRED
+from beamcharge.simulation.paper.suite import LABELS, REPAIRED
 from beamcharge.simulation.rehearsal import rehearse
 from tests.support import ROOT, SHARED, scattered
 
@@ -45,29 +46,17 @@ def field():
 
 
 def paper():
+    """With no shadowing, the paper's world is just what the field learner's prior says, so it is given 4 dB too."""
     figure, labels = new_figure(10, 3.4), LABELS | {"field": "field learner", "physics": "no learning"}
-    for ax, drifting in zip(figure.subplots(1, 2), (False, True)):
-        rounds = 300 if drifting else 30
-        result = simulate(
-            paper_scenario(drifting=drifting, rounds=rounds),
-            ["field", "physics", REPAIRED, PRINTED],
-            SEEDS[: 3 if drifting else 10],
-            workers=None,
-        )
-        plot_comparison(result, ax, labels=labels).set_title("the paper's drift" if drifting else "the paper's setting")
-        spans = (
-            {"rounds 10-300": slice(9, None), "rounds 201-300": slice(200, None)}
-            if drifting
-            else {"round 10": slice(9, 10), "rounds 10-30": slice(9, None)}
-        )
-        yield (
-            f"Field learner, the paper's {'drift, 3 seeds' if drifting else 'setting'}",
-            "; ".join(
-                f"{span}: {100 * result.share('field', chosen).mean():.1f} % of the bound (no learning "
-                f"{100 * result.share('physics', chosen).mean():.1f} %)"
-                for span, chosen in spans.items()
-            ),
-        )
+    for ax, shadowing_db in zip(figure.subplots(1, 2), (0, 4)):
+        scenario = paper_scenario(drifting=True, rounds=200)
+        scenario = replace(scenario, conditions=scenario.conditions.model_copy(update={"shadowing_db": shadowing_db}))
+        result = simulate(scenario, ["field", "physics", REPAIRED], range(3), workers=None)
+        title = "4 dB of shadowing: the prior is wrong" if shadowing_db else "no shadowing: the prior starts out true"
+        plot_comparison(result, ax, labels=labels).set_title(title)
+        for span, chosen in {"1-30": slice(30), "101-200": slice(100, None)}.items():
+            shown = (f"{labels[name]} {100 * result.share(name, chosen).mean():.1f} %" for name in result.learners)
+            yield f"The paper's drift, {title}, rounds {span}", "; ".join(shown)
     figure.axes[0].get_legend().remove()
     figure.savefig(ROOT / "docs/images/field_learner.png", dpi=100)
 

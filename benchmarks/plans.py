@@ -6,16 +6,16 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import beamcharge as bc
 from beamcharge.learning import Estimate, Scene
-from beamcharge.planning.job import utility_of
-from beamcharge.planning.planner import job_of
-from beamcharge.planning.schedule import Budget, Route, Schedule
-from beamcharge.planning.tour import path_length_m, shorter_order
-from beamcharge.planning.utility import curve_of
+from beamcharge.rounds.estimates import utility_problem
+from beamcharge.rounds.schedule import Route
+from beamcharge.rounds.utility import round_utility
 from beamcharge.site.sensors import batteries_of
-from benchmarks.exact import exact_optimum, tiny_site
+from benchmarks.exact import exact_optimum, hard_site, timed_optimum, tiny_site
+from benchmarks.plain_method import two_opt
 from benchmarks.timing import fastest, process
 from tests.support import SHARED, refereed_utility, scattered, small_site
 
@@ -25,30 +25,21 @@ INTEL = SHARED / "data/layouts/intel-lab.txt"
 def greedy_then_tour(sensors, site):
     """The plain method at its best: greedy on the stops within a radius of the dock, a tour, and the best radius."""
     scene, batteries = Scene(sensors, site), batteries_of(sensors, site)
-    job = job_of(scene, batteries, Estimate(scene.model_w), curve_of("sqrt"))
-    table, dock, best = job.forecast.harvest_w.reshape(12, len(scene.stops), -1), scene.dock_place(0), 0.0
+    problem = utility_problem(scene, batteries, Estimate(scene.model_w))
+    table, best = problem.power.harvest_w.reshape(12, len(scene.stops), -1), 0.0
     for radius_m in np.arange(4, 60, 2):
         near, num_slots = np.flatnonzero(np.hypot(*(scene.stops - scene.docks[0]).T) < radius_m), site.round.num_slots
         while num_slots > 0:
-            picks = bc.greedy(
-                table[:, near].reshape(-1, len(sensors)), batteries.uncharged_j(job.deadline_s), 2, num_slots
-            ).policies
+            power = table[:, near].reshape(-1, len(sensors))
+            picks = bc.greedy(power, batteries.uncharged_j(problem.deadline_s), 2, num_slots).policies
             slots = np.bincount(picks, minlength=12 * len(near)).reshape(12, -1).T
-            route = Route(near, slots)[np.flatnonzero(slots.any(axis=1))]
-            route = route[
-                shorter_order(scene.roads, dock, route.stops, dock, np.random.default_rng(0), kicks=200, afresh=True)
-            ]
-            fits = Budget.of(scene, 0).num_slots(path_length_m(scene.roads, dock, route.stops, dock))
-            if fits >= num_slots:
-                best = max(
-                    best,
-                    utility_of(
-                        job.forecast.play(Schedule.driving(scene, 0, route), batteries),
-                        batteries,
-                        job.curve,
-                        job.deadline_s,
-                    ),
-                )
+            used = np.flatnonzero(slots.any(axis=1))
+            used = used[two_opt(np.vstack([scene.docks, scene.stops[near[used]]]))]
+            visit, word = np.nonzero(slots[used])
+            route = Route(near[used][visit], word, slots[used][visit, word])
+            if (fits := problem.slots_left(0, route.stop)) >= num_slots:
+                end_j = problem.play(problem.timed(0, route)[0]).end_j
+                best = max(best, round_utility(problem.objective.curve, batteries, end_j, problem.deadline_s))
                 break
             num_slots = max(fits, num_slots * 9 // 10)
     return best
@@ -97,6 +88,41 @@ def intel():
 def optimality():
     gaps = [100 * (1 - bc.plan_round(*tiny_site(seed)).utility / exact_optimum(*tiny_site(seed))) for seed in range(20)]
     yield "Gap to the exact optimum, 20 sites of 8 stops", f"mean {np.mean(gaps):.2f} %, worst {max(gaps):.2f} %"
+    found = [(bc.plan_round(*hard_site(seed)), *timed_optimum(*hard_site(seed))) for seed in range(20)]
+    lost = sum(alive - sum(sensor.empty_at_s is None for sensor in plan.sensors) for plan, alive, _ in found)
+    gaps = [100 * (1 - plan.utility / best) for plan, _, best in found]
+    yield (
+        "The same with overflow, empty batteries and a wall",
+        f"mean {np.mean(gaps):.2f} %, worst {max(gaps):.2f} %; {lost} lives lost",
+    )
+
+
+def noisy_map(folder):
+    """Write a floor of 50 m by 60 m at 5 cm: rooms with doors, ragged walls and specks."""
+    rng = np.random.default_rng(0)
+    is_wall = np.zeros((1200, 1000), bool)
+    along = np.arange(1200)
+    for edge in range(0, 1200, 200):
+        is_wall[edge : edge + 3] |= along[:1000] % 200 // 30 != 3
+        is_wall[:, edge : edge + 3] |= (along % 200 // 30 != 3)[:, None]
+    is_wall |= (np.roll(is_wall, 1, 0) | np.roll(is_wall, -1, 1)) & (rng.random(is_wall.shape) < 0.4)
+    is_wall |= rng.random(is_wall.shape) < 2e-4
+    Image.fromarray(np.where(is_wall, 0, 254).astype(np.uint8)).save(folder / "map.pgm")
+    (folder / "map.yaml").write_text("image: map.pgm\nresolution: 0.05\norigin: [0, 0, 0]")
+    (folder / "site.toml").write_text("[area]\nmap = 'map.yaml'")
+    return folder / "site.toml"
+
+
+def floors():
+    sensors = scattered(50, 49)
+    bare = fastest(lambda: bc.plan_round(sensors, bc.Site()), 2)[0]
+    corners = np.random.default_rng(0).uniform(1, 48, (700, 1, 2)) + 0.4 * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    boxes = fastest(lambda: bc.plan_round(sensors, bc.Site(area={"obstacles": corners.tolist()})), 1)[0]
+    with tempfile.TemporaryDirectory() as folder:
+        path = noisy_map(Path(folder))
+        mapped = fastest(lambda: bc.plan_round(sensors, bc.read_site(path)), 1)[0]
+    for name, seconds in {"700 boxes": boxes, "a noisy map of 50 m x 60 m at 5 cm": mapped}.items():
+        yield f"50 sensors among {name}", f"{seconds:.1f} s, {seconds / bare:.1f}x an open floor"
 
 
 def warehouse_sensors(count, seed=0):

@@ -1,0 +1,115 @@
+"""Real robots: against the plain method, before the referee, and driven live through faults."""
+
+import json
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import beamcharge as bc
+from beamcharge.learning import Scene
+from beamcharge.live import driver
+from beamcharge.live.rounds import Run
+from beamcharge.live.simulated import Faults, simulated_site
+from benchmarks.plain_method import plain_visits, poses_round
+from benchmarks.plans import INTEL
+from benchmarks.timing import fastest, process
+from tests.support import refereed_utility, robot_site, scattered
+
+
+def plain_utility(sensors, site):
+    """The plain method's utility on the mean harvest, which flatters it a little."""
+    scene = Scene(sensors, site)
+    poses, owners = poses_round(sensors.xy_m, site.area.min_distance_m)
+    words = np.tile(np.arange(12), len(poses))
+    harvest_w = 0.5 * scene.predict_w(np.repeat(poses, 12, axis=0), words, errors=scene.errors).reshape(
+        len(poses), 12, -1
+    )
+    uncharged_j = np.full(len(sensors), 0.3 - 2e-5 * site.round.deadline_s)
+    end_j = uncharged_j.copy()
+    for pose, beams in plain_visits(poses, owners, harvest_w, uncharged_j, 2, (0, 0), site.round.deadline_s):
+        for word, _, duration_s in beams:
+            end_j += duration_s * harvest_w[(poses == pose).all(axis=1).argmax(), word]
+    return 100 * np.mean(np.sqrt(np.minimum(end_j / 2, 1)) - np.sqrt(uncharged_j / 2))
+
+
+def robot():
+    heights = np.random.default_rng(1).choice([0.2, 0.5, 1.2, 1.8], 40)
+    layouts = {"40 at random": scattered(40, 30, 1), "40 at several heights": scattered(40, 30, 2, z=heights)}
+    layouts |= {"20 crowded": scattered(20, 7, 3)} | (
+        {"the Intel lab": bc.read_sensors(INTEL)} if INTEL.exists() else {}
+    )
+    for name, sensors in layouts.items():
+        seconds, plan = fastest(lambda sensors=sensors: bc.plan_round(sensors, robot_site(3600)), 1)
+        plain = plain_utility(sensors, robot_site(3600))
+        judged = f", referee {refereed_utility(plan.to_dict(), 200):.2f}" if INTEL.exists() else ""
+        yield (
+            f"A real robot, {name}",
+            f"{plan.utility:.2f}{judged}, {plan.utility / plain:.3f}x the plain method, in {seconds:.1f} s",
+        )
+    fleet = bc.plan_round(sensors, robot_site(3600, charger={"count": 3}))
+    yield f"Three real robots, {name}", f"{fleet.utility / plan.utility:.2f}x one"
+    seconds = fastest(lambda: bc.plan_round(scattered(1000, 140), robot_site(14400)), 1)[0]
+    yield "A real robot, 1,000 sensors", f"{seconds:.0f} s"
+
+
+def driven(seed, num_rounds, replans, num_sensors=12, deadline_s=600):
+    """Return each round's lateness and utility. Every round starts on the same low batteries."""
+    site = robot_site(deadline_s, round={"effort": 0.15})
+    sensors = scattered(num_sensors, 4 * num_sensors**0.5, seed)
+    rounds = []
+    with tempfile.TemporaryDirectory() as folder, bc.Campaign(Path(folder) / "c.db", site) as campaign:
+        link, channels = simulated_site(campaign, sensors, seed, Faults(pace=1.3, blocked_share=0.1))
+        run = Run(campaign, sensors, link, channels, seed=seed, replans=replans)
+        for _ in range(num_rounds):
+            link.level_j = link.batteries.start_j.copy()
+            run.run(1)
+            uncharged_j = link.batteries.uncharged_j(run.picture.rounds[-1]["home_s"])
+            utility = 100 * np.mean(np.sqrt(link.level_j / 2) - np.sqrt(uncharged_j / 2))
+            rounds.append((run.picture.rounds[-1]["home_s"] - deadline_s, utility))
+    return rounds
+
+
+def live():
+    replanned, cut = (
+        np.array([driven(seed, 5, replans) for seed in range(40)]).reshape(-1, 2) for replans in (True, False)
+    )
+    yield (
+        "Live, 200 rounds with slow legs and blocked stops",
+        f"{(replanned[:, 0] > 0).sum()} late; the latest home {-replanned[:, 0].max():.1f} s early",
+    )
+    yield "Replanning against cutting the plan short", f"{replanned[:, 1].sum() / cut[:, 1].sum():.3f}x the utility"
+    times_s = []
+    replan = driver.replan
+
+    def timed(*arguments):
+        began = time.perf_counter()
+        routes = replan(*arguments)
+        times_s.append(time.perf_counter() - began)
+        return routes
+
+    driver.replan = timed
+    driven(0, 1, True, 50, 3600)
+    driver.replan = replan
+    yield "Replanning 50 sensors", f"at most {max(times_s):.2f} s, in {len(times_s)} replans"
+
+
+def chores():
+    """Sizing a site, and importing a long log beside pandas reading it."""
+    site = robot_site(1800, round={"period_s": 7200})
+    yield "Sizing 50 sensors", f"{fastest(lambda: bc.size_site(scattered(50, 30), site), 1)[0]:.0f} s"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "log.csv"
+        with bc.Campaign(
+            Path(folder) / "c.db", site.replace(sensors={"capacitance_f": 0.5, "full_v": 3.6, "empty_v": 2.2})
+        ) as campaign:
+            campaign.plan(scattered(50, 30), at="2026-03-01T00:00:00Z")
+        times = np.datetime64("2026-03-01T00:00:00") + np.arange(10**6) * np.timedelta64(100, "ms")
+        volts = np.random.default_rng(0).integers(230, 350, 10**6) / 100
+        path.write_text(
+            "time,sensor,voltage_v\n" + "".join(f"{at}Z,s{k % 50},{volts[k]}\n" for k, at in enumerate(times))
+        )
+        ours = process("-m", "beamcharge", "observe", path, "--campaign", Path(folder) / "c.db")[0]
+        theirs = process("-c", f"import pandas; pandas.read_csv({json.dumps(str(path))}, parse_dates=['time'])")[0]
+    yield "Importing a million rows", f"{ours:.0f} s, {ours / theirs:.0f}x pandas reading them"
