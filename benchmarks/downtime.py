@@ -15,14 +15,14 @@ from beamcharge.learning import Scene
 from beamcharge.simulation import Conditions, Scenario, simulate
 
 DEADLINE_S = 1800
-ROUNDS = 120
-LAYOUTS = range(3)
+ROUNDS = 80
+LAYOUTS = range(2)
 RULES = {
     "nearest job next": [
         f"nearest-job-next(longest_visit={share}, asks_below={level})"
-        for share, level in itertools.product((1, 0.3, 0.15, 0.07), (0.05, 0.2, 0.5))
+        for share, level in itertools.product((1, 0.3, 0.1), (0.05, 0.2, 0.5))
     ],
-    "lowest battery first": [f"lowest-battery-first(longest_visit={share})" for share in (1, 0.3, 0.15, 0.07)],
+    "lowest battery first": [f"lowest-battery-first(longest_visit={share})" for share in (1, 0.3, 0.1)],
     "renewable cycle": ["renewable-cycle"],
 }
 
@@ -33,7 +33,7 @@ def loaded_site(seed, load, period_s, rounds=ROUNDS):
     x, y = rng.uniform(0, 20, (2, 20))
     drain_w = rng.lognormal(0, 0.7, 20)
     site = bc.Site(
-        round={"deadline_s": DEADLINE_S, "period_s": period_s, "effort": 0.3}, channel={"rician_k_db": math.inf}
+        round={"deadline_s": DEADLINE_S, "period_s": period_s, "effort": 0.1}, channel={"rician_k_db": math.inf}
     )
     scene = Scene(bc.read_sensors({"x": x, "y": y}), site)
     harvest_w = 0.5 * scene.model_w

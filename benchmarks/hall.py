@@ -1,7 +1,7 @@
 """A hall that is not of the learner's making, in which sensors report only their voltage.
 
-The channel is traced by image sources, each sensor has a gain and a facing of its own, and the robot lands off its mark.
-The hall shares no code with the package: it reads plans, and writes logs.
+The channel is traced by image sources, each sensor has a gain and a facing of its own, and the robot lands off its
+mark. The hall shares no code with the package: it reads plans, and writes logs.
 """
 
 import itertools
@@ -110,7 +110,9 @@ class Hall:
         return 100 * np.mean(np.sqrt(levels_j[DEADLINE_S] / CAPACITY_J) - np.sqrt(uncharged_j / CAPACITY_J))
 
     def log(self, levels_j, started):
-        """Return a voltage about once a minute in steps of 10 mV, with a tenth lost and nothing from an empty sensor."""
+        """Return a voltage about once a minute in steps of 10 mV, with a tenth lost and nothing from an empty
+        sensor.
+        """
         rows = []
         for sensor, name in enumerate(self.ids):
             for time_s in np.cumsum(self.rng.uniform(55, 65, PERIOD_S // 55)) - self.rng.uniform(0, 55):
@@ -125,8 +127,10 @@ def visits_of(plan):
     return [(stop.pose, [(beam.code_word, beam.start_s, beam.duration_s) for beam in stop.beams]) for stop in stops]
 
 
-def campaign_in(seed, num_rounds=20, effort=0.3):
-    """Return each round's utility for the learner, the plain method and our planner told the truth; and the drains' errors."""
+def campaign_in(seed, num_rounds=20, effort=0.15):
+    """Return each round's utility for the learner, the plain method and our planner told the truth; and the
+    drains' errors.
+    """
     hall = Hall(seed)
     site = SITE.replace(round={"effort": effort})
     first = hall.sensors(hall.fresh_batteries_j(0))
@@ -165,5 +169,5 @@ def hall():
             f"{100 * np.mean(ours / plain):.1f} ± {100 * np.std(ours / plain, ddof=1):.1f} % of the plain method, and "
             f"{100 * np.mean(ours / told):.1f} % of our planner, both told the truth",
         )
-    shown = f"median {100 * np.median(drain_errors):.1f} %; {100 * np.mean(drain_errors < 0.1):.0f} % of the sensors within 10 %"
+    shown = f"median {100 * np.median(drain_errors):.1f} %; {100 * np.mean(drain_errors < 0.1):.0f} % within 10 %"
     yield "Error of the drains after three rounds", f"{shown}; worst {100 * drain_errors.max():.0f} %"

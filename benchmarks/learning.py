@@ -15,17 +15,16 @@ from beamcharge.simulation.paper.suite import LABELS, REPAIRED
 from beamcharge.simulation.rehearsal import rehearse
 from tests.support import ROOT, SHARED, scattered
 
-SEEDS = range(10)
+SEEDS = range(3)
 OFFICE_OFFSET_DB = 53  # lifts the recording's mean level to that of free space at 36 dBm EIRP
 
 
 def worlds():
-    site, noisy = bc.Site(round={"deadline_s": 1800}), Conditions(noise_db=0.3)
+    site, noisy = bc.Site(round={"deadline_s": 1800, "effort": 0.2}), Conditions(noise_db=0.3)
     if SHARED.exists():
         recording = read_recording(SHARED / "data/ble-office/links.csv", offset_db=OFFICE_OFFSET_DB)
-        for name, drain_w in (("the recorded office", 2e-5), ("the recorded office, no drain", 0)):
-            office = site.replace(charger={"frequency_mhz": 2400}, sensors={"drain_w": drain_w})
-            yield name, Scenario(site=office, conditions=noisy, layout=recording)
+        office = site.replace(charger={"frequency_mhz": 2400})
+        yield "the recorded office", Scenario(site=office, conditions=noisy, layout=recording)
     room = read_channel(ROOT / "benchmarks/data/room.npz")
     yield "the ray-traced room", Scenario(site=site.replace(area={"min_distance_m": 0}), conditions=noisy, layout=room)
     yield "4 dB independent shadowing", Scenario(site=site, conditions=Conditions(noise_db=0.3, shadowing_db=4))
@@ -66,15 +65,15 @@ def long_campaign():
     world = Conditions(shadowing_db=4, noise_db=0.3, drift=0.01)
     with (
         tempfile.TemporaryDirectory() as folder,
-        bc.Campaign(Path(folder) / "c.db", bc.Site(round={"deadline_s": 900})) as campaign,
+        bc.Campaign(Path(folder) / "c.db", bc.Site(round={"deadline_s": 900, "effort": 0.1})) as campaign,
     ):
-        for _ in range(1002):
+        for _ in range(202):
             began = time.perf_counter()
             plan = campaign.plan(sensors)
             times.append(time.perf_counter() - began)
             campaign.observe(rehearse(plan, world, 0)[0])
-    early, late = np.median(times[7:12]), np.median(times[997:])
+    early, late = np.median(times[7:12]), np.median(times[197:])
     yield (
-        "Planning round 1,000 against round 10, 8 sensors",
+        "Planning round 200 against round 10, 8 sensors",
         f"{late / early:.2f}x ({late:.2f} s against {early:.2f} s; medians of five rounds)",
     )

@@ -1,10 +1,10 @@
-"""Rounds in which one slot fills a sensor. Such a round is the orienteering problem: the most prize within a tour length.
+"""Rounds in which one slot fills a sensor. Such a round is the orienteering problem: the most prize within a tour
+length.
 
-The peers are PyVRP, and a plain ruin-and-recreate search that shares no code with the planner. A long run of that search
-stands in for the optimum.
+The peers are PyVRP, and a plain ruin-and-recreate search that shares no code with the planner. A long run of that
+search stands in for the optimum.
 """
 
-import itertools
 import math
 import time
 from typing import NamedTuple
@@ -16,7 +16,7 @@ import beamcharge as bc
 from beamcharge.parallel import in_parallel
 
 SLOT_S = 1e-3
-LONG_RUN = 40_000  # iterations, twice over
+LONG_RUN = 25_000  # iterations, twice over
 
 
 class Instance(NamedTuple):
@@ -53,7 +53,7 @@ def instances():
     return [
         instance(count, layouts[(k + shift) % 3], prizes[k])
         for shift, count in enumerate((100, 200, 300, 400))
-        for k in range(3)
+        for k in (shift % 3, (shift + 1) % 3)
     ]
 
 

@@ -1,4 +1,5 @@
-"""The plain method for a real robot: 40 poses round each sensor, greedy on their mean power, one pose a sensor, a 2-opt tour.
+"""The plain method for a real robot: 40 poses round each sensor, greedy on their mean power, one pose a sensor, a 2-opt
+tour.
 
 It drives straight lines, even over sensors, which the planner may not.
 """

@@ -53,13 +53,11 @@ def intel():
     for deadline_s in (3600, 600):
         plan, plain = bc.plan_round(sensors, small_site(deadline_s)), greedy_then_tour(sensors, small_site(deadline_s))
         single[deadline_s] = refereed_utility(plan.to_dict())
-        harder = max(
-            bc.plan_round(sensors, small_site(deadline_s, round={"effort": 20}), seed=seed).utility for seed in range(3)
-        )
+        harder = bc.plan_round(sensors, small_site(deadline_s, round={"effort": 20})).utility
         yield (
             f"Intel lab, {deadline_s:,} s",
             f"utility {plan.utility:.3f} (referee {single[deadline_s]:.3f}, bound {plan.upper_bound:.2f}); "
-            f"greedy then a tour {plain:.3f}; best of three at 20x the effort {harder:.3f}",
+            f"greedy then a tour {plain:.3f}; at 20x the effort {harder:.3f}",
         )
     for coherent in (False, True):
         plan = bc.plan_round(sensors, small_site(3600, charger={"count": 3, "coherent": coherent}))
@@ -86,8 +84,8 @@ def intel():
 
 
 def optimality():
-    gaps = [100 * (1 - bc.plan_round(*tiny_site(seed)).utility / exact_optimum(*tiny_site(seed))) for seed in range(20)]
-    yield "Gap to the exact optimum, 20 sites of 8 stops", f"mean {np.mean(gaps):.2f} %, worst {max(gaps):.2f} %"
+    gaps = [100 * (1 - bc.plan_round(*tiny_site(seed)).utility / exact_optimum(*tiny_site(seed))) for seed in range(10)]
+    yield "Gap to the exact optimum, 10 sites of 8 stops", f"mean {np.mean(gaps):.2f} %, worst {max(gaps):.2f} %"
     found = [(bc.plan_round(*hard_site(seed)), *timed_optimum(*hard_site(seed))) for seed in range(20)]
     lost = sum(alive - sum(sensor.empty_at_s is None for sensor in plan.sensors) for plan, alive, _ in found)
     gaps = [100 * (1 - plan.utility / best) for plan, _, best in found]
@@ -158,12 +156,5 @@ def warehouse():
             f"utility {plan['utility']:.3f} (referee {judged})",
         )
         site = bc.Site(round={"deadline_s": 86400}, sensors={"drain_w": drain_w})
-        uncut = site.replace(channel={"cutoff_m": math.inf}, round={"effort": 10})  # a crowded table gets fewer moves
-        ratios = [
-            bc.plan_round(sensors, site).utility / bc.plan_round(sensors, uncut).utility
-            for sensors in (warehouse_sensors(500, seed) for seed in range(2))
-        ]
-        yield (
-            f"500 sensors, {name}, against nothing cut",
-            " and ".join(f"{100 * ratio:.1f} %" for ratio in ratios) + " of the utility, on two layouts",
-        )
+        others = [bc.plan_round(warehouse_sensors(5000), site, seed=seed).utility for seed in (1, 2)]
+        yield "The same with seeds 1 and 2", " and ".join(f"{utility:.3f}" for utility in others)

@@ -54,9 +54,9 @@ def robot():
     yield "A real robot, 1,000 sensors", f"{seconds:.0f} s"
 
 
-def driven(seed, num_rounds, replans, num_sensors=12, deadline_s=600):
+def driven(seed, num_rounds, replans, num_sensors=10, deadline_s=400):
     """Return each round's lateness and utility. Every round starts on the same low batteries."""
-    site = robot_site(deadline_s, round={"effort": 0.15})
+    site = robot_site(deadline_s, round={"effort": 0.1})
     sensors = scattered(num_sensors, 4 * num_sensors**0.5, seed)
     rounds = []
     with tempfile.TemporaryDirectory() as folder, bc.Campaign(Path(folder) / "c.db", site) as campaign:
@@ -72,14 +72,16 @@ def driven(seed, num_rounds, replans, num_sensors=12, deadline_s=600):
 
 
 def live():
-    replanned, cut = (
-        np.array([driven(seed, 5, replans) for seed in range(40)]).reshape(-1, 2) for replans in (True, False)
-    )
+    replanned = np.array([driven(seed, 5, replans=True) for seed in range(40)]).reshape(-1, 2)
+    cut = np.array([driven(seed, 5, replans=False) for seed in range(10)]).reshape(-1, 2)
     yield (
         "Live, 200 rounds with slow legs and blocked stops",
         f"{(replanned[:, 0] > 0).sum()} late; the latest home {-replanned[:, 0].max():.1f} s early",
     )
-    yield "Replanning against cutting the plan short", f"{replanned[:, 1].sum() / cut[:, 1].sum():.3f}x the utility"
+    yield (
+        "Replanning against cutting the plan short, 50 rounds",
+        f"{replanned[: len(cut), 1].sum() / cut[:, 1].sum():.3f}x the utility",
+    )
     times_s = []
     replan = driver.replan
 

@@ -9,6 +9,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -53,3 +54,11 @@ def test_every_setting_is_described():
     tables = [Charger, Robot, Antenna, Round, Area, Channel, SensorDefaults]
     assert len(tables) == len(Site.model_fields) - 1
     assert [key for table in (*tables, Conditions) for key in table.model_fields if f"`{key}`" not in manual] == []
+
+
+def test_the_lowest_versions_that_ci_tries_are_those_declared():
+    def versions(requirements):
+        return {re.sub(r"(\.0)+$", "", line.replace("==", ">=")) for line in requirements if not line.startswith("#")}
+
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert versions((ROOT / "constraints-lowest.txt").read_text().splitlines()) == versions(declared)

@@ -1,7 +1,8 @@
 """Plan the rounds of a mobile RF charger while it learns the radio channel.
 
 The public surface is `__all__` here and in `beamcharge.learning`, `beamcharge.learning.theory`,
-`beamcharge.planners`, `beamcharge.simulation`, `beamcharge.report` and `beamcharge.gym`. Every other module is internal.
+`beamcharge.planners`, `beamcharge.simulation`, `beamcharge.report` and `beamcharge.gym`. Every other module is
+internal.
 """
 
 import importlib

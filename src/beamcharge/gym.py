@@ -106,10 +106,10 @@ class ChargingEnv(_WorldEnv):
 class VisitEnv(_WorldEnv):
     """A round with driving, small enough for a standard agent. A step is one visit, and an episode is one round.
 
-    The action is a number: 0 goes home, and the others pick a sensor, one of three stops for it and one of four lengths,
-    in that order of significance. A visit is cut short so that the robot is always home in time. The observation has,
-    for each sensor, its level, the drive to it and its best beam's strength; and last the time left. The reward is the
-    visit's gain in utility, so the rewards of an episode add up to the round's.
+    The action is a number: 0 goes home, and the others pick a sensor, one of three stops for it and one of four
+    lengths, in that order of significance. A visit is cut short so that the robot is always home in time. The
+    observation has, for each sensor, its level, the drive to it and its best beam's strength; and last the time left.
+    The reward is the visit's gain in utility, so the rewards of an episode add up to the round's.
     """
 
     def __init__(self, scenario: Scenario | None = None, render_mode: str | None = None) -> None:

@@ -29,7 +29,9 @@ def test_those_who_can_wait_are_skipped_and_the_robot_comes_home_early():
 
 def test_when_not_all_can_be_kept_the_costliest_is_let_go_unless_it_weighs_more():
     def let_go(weights):
-        sensors = bc.read_sensors({"x": [3, -3, 0], "y": [0, 0, 4], "drain_w": [4e-3, 2e-3, 2e-3], "weight": weights})
+        sensors = bc.read_sensors(
+            {"x": [3, -3, 0], "y": [0, 0, 4], "drain_w": [2.4e-3, 1.5e-3, 1.5e-3], "weight": weights}
+        )
         return [sensor.let_go for sensor in bc.plan_round(sensors, small_site(600, round={"period_s": 600})).sensors]
 
     assert let_go([1, 1, 1]) == [True, False, False]

@@ -125,7 +125,8 @@ def test_a_changed_learner_is_run_again_though_the_store_and_a_worker_hold_the_o
     (tmp_path / "own.py").write_text(OWN)
     script = (
         "import sys; from beamcharge.simulation import *; "
-        "print(simulate(paper_scenario(num_sensors=3, rounds=1), ['own:Own'], store='runs', scheduler=sys.argv[1]).utility.sum())"
+        "print(simulate(paper_scenario(num_sensors=3, rounds=1), ['own:Own'], "
+        "store='runs', scheduler=sys.argv[1]).utility.sum())"
     )
     utilities = []
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:

@@ -23,7 +23,9 @@ from beamcharge.radio.links import Links
 from beamcharge.rounds.utility import Curve, sampling_error, slope, worth, worth_and_slope, worths_of
 
 Beyond = Callable[[Floats], tuple[Floats, float]]
-"""Given prices, returns the most that missing links add to each stop's score, and the most that a missing stop scores."""
+"""Given prices, returns the most that missing links add to each stop's score, and the most that a missing stop
+scores.
+"""
 
 _NUM_BISECTIONS = 50
 

@@ -15,7 +15,10 @@ from beamcharge.site.settings import Site
 
 
 def with_reported_levels(record: Record, sensors: Sensors, site: Site, drain_w: Floats, at: datetime | None) -> Sensors:
-    """Return the sensors with the levels that their file leaves out. `drain_w` [sensor] is NaN where none is learned."""
+    """Return the sensors with the levels that their file leaves out.
+
+    `drain_w` [sensor] is NaN where none is learned.
+    """
     wanted = {sensors.ids[index]: index for index in np.flatnonzero(sensors.lacks_level)}
     level_j = np.full(len(sensors), np.nan)
     age_s = np.zeros(len(sensors))

@@ -20,7 +20,9 @@ class CheckParams(Params):
     least_rows: PositiveCount = 3
     good_fit: Share = 0.9
     clear_lead: Share = 0.15
-    """A mistake is named if undoing it puts the first share of the rows on planned beams, and this much more than now."""
+    """A mistake is named if undoing it puts the first share of the rows on planned beams, and this much more
+    than now.
+    """
     odd_db: Positive = 10
     """Shadowing and an unknown facing together are seldom worth more, in the median over a site."""
     most_above_db: Positive = 18

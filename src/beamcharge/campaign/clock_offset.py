@@ -24,7 +24,10 @@ class OffsetParams(Params):
     least_lead: Share = 0.08
     """The best shift's mean correlation must reach the first, and lead that of no shift by the second."""
     near_best: Share = 0.85
-    """A log of many like rounds matches once in each period. Of matches this near the best, the least shift is meant."""
+    """A log of many like rounds matches once in each period.
+
+    Of matches this near the best, the least shift is meant.
+    """
 
 
 PARAMS = OffsetParams()

@@ -21,7 +21,10 @@ _POLL_S = 0.05  # SQLite's own waiting is deaf to Ctrl-C, so it is done in short
 
 
 class Database:
-    """An open campaign file. One of an older format is migrated by its first change, and read through a copy until then."""
+    """An open campaign file.
+
+    One of an older format is migrated by its first change, and read through a copy until then.
+    """
 
     def __init__(self, path: Path, create_with: dict[str, str] | None) -> None:
         """Open the file; if it is new and `create_with` gives its first settings, make it."""

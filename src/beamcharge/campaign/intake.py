@@ -141,7 +141,8 @@ class Intake:
         is_unix = rows.samples[0].round is None
         span = record.spans[number]
         if is_unix and not record.is_observed(number) and number > 1:
-            # A round that is only planned may not have been driven yet, and an earlier one's log must not be pulled onto it.
+            # A round that is only planned may not have been driven yet, and an earlier one's log must not be pulled
+            # onto it.
             ends_before = not max(sample.time_s for sample in rows.samples) > span.start_s + span.deadline_s / 2
             span = record.spans[number - 1] if ends_before and record.is_observed(number - 1) else span
         if is_unix and math.isnan(span.start_s):
@@ -156,7 +157,7 @@ class Intake:
             offset_s = 1800 * round(offset_s / 1800) if is_zone else offset_s
             table.grid.notes.append(
                 f"warning: its clock is off: the sensors respond {duration(abs(offset_s))} "
-                f"{'after' if offset_s > 0 else 'before'} the beams of round {span.number}. Most likely that is {cause}. "
+                f"{'after' if offset_s > 0 else 'before'} the beams of round {span.number}, most likely from {cause}. "
                 "Its times were shifted to match; to keep them, give it again with --replace --force"
             )
         return offset_s

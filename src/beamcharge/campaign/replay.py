@@ -66,7 +66,9 @@ class Driven:
         return cls(plan, scene, played[is_usable], poses[is_usable], is_logged=True)
 
     def stops_of(self, poses: Floats) -> tuple[Ints, Floats, Bools]:
-        """Return the candidate stop that each pose stands for, the poses with any heading filled in, and which are usable."""
+        """Return the candidate stop that each pose stands for, the poses with any heading filled in, and which
+        are usable.
+        """
         scene = self.scene
         poses = poses.copy()
         if scene.site.robot is None:

@@ -173,8 +173,8 @@ class _Reader:
         capacitors = Capacitors(*np.array([each.capacitor or usual for each in plan.sensors], float).T).of_sensors(
             sensor
         )
-        needs = "to turn volts into joules, give capacitance_f, full_v and empty_v under [sensors] in the site, or in the sensors' file"
-        self.table.refuse(is_volts & ~capacitors.is_known, "voltage_v", f"{needs}, and plan with them")
+        needs = "to turn volts into joules, give capacitance_f, full_v and empty_v under [sensors] in the site"
+        self.table.refuse(is_volts & ~capacitors.is_known, "voltage_v", f"{needs}, and plan again")
         for row in np.flatnonzero(is_volts & (voltage_v > _VOLTAGE_SLACK * capacitors.full_v))[:1]:
             cause = f"{voltage_v[row]:g} V is far above full_v = {capacitors.full_v[row]:g}"
             raise self.table.error(row, "voltage_v", f"{cause}; if these are millivolts, name the column voltage_mv")

@@ -54,7 +54,8 @@ INSERT INTO imports (import, name, kind, digest, round, first_round, num_rows, n
     SELECT round, 'readings of round ' || round, 'sensors', 'format 1', round, round, count(*), count(*)
     FROM (SELECT round FROM old_readings UNION ALL SELECT round FROM old_batteries) GROUP BY round;
 INSERT INTO readings
-    SELECT round, round, sensor, x_m, y_m, NULL, code_word, charger, quantity, value, NULL, 0, samples FROM old_readings;
+    SELECT round, round, sensor, x_m, y_m, NULL, code_word, charger, quantity, value, NULL, 0, samples
+    FROM old_readings;
 INSERT INTO batteries SELECT round, round, sensor, battery_j FROM old_batteries;
 INSERT INTO rounds
     SELECT round, input, plan, history, NULL, deadline_of(plan), NULL, (SELECT coalesce(max(import), 0) FROM imports)

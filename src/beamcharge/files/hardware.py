@@ -69,7 +69,7 @@ def _check_one_harvester(table: Table, point: Ints) -> None:
         tells_apart = len(set(zip(cells, point.tolist()))) == len(cells) and len(labels) <= len(cells) / 2
         if tells_apart and not re.search(r"(?i)run|trial|repeat|sample", header):
             raise InputError(
-                f"{table.name}: which harvester is meant? The column {header!r} has several: {some_of(labels)}. {remedy}"
+                f"{table.name}: which harvester? The column {header!r} has several: {some_of(labels)}. {remedy}"
             )
     percent = table.filled("efficiency")
     highest = np.full(point.max() + 1, -np.inf)

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 from beamcharge.errors import InputError, some_of
 from beamcharge.files.exports import FORMULA_STARTS
 from beamcharge.files.sensors import note_fractions
 from beamcharge.files.tables.cells import Grid, looks_numeric, parse_number
-from beamcharge.files.tables.columns import squeezed
+from beamcharge.files.tables.columns import Match, squeezed
 from beamcharge.files.tables.delimited import no_header
 from beamcharge.files.tables.kinds import LEVELS, LOG, POWERS
 from beamcharge.files.tables.table import Table, TableSource, name_of, read_grid, table_of
@@ -142,6 +143,20 @@ def _unit_of(cell: str) -> str:
     return parse_number(cell.replace(",", "."), {"."})[1] if looks_numeric(cell) else ""
 
 
+@cache
+def _match(header: str) -> Match:
+    match = LOG.match(header)
+    assert match is not None
+    return match
+
+
+def _with_unit(header: str, cell: str) -> tuple[str, str]:
+    match = _match(header)
+    if match.meaning != "voltage_v":
+        return match.meaning if match.unit in ("pct", "dbm", "j", "w") else header, cell
+    return "voltage", f"{cell} {match.unit}" if match.unit and cell[-1].isdigit() else cell
+
+
 def _from_wide(grid: Grid, labels: _Labels) -> Grid:
     """Each sensor has a column."""
     if "time" not in LOG.keys(grid.header):
@@ -182,6 +197,8 @@ def _long(grid: Grid, entries: Iterable[tuple[int, str, str]], labels: _Labels, 
             f"no {noun} names a sensor of this campaign and what it measured: there are {skipped or 'no values'}. "
             f"{LOG.kind.capitalize()} is wanted, with the columns {LOG.needs}"
         )
+    # Columns of one quantity may differ in unit, so the unit moves into the cell.
+    found = [(row, sensor, *_with_unit(header, cell)) for row, sensor, header, cell in found]
     quantities = list(dict.fromkeys(header for _, _, header, _ in found))
     notes = [*grid.notes, *sorted(labels.assumed)]
     if skipped:

@@ -63,7 +63,7 @@ def read_occupancy_map(path: Path, drives_unknown: bool, notes: list[str]) -> di
             if is_grey.any() and (is_free & ~is_grey).any():
                 notes.append(
                     f"{path}: free_thresh = {described.free_thresh:g} would make grey {_UNKNOWN_GREY} free, but map "
-                    "savers write it for unknown cells, so it stays unknown; to drive there, set area.drive_unknown = true"
+                    "savers write it for unknown cells, so it stays unknown; to allow it, set area.drive_unknown = true"
                 )
                 is_free &= ~is_grey
         if not is_free.any():

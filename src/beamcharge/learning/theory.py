@@ -51,8 +51,8 @@ def least_distance_m(grid_m: float, half_width_rad: float) -> float:
 
     The theorem needs the whole cell inside the main beam, which is aimed at its centre and keeps 1 / gamma of its peak
     gain out to `half_width_rad` on either side. This distance does that for any bearing, and puts the charger outside
-    the cell. The paper's footnote has r sin(pi/4 -+ t) / sin(te - t), with r = grid / sqrt 2, for a cell at one bearing t.
-    Its sines are at most one, so it never asks for more than this does.
+    the cell. The paper's footnote has r sin(pi/4 -+ t) / sin(te - t), with r = grid / sqrt 2, for a cell at one bearing
+    t. Its sines are at most one, so it never asks for more than this does.
     """
     if not (grid_m > 0 and 0 < half_width_rad <= math.pi / 2):
         raise InputError(f"expected grid_m > 0 and 0 < half_width_rad <= pi / 2, got {grid_m}, {half_width_rad}")

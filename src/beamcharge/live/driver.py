@@ -147,7 +147,10 @@ class Driver:
                 pilot.memory.home_s = self._link.now_s()
 
     def _left_s(self, pilot: Pilot) -> float:
-        """Return a robot's time to the deadline. Those of a fleet come home in turn, and may have to wait on the way."""
+        """Return a robot's time to the deadline.
+
+        Those of a fleet come home in turn, and may have to wait on the way.
+        """
         left_s = self._journal.started_s + self._problem.deadline_s - self._link.now_s()
         if len(self._pilots) == 1:
             return left_s
@@ -341,7 +344,10 @@ class Driver:
         return self._link.now_s() - self._waiting_since_s.setdefault(pilot.charger, self._link.now_s())
 
     def _last_resort(self, pilot: Pilot) -> Way | None:
-        """A robot's way home is not clear. Move those that stand in it; if nobody can move, it must find its own way."""
+        """A robot's way home is not clear.
+
+        Move those that stand in it; if nobody can move, it must find its own way.
+        """
         others = [other for other in self._pilots if other is not pilot and other.memory.home_s is None]
         way = self._way_home(pilot)
         if self._left_s(pilot) < pilot.memory.pace.at_most_s(way.leg):

@@ -15,7 +15,9 @@ from beamcharge.rounds.schedule import Route
 
 
 class Standing(NamedTuple):
-    """Where a robot will be free, in how long, with how much energy of its own, and the route that it meant to drive."""
+    """Where a robot will be free, in how long, with how much energy of its own, and the route that it meant to
+    drive.
+    """
 
     pose: Sequence[float]
     ready_s: float
@@ -44,7 +46,10 @@ class Situation(NamedTuple):
 
 
 def replan(whole: RoundProblem, situation: Situation, rng: np.random.Generator, clock: Clock) -> list[Route]:
-    """Return a route for each robot. The objective stays that of the whole round: it values the levels at the deadline."""
+    """Return a route for each robot.
+
+    The objective stays that of the whole round: it values the levels at the deadline.
+    """
     scene = whole.scene
     is_open = ~np.isin(np.arange(len(scene.stops)), list(situation.barred))
     power = whole.power

@@ -50,7 +50,10 @@ class Ways:
         return self._along(points[is_kept], start, place)
 
     def clear_way(self, start: Pose, place: int, others: Sequence[Floats]) -> Way | None:
-        """Return a way that keeps clear of the other robots, or None. Each of those is the path that it has yet to drive."""
+        """Return a way that keeps clear of the other robots, or None.
+
+        Each of those is the path that it has yet to drive.
+        """
         way = self.to(start, place)
         if not others:
             return way

@@ -1,12 +1,12 @@
 """The objective of a site with a period: the least weighted downtime over the rounds to come.
 
 Energy is valued by the downtime that it averts. A joule given to a sensor that would otherwise be empty averts
-weight / drain. A joule given to one that will be kept alive anyway saves the charger the time to give it later, and that
-time is worth what it averts at the costliest sensor that is still kept. This is the dual of a knapsack: sensors are kept in
-order of weight per second of beam time, as far as the rounds' time goes, and the rest are let go.
+weight / drain. A joule given to one that will be kept alive anyway saves the charger the time to give it later, and
+that time is worth what it averts at the costliest sensor that is still kept. This is the dual of a knapsack: sensors
+are kept in order of weight per second of beam time, as far as the rounds' time goes, and the rest are let go.
 
-Driving makes it an economic lot-sizing problem. With a visit's overhead s, and a sensor that needs r seconds of beam time
-each period, the fewest visits for a given stock of stored energy are made if it is visited every
+Driving makes it an economic lot-sizing problem. With a visit's overhead s, and a sensor that needs r seconds of beam
+time each period, the fewest visits for a given stock of stored energy are made if it is visited every
 
     cycle = sqrt(2 s / (h r))  periods,
 
@@ -37,7 +37,7 @@ class LongRunParams(Params):
 
     wait_share: Share = 0.3
     """A sensor should last this far into the next round, since not all can be visited first."""
-    payback_periods: Positive = 25
+    payback_periods: Positive = 5
     """Stock saves driving in every later period. It is valued over this many, as sites change."""
     holding_factor: Positive = 1.0
     """A factor on the holding cost h, for what the lot-sizing model leaves out: visits come only once a round."""
@@ -116,6 +116,14 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
     fall = usual_worth * holding / level_a_period
     ceiling = averted_per_joule * capacity_j
     at_empty = np.minimum(usual_worth * (1 + holding * supply.cycles) + fall * need, ceiling)
+    time_cost = max(PARAMS.time_cost * min(price, averted_per_second[is_served].min(initial=np.inf)), 1e-12)
+    if (need > 1).any():
+        # A store that cannot bridge the break is best left full at the deadline, even if the charger only keeps it so.
+        time_cost = min(time_cost, PARAMS.time_cost * downtime_cost[need > 1].min())
+    # One that can wait still counts for the spill that it gets, but is not worth a beam of its own.
+    is_wanted = is_served & _cannot_wait(problem, period_s, supply.busy_share)
+    most_for_spill = time_cost * seconds_per_joule * capacity_j
+    at_empty = np.where(is_wanted, at_empty, np.minimum(at_empty, most_for_spill))
     floor = np.minimum(PARAMS.least_worth * usual_worth, at_empty)
     terms = new_records(TERMS, len(drain_w), top=1.0, downtime_cost=downtime_cost, need=need, deficit_cost=ceiling)
     terms["stock_value"] = floor
@@ -125,9 +133,9 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
     return replace(
         problem.objective,
         terms=terms,
-        time_cost=max(PARAMS.time_cost * min(price, averted_per_second[is_served].min(initial=np.inf)), 1e-12),
+        time_cost=time_cost,
         lives_first=False,
-        is_wanted=is_served & _cannot_wait(problem, period_s, supply.busy_share),
+        is_wanted=is_wanted,
         is_let_go=is_served & ~supply.is_kept,
     )
 

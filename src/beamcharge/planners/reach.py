@@ -65,7 +65,9 @@ def remedies(problem: RoundProblem, sensor: int) -> list[str]:
 
 
 class _Views(NamedTuple):
-    """What a sensor would get with nothing in the way: at best, from as near as is allowed, and from the nearest stop."""
+    """What a sensor would get with nothing in the way: at best, from as near as is allowed, and from the
+    nearest stop.
+    """
 
     ideal_w: float
     at_its_height_w: float

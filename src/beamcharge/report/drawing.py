@@ -120,7 +120,9 @@ class Drawing:
 
 
 def beam_outlines(plan: Plan) -> Floats:
-    """Return [code_word, level, angle, xy]: how far each beam keeps each of BEAM_LEVELS_DB, from a robot that faces +x."""
+    """Return [code_word, level, angle, xy]: how far each beam keeps each of BEAM_LEVELS_DB, from a robot that
+    faces +x.
+    """
     channel = plan.site.channel
     radio = transmitter_of(plan.site)
     propagation = Propagation(radio, 1.0, channel.path_loss_exponent, channel.waves == "plane")

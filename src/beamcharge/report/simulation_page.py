@@ -12,7 +12,9 @@ from beamcharge.simulation.scenario import Scenario
 
 
 class Standing(NamedTuple):
-    """One rival's percentages: of the bound in all rounds and in the last third, that figure's spread, and of time spent empty."""
+    """One rival's percentages: of the bound in all rounds and in the last third, that figure's spread, and of
+    time spent empty.
+    """
 
     name: str
     overall: float
@@ -40,8 +42,8 @@ def cautions(comparison: Comparison, scenario: Scenario) -> list[str]:
     starts_from_physics = names & {"field", "physics"}
     if scenario.is_physics_exact and starts_from_physics and names - starts_from_physics - {"oracle"}:
         found.append(
-            f"in this world the physics is the true channel, so the prior of {' and '.join(sorted(starts_from_physics))} "
-            "is right from the start, while the others begin blind. For a fair test of learning, add --world shadowing_db=4"
+            f"here the physics is the true channel, so the prior of {' and '.join(sorted(starts_from_physics))} "
+            "is right from the start, while the others begin blind. For a fair test, add --world shadowing_db=4"
         )
     if len(set(comparison.planners)) > 1 and scenario.conditions.batteries == "fresh":
         found.append(

@@ -29,7 +29,9 @@ _WEAKEST_SHARE = 2e-3  # of a sensor's harvest in the round
 
 @dataclass(frozen=True)
 class Chances:
-    """The mean utility over the robot's errors, and each sensor's chance [sensor] of running out before the deadline."""
+    """The mean utility over the robot's errors, and each sensor's chance [sensor] of running out before the
+    deadline.
+    """
 
     utility: float
     empty_chance: Floats

@@ -2,11 +2,12 @@
 
 A sensor that ends at the level x, its energy over its capacity, is worth
 
-    utility_weight U(x)  +  stock_value x  -  discomfort_cost max(comfort - x, 0)^2 / 2  -  shortfall_cost max(need - x, 0)
+    utility_weight U(x)  +  stock_value x  -  discomfort_cost max(comfort - x, 0)^2 / 2
+        -  shortfall_cost max(need - x, 0)
 
-less `downtime_cost` for each second that it spent empty. Where a search stands for that time by a level under zero, each
-unit of it costs `deficit_cost`. The paper's utility is the first term alone. The others let
-an objective look beyond the round: see `planners/long_run.py`.
+less `downtime_cost` for each second that it spent empty. Where a search stands for that time by a level under zero,
+each unit of it costs `deficit_cost`. The paper's utility is the first term alone. The others let an objective look
+beyond the round: see `planners/long_run.py`.
 """
 
 from dataclasses import dataclass

@@ -246,7 +246,10 @@ def leg_tracks(plan: Plan, charger: ChargerPlan) -> Iterator[Floats]:
 
 
 def track_of(plan: Plan, charger: ChargerPlan) -> Floats:
-    """Return a charger's [moment, (time_s, x, y, heading)] from dock to dock. Headings are unwrapped, to interpolate."""
+    """Return a charger's [moment, (time_s, x, y, heading)] from dock to dock.
+
+    Headings are unwrapped, to interpolate.
+    """
     track = np.vstack(list(leg_tracks(plan, charger)))
     track[:, 3] = np.unwrap(track[:, 3])
     return track

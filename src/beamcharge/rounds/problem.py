@@ -69,7 +69,10 @@ class RoundProblem:
         return cls(power, batteries, objective, float(scene.site.round.deadline_s), scene.motion, starts)
 
     def aiming_for(self, objective: Objective, batteries: Batteries | None = None) -> "RoundProblem":
-        """Return this problem with another objective or other batteries. The options need not be ranked again for that."""
+        """Return this problem with another objective or other batteries.
+
+        The options need not be ranked again for that.
+        """
         problem = replace(self, objective=objective, batteries=batteries or self.batteries)
         vars(problem)["options"] = self.options
         return problem

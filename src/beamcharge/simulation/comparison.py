@@ -54,7 +54,10 @@ class Comparison:
         return tuple(f"{learner} + {planner}" for learner, planner in zip(self.learners, self.planners))
 
     def share(self, learner: str, rounds: slice = slice(None), *, planner: str | None = None) -> Floats:
-        """Return a rival's utility over the bound [seed], on the rounds that have one. The planner defaults to the first."""
+        """Return a rival's utility over the bound [seed], on the rounds that have one.
+
+        The planner defaults to the first.
+        """
         rival = self._index(learner, planner)
         bound = self.upper_bound[rival, :, rounds]
         earned = np.nansum(self.utility[rival, :, rounds] * np.isfinite(bound), axis=1)

@@ -13,7 +13,9 @@ _MOST_TIMES = 5000  # in a period; a longer one is logged more rarely
 
 
 def logging_times_s(site: Site, conditions: Conditions) -> Floats:
-    """Return when the sensors report, from the start of one round to that of the next; never, unless they log levels."""
+    """Return when the sensors report, from the start of one round to that of the next; never, unless they log
+    levels.
+    """
     if conditions.feedback != "levels":
         return np.zeros(0)
     period_s = site.round.period_s or site.round.deadline_s

@@ -1,8 +1,8 @@
 """A digest of a user's class as it is loaded in this process, with all of the user's code and data that it refers to.
 
-The file on disk will not do: a notebook or a Dask worker goes on running what it imported, however the file has changed.
-So the loaded objects are walked: a class's methods, the names that those use, and on into the user's other modules.
-Installed libraries count by their name and version.
+The file on disk will not do: a notebook or a Dask worker goes on running what it imported, however the file has
+changed. So the loaded objects are walked: a class's methods, the names that those use, and on into the user's other
+modules. Installed libraries count by their name and version.
 """
 
 import dis
@@ -16,6 +16,7 @@ import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -33,8 +34,20 @@ def loaded_digest(root: Any) -> tuple[str, set[str]]:
 
 
 def forget_modules(names: set[str]) -> None:
-    """Make the next import of these modules read their source again."""
+    """Make the next import of these modules read their source again, and that of the modules beside them.
+
+    A constant that was imported from a neighbour does not say where it came from.
+    """
     importlib.invalidate_caches()
+    folder_of = {
+        name: Path(file).parent
+        for name, module in list(sys.modules.items())
+        if (file := getattr(module, "__dict__", {}).get("__file__"))
+    }
+    folders = {
+        folder_of[name] for name in names & folder_of.keys() if not str(folder_of[name]).startswith(_LIBRARY_FOLDERS)
+    }
+    names = names | {name for name, folder in folder_of.items() if folder in folders}
     for name in names - {"__main__", "__mp_main__"}:
         compiled = getattr(sys.modules.pop(name, None), "__cached__", None)
         # Python trusts its compiled copy if the source has the same size and was saved in the same second.

@@ -31,7 +31,9 @@ def world_of(plan: Plan, conditions: Conditions, seed: int) -> World:
 
 
 def rehearse(plan: Plan, conditions: Conditions, seed: int, batteries_only: bool = False) -> tuple[list[Row], float]:
-    """Return the rows of a readings file, or of a log if the sensors log their levels; and the utility really earned."""
+    """Return the rows of a readings file, or of a log if the sensors log their levels; and the utility really
+    earned.
+    """
     world = world_of(plan, conditions, seed)
     ids = world.scene.ids
     readings, outcome = world.play(schedule_of(plan, world.scene))

@@ -55,7 +55,7 @@ class Run:
         forget_modules({name for plugin in own for name in loaded_digest(plugin.factory())[1]})
         if self.code_digest() != wanted_digest:
             raise InputError(
-                f"{' or '.join(plugin.name for plugin in own)} is not the same here as on a worker, which reads it from "
+                f"{' or '.join(plugin.name for plugin in own)} is not the same here as on a worker, which reads "
                 "its file: if that was edited, import it again here; on a cluster, give the workers the same file"
             )
 

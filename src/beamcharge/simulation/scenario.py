@@ -69,7 +69,9 @@ class Scenario:
 
     @property
     def is_physics_exact(self) -> bool:
-        """Whether the channel starts out just as the physics predicts, so that a learner built on that has nothing to learn."""
+        """Whether the channel starts out just as the physics predicts, so that a learner built on that has
+        nothing to learn.
+        """
         conditions = self.conditions
         is_modelled = self.layout is None or isinstance(self.layout, Sensors)
         return is_modelled and not (conditions.shadowing_db or conditions.gain_spread_db or conditions.front_to_back_db)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,9 @@ class SizingParams(Params):
     """A trial starts with stores that last so many periods: any more would hide a deficit until after its end."""
     kept_stock: Share = 0.9
     spare_share: Share = 0.03
-    """A fleet keeps up if nobody runs out, and it either keeps the first share of that stock or has the second of its time to spare."""
+    """A fleet keeps up if nobody runs out, and it either keeps the first share of that stock or has the second
+    of its time to spare.
+    """
     most_extra_chargers: PositiveCount = 3
     most_chargers: PositiveCount = 12
     num_bisections: PositiveCount = 4
@@ -159,13 +162,10 @@ class _Sizer:
         """
         batteries = self.problem(1).batteries
         deadline_s = self._site.round.deadline_s
-        everyone = np.ones(len(batteries.drain_w), bool)
         bridged_s = deadline_s + (batteries.capacity_j / np.maximum(batteries.drain_w, 1e-300)).min()
         for count in dict.fromkeys(fleets) if not why_out_of_reach(self.problem(1)) else ():
             too_long_s = min(count * deadline_s / max(beam_share, 1e-300), bridged_s, PARAMS.longest_period_s)
-            works_s = _longest(
-                lambda period_s: self._trial(count, period_s, everyone, True).keeps_up, deadline_s, too_long_s
-            )  # noqa: B023
+            works_s = _longest(partial(self._keeps_all_up, count), deadline_s, too_long_s)
             if works_s:
                 return works_s, count
         return None, None
@@ -179,6 +179,9 @@ class _Sizer:
             "time_s": np.round(trial.times_s, 1).tolist(),
             "battery_pct": dict(zip(self._sensors.ids, np.round(100 * trial.levels.T, 1).tolist())),
         }
+
+    def _keeps_all_up(self, count: int, period_s: float) -> bool:
+        return self._trial(count, period_s, np.ones(len(self._sensors), bool), ends_early=True).keeps_up
 
     def _trial(self, count: int, period_s: float, is_counted: Bools, ends_early: bool = False) -> _Trial:
         batteries = self.problem(count).batteries

@@ -50,13 +50,13 @@ class PoseParams(Params):
 
 
 _PARAMS = PoseParams()
-POSES_A_SENSOR = _PARAMS.num_on_best_ring + len(_PARAMS.outer_gaps_m) * _PARAMS.num_on_outer_ring + _PARAMS.num_cells
-"""About how many poses an open floor gets."""
 
 
 @dataclass(frozen=True)
 class PoseMaker:
-    """Makes poses [pose, (x, y, heading)] whose elements all keep `area.min_distance_m` from `sensors` [sensor, xyz]."""
+    """Makes poses [pose, (x, y, heading)] whose elements all keep `area.min_distance_m` from `sensors` [sensor,
+    xyz].
+    """
 
     site: Site
     sensors: Floats

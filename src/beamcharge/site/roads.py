@@ -65,7 +65,9 @@ class Roads(NamedTuple):
 
     @classmethod
     def within(cls, free: Any, inner: Any) -> "Roads":
-        """Return roads that stay in the Shapely shape `free`, and turn at the corners of the slightly smaller `inner`."""
+        """Return roads that stay in the Shapely shape `free`, and turn at the corners of the slightly smaller
+        `inner`.
+        """
         corners = np.concatenate([_jutting_corners(ring) for ring in rings_of(inner)])
         check_limit(len(corners), MAX_CORNERS, "floor corners", "simplify the obstacles, or clean specks off the map")
         corners = corners[np.argsort(corners["x"], kind="stable")]

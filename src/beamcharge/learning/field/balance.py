@@ -22,7 +22,10 @@ _STEPS_TO_FORGET = 1 / 6  # the correlation of a rounding error first falls as 1
 
 
 class Samples(NamedTuple):
-    """One sensor's levels [sample], in time order. `error_j` is the part of the gauge's error that is fresh each time."""
+    """One sensor's levels [sample], in time order.
+
+    `error_j` is the part of the gauge's error that is fresh each time.
+    """
 
     time_s: Floats
     energy_j: Floats
@@ -48,7 +51,10 @@ class Prior:
 
 
 class Evidence(NamedTuple):
-    """What the samples alone say of each beam's harvest and, last, of the drain. A variance is inf if they say nothing."""
+    """What the samples alone say of each beam's harvest and, last, of the drain.
+
+    A variance is inf if they say nothing.
+    """
 
     power_w: Floats
     variance: Floats

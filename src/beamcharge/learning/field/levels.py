@@ -1,6 +1,7 @@
 """What battery levels tell: each sensor's drain and, if it reports no power, what the beams gave it.
 
-A sensor that reports only its level at the deadline has two samples, the first being the level that it was planned with.
+A sensor that reports only its level at the deadline has two samples, the first being the level that it was planned
+with.
 """
 
 from collections.abc import Iterator
@@ -62,13 +63,17 @@ def learn_from_levels(
         if np.isfinite(evidence.variance[-1]) and evidence.variance[-1] < 1e6 * prior.drain_variance:
             after.mean_w[sensor], after.variance[sensor] = _drain_after(prior, evidence, bool(is_heard[sensor]))
         if not is_heard[sensor]:
-            cells.append(_implied_cells(scene, beams, own, sensor, evidence))
+            implied = _implied_cells if len(samples.time_s) > 2 else _main_cell
+            cells.append(implied(scene, beams, own, sensor, evidence))
     return Cells(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in cells)))), after
 
 
 @dataclass(frozen=True)
 class _Beams:
-    """The different beams that were played, and what was expected of each [beam, sensor]. `link` is -1 beyond the cut-off."""
+    """The different beams that were played, and what was expected of each [beam, sensor].
+
+    `link` is -1 beyond the cut-off.
+    """
 
     word: Ints
     played: Played
@@ -103,7 +108,9 @@ class _Beams:
         return self.harvest_w[:, sensor] * self.played.seconds[-1]
 
     def reaching(self, sensor: int) -> tuple[Ints, Played]:
-        """Return the beams that are linked to a sensor, and their times; and last all others, as one beam of one watt."""
+        """Return the beams that are linked to a sensor, and their times; and last all others, as one beam of
+        one watt.
+        """
         is_linked = self.link[:, sensor] >= 0
         far_j = (
             self.played.seconds @ (self.harvest_w[:, sensor] * ~is_linked)
@@ -201,6 +208,25 @@ def _drain_after(prior: Prior, evidence: Evidence, is_heard: bool) -> tuple[floa
     return mean_w, (1 - trust) * prior.drain_variance + surprise + (LEVELS.drain_step * prior.drain_w) ** 2 + 1e-30
 
 
+def _main_cell(scene: Scene, beams: _Beams, own: Ints, sensor: int, evidence: Evidence) -> Cells:
+    """One change of level cannot tell beams apart. It is read as that of the beam which gave most, if one did."""
+    energy_j = beams.energy_j(sensor)[own]
+    if not energy_j.any():
+        return Cells.none()
+    main = energy_j.argmax()
+    expected_w = float(beams.harvest_w[own[main], sensor])
+    miss_j = (evidence.power_w[main] / expected_w - 1) * energy_j[main]
+    ratio = max(1 + miss_j / energy_j.sum(), LEVELS.least_ratio)
+    is_limit = evidence.is_lower_limit[main]
+    variance = evidence.variance[main] / expected_w**2 / ratio + LEVELS.least_variance
+    variance += LEVELS.censored_variance * is_limit + beams.landing[own[main], sensor]
+    received_w = scene.harvester.received_w(np.array([expected_w * ratio * (LEVELS.beyond_full if is_limit else 1)]))
+    cell = Cells.measured(
+        beams.link[own[[main]], sensor], beams.word[own[[main]]], np.log(received_w), np.array([variance])
+    )
+    return cell[np.isfinite(received_w) & (variance < LEVELS.most_lone_variance)]
+
+
 def _implied_cells(scene: Scene, beams: _Beams, own: Ints, sensor: int, evidence: Evidence) -> Cells:
     expected_w = np.maximum(beams.harvest_w[own, sensor].astype(float), 1e-30)
     seen_w = evidence.power_w[: len(own)]
@@ -210,6 +236,7 @@ def _implied_cells(scene: Scene, beams: _Beams, own: Ints, sensor: int, evidence
     harvest_w = np.maximum(seen_w, np.maximum(LEVELS.least_ratio * expected_w, np.sqrt(variance) / 2))
     # Whether a beam counts must not depend on how its noise fell, unless it was far stronger than expected.
     is_telling = variance < LEVELS.most_variance * np.maximum(expected_w, seen_w / _TRUSTED_DEVIATIONS) ** 2 / 4
+    is_telling &= variance < (_TRUSTED_DEVIATIONS * expected_w) ** 2  # or the surprise is some stronger beam's
     log_variance = np.log1p(variance / harvest_w**2) + beams.landing[own, sensor] + LEVELS.least_variance
     received_w = scene.harvester.received_w(harvest_w * np.where(is_limit, LEVELS.beyond_full, 1))
     kept = np.flatnonzero(is_telling & np.isfinite(received_w))

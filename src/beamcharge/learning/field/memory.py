@@ -44,7 +44,9 @@ class Remembered(NamedTuple):
 
 @dataclass(frozen=True)
 class _Repeats:
-    """Readings of cells that were known: each one's `sensor`, its `miss`, and the variance `spread` expected of that."""
+    """Readings of cells that were known: each one's `sensor`, its `miss`, and the variance `spread` expected of
+    that.
+    """
 
     sensor: Ints
     miss: Floats

@@ -88,6 +88,8 @@ class LevelParams(Params):
     """Of those, for a sensor that reports power, and for one that does not."""
     most_variance: Positive = 0.6
     """An inferred power that is vaguer than this is not kept."""
+    most_lone_variance: Positive = 1.5
+    """The same for a sensor with one level a round, from which nothing better is to be had."""
     least_variance: Positive = 0.003
     least_ratio: Share = 0.05
     beyond_full: Positive = 1.1

@@ -4,7 +4,8 @@ For two stops at a distance d, whose directions from the sensor differ by the an
 
     gain + link * ( f (4 cos a + cos 2a) / 5  +  (1 - f) (s exp(-d / length) + (1 - s) [d = 0]) ),
 
-with f the facing share and s the smooth share. The first part is the sensor's own antenna, which faces some unknown way.
+with f the facing share and s the smooth share. The first part is the sensor's own antenna, which faces some unknown
+way.
 """
 
 import itertools

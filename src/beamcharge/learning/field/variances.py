@@ -115,7 +115,8 @@ class Sample:
 def fit_variances(sample: Sample) -> ErrorVariances:
     """Fit the diffuse share, and the variances of beams and links.
 
-    Outliers are screened first, against a plain site: left in, they would widen the very variances that must expose them.
+    Outliers are screened first, against a plain site: left in, they would widen the very variances that must expose
+    them.
     """
     from scipy.optimize import minimize
 

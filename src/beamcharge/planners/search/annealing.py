@@ -53,6 +53,11 @@ class Temper:
         """Return a parameter's value, from its values for an elastic and a rigid route."""
         return ends[0] * (ends[1] / ends[0]) ** (self.rigid_share**exponent)
 
+    def boldly(self, ends: tuple[float, float], task: Task) -> float:
+        """Return the same, with more at the elastic end if the site is small enough."""
+        is_small = len(task.targets) <= ANNEALING.most_rigid_sensors
+        return self.between((ends[0] * (ANNEALING.boldness if is_small else 1), ends[1]))
+
     def num_moves(self, task: Task) -> float:
         """Return the length of a full search."""
         exponent = ANNEALING.rigid_moves_exponent
@@ -134,7 +139,7 @@ class Annealer:
         search = self._prepared(start, temper, least_slots)
         totals = search.trial.totals
         mean_leg_s = min(totals["drive_s"], task.budget.time_s) / (totals["size"] - 1)
-        heat_s = temper.between(ANNEALING.heat) * mean_leg_s
+        heat_s = temper.boldly(ANNEALING.heat, task) * mean_leg_s
         began = time.monotonic()
         allowed_s = clock.left_s
         num_done = 0
@@ -183,7 +188,7 @@ class Annealer:
             is_target=np.isin(np.arange(len(level)), task.targets),
             neighbours=task.strong.neighbours,
             is_open=task.is_open,
-            most_removed=temper.between(ANNEALING.most_removed),
+            most_removed=temper.boldly(ANNEALING.most_removed, task),
             window=ANNEALING.window if len(task.targets) > ANNEALING.most_rigid_sensors else len(state.beams),
             keeps_beams=least_slots is not None,
             pricing=pricing,

@@ -1,8 +1,8 @@
 """The route search as a planner, for one charger or a fleet.
 
 Each charger plans a share of the sensors, and then replans for all that it passes, given the others. A pass costs about
-the same for each charger, so planning grows linearly with the fleet. Where chargers may be in one another's way, smaller
-fleets are planned too, with the rest left at home, so that one more charger never makes a plan worse.
+the same for each charger, so planning grows linearly with the fleet. Where chargers may be in one another's way,
+smaller fleets are planned too, with the rest left at home, so that one more charger never makes a plan worse.
 """
 
 from collections.abc import Sequence
@@ -132,8 +132,7 @@ class _Fleet:
     def _num_passes(self) -> int:
         if self.num_working == 1:
             return 1
-        # Locked waves add, so a beam's worth depends on the others' timing, which the second pass still moves.
-        return 3 if self.problem.scene.is_locked_fleet else 2
+        return FLEET.locked_passes if self.problem.scene.is_locked_fleet else 2
 
     def _task(self, charger: int, clock: Clock, is_first: bool) -> Task:
         problem = self.problem

@@ -1,7 +1,7 @@
 """The harvest of one phase-locked charger, while the others play their present beams.
 
-A wave a, on top of the others' wave b, adds |a|^2 + 2 Re(a b*) to the power, so only the mean of b over a visit matters.
-The second term is computed where it is known, near this charger's present stops, and where beams overlap.
+A wave a, on top of the others' wave b, adds |a|^2 + 2 Re(a b*) to the power, so only the mean of b over a visit
+matters. The second term is computed where it is known, near this charger's present stops, and where beams overlap.
 """
 
 import numpy as np

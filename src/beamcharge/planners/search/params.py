@@ -41,6 +41,10 @@ class AnnealingParams(Params):
     """The share of that rise which is kept, each time that the price is adjusted."""
     most_removed: tuple[Positive, Positive] = (6, 25)
     """Visits that one move may take out."""
+    boldness: Positive = 2.2
+    """Where there is time to cool, an elastic route gets this many times that heat and those visits, to change
+    its tour.
+    """
     most_rigid_sensors: PositiveCount = 500
     """With more, there is no time for a hot search to cool, and the rigid share is scaled down."""
     window: PositiveCount = 40
@@ -107,6 +111,13 @@ class FleetParams(Params):
     """On a site this small, chargers may get in one another's way, so smaller fleets are always tried."""
     least_contribution: Share = 0.5
     """They are also tried if some charger adds less than this share of the mean."""
+    locked_passes: PositiveCount = 5
+    locked_stage_factor: PositiveCount = 3
+    locked_reheat: Share = 0.2
+    """Locked waves add, so a beam's worth moves with everyone's timing.
+
+    That needs more passes, in short, cool stages.
+    """
     locked_range_m: Positive = 1.6
     """A stop this near to a planned one would be visited at about the same time, under the same waves."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from beamcharge.parallel import in_parallel
 from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.annealing import Annealer
-from beamcharge.planners.search.params import ANNEALING, SINGLE, TIMED
+from beamcharge.planners.search.params import ANNEALING, FLEET, SINGLE, TIMED
 from beamcharge.planners.search.starts import first_routes
 from beamcharge.planners.search.task import Candidate, Task, best_of
 from beamcharge.planners.search.timed import TimedAnnealer
@@ -60,7 +60,11 @@ def _priced(task: Task, rng: np.random.Generator, known: Route | None, effort: f
         tried = searched(starts, effort * SINGLE.trial_effort, 1, 1.0, clock.part(0.3))
         starts = sorted(tried, key=lambda candidate: candidate.merit, reverse=True)[:_NUM_CHAINS]
     starts = (starts * _NUM_CHAINS)[:_NUM_CHAINS]
-    return best_of(task.at_home, *searched(starts, effort, num_stages, 1.0 if known is None else _REHEAT, clock))
+    heat = 1.0 if known is None else _REHEAT
+    if known is not None and task.problem.scene.is_locked_fleet:
+        num_stages *= FLEET.locked_stage_factor
+        heat = FLEET.locked_reheat
+    return best_of(task.at_home, *searched(starts, effort, num_stages, heat, clock))
 
 
 def _fails_some(needs: Needs, candidate: Candidate) -> bool:

@@ -67,7 +67,10 @@ def _resize(state: RouteState, at: int, slots: int) -> None:
 
 @subroutine
 def _offer_to(search: TimedSearch, sensor: int, slots: float, like_row: int) -> Record:
-    """Return one of a sensor's beams, in hand. It gives the sensor as much as `slots` of `like_row`, or lasts as long."""
+    """Return one of a sensor's beams, in hand.
+
+    It gives the sensor as much as `slots` of `like_row`, or lasts as long.
+    """
     first = search.first_row[sensor]
     row = first + int((search.first_row[sensor + 1] - first) * uniform(search.generator) ** _RANK_SKEW)
     rise = search.playing.rise

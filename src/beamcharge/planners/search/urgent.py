@@ -19,7 +19,9 @@ _MOST_REORDERED = 150  # sensors; more are only tried cheapest first
 
 @dataclass(frozen=True)
 class Needs:
-    """What it takes to hold the sensors above `level`, which is zero or the reserve, if this charger is their only hope."""
+    """What it takes to hold the sensors above `level`, which is zero or the reserve, if this charger is their
+    only hope.
+    """
 
     task: Task
     level: float
@@ -141,7 +143,9 @@ class _Visits:
         return visits, np.array(served, np.int64)
 
     def adding(self, sensor: int, due_s: float, energy_j: float, until_s: float) -> "_Visits | None":
-        """Return the visits with a sensor's strongest free beam where it is the least detour; None if it does not fit."""
+        """Return the visits with a sensor's strongest free beam where it is the least detour; None if it does
+        not fit.
+        """
         task = self.task
         problem = task.problem
         options = problem.options

@@ -64,7 +64,10 @@ def converged(size: Size) -> slice:
 
 
 def claims_of(reproduction: Reproduction) -> list[dict[str, Any]]:
-    """Return the rows of claims.json, the key ones first. `measured` is the mean over seeds, and `spread` their deviation."""
+    """Return the rows of claims.json, the key ones first.
+
+    `measured` is the mean over seeds, and `spread` their deviation.
+    """
     size = reproduction.size
     named = [
         (name, claim)

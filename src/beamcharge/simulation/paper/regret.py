@@ -28,7 +28,8 @@ class Regret(NamedTuple):
 
 
 def regret_of(reproduction: Reproduction, drifting: bool) -> Regret:
-    """Return U1's regret. The theorems' constants are not measurable, so each is taken at a value that favours a low bound.
+    """Return U1's regret. The theorems' constants are not measurable, so each is taken at a value that favours a low
+    bound.
 
     B is the slope of the utility at a full battery, which is its least. Both gaps are alpha times the mean bound, the
     most that the least gap can be.

@@ -111,7 +111,9 @@ class FactsRun(Run):
     """What the theorems need to know of a world, and the count of its joint arms."""
 
     def execute(self, on_round: Callable[[], None] = lambda: None) -> Floats:
-        """Return (V, the joint arms, those whose beams overlap, one charger's policies); NaN for what does not apply."""
+        """Return (V, the joint arms, those whose beams overlap, one charger's policies); NaN for what does not
+        apply.
+        """
         scene = World(self.scenario, self.seed).scene
         for _ in range(self.scenario.rounds):
             on_round()
