@@ -20,11 +20,17 @@ from beamcharge.arrays import Floats, Ints, Records, new_records
 from beamcharge.compiled import inlined, kernel, subroutine
 from beamcharge.compiled.reference import by_reference
 from beamcharge.parallel import checkpoint, spans
+from beamcharge.site.nearest import neighbours
 from beamcharge.site.roads import Roads, distance_m, find_way
 from beamcharge.site.settings import Site
+from beamcharge.site.walls import crossings
 
 _SAME_POINT_M = 1e-9
-_LEGS_A_CALL = 2000
+_LEGS_A_CALL = 500
+_MOST_PLAIN_CORNERS = 150
+_PATCH_M = 3.0
+_NUM_PATCH_NEIGHBOURS = 9
+_DETOUR_BITS = 17
 
 PLACE = np.dtype(
     [
@@ -35,6 +41,7 @@ PLACE = np.dtype(
         ("gate_x", "f8"),
         ("gate_y", "f8"),
         ("settle_s", "f8"),
+        ("patch", "i8"),  # see `patches_of`; 0 for none
     ]
 )
 # The robot arrives at a point facing `heading`, having set out for it from the one before at `set_out_s`.
@@ -91,12 +98,19 @@ class Drive(NamedTuple):
 
 
 class Legs(NamedTuple):
-    """A motion as one thread's kernels take it. `memo` keeps recent answers, and `path` is scratch."""
+    """A motion as one thread's kernels take it.
+
+    Attributes:
+        memo: recent answers.
+        detours: what the way round obstacles adds between two patches; empty if every leg is to be exact.
+        path: scratch.
+    """
 
     places: Records
     drive: Drive
     roads: Roads
     memo: Records
+    detours: Records
     path: Records
 
 
@@ -108,15 +122,22 @@ class Motion:
     drive: Drive
     roads: Roads
 
+    @property
+    def roads_are_intricate(self) -> bool:
+        """Whether finding a path costs far more than the rest of a search's move."""
+        return len(self.roads.corners) > _MOST_PLAIN_CORNERS
+
     def with_places(self, more: Records) -> "Motion":
         """Return this motion with further places after its own."""
         return replace(self, places=np.concatenate([self.places, more]))
 
     def for_thread(self, memo_bits: int = 0) -> Legs:
-        """Return the kernels' view, which remembers up to 2^memo_bits legs."""
+        """Return the kernels' view, which remembers up to 2^memo_bits legs. A search's view may estimate long ones."""
         memo = new_records(_REMEMBERED, 1 << memo_bits, leg=-1)
         path = np.empty(len(self.roads.corners) + 4, _POINT)
-        return Legs(self.places, self.drive, self.roads.with_scratch(), memo, path)
+        estimates = memo_bits > 0 and self.roads_are_intricate
+        detours = new_records(_REMEMBERED, estimates << _DETOUR_BITS, leg=-1)
+        return Legs(self.places, self.drive, self.roads.with_scratch(), memo, detours, path)
 
     def legs_s(self, starts: Ints | int, ends: Ints | int) -> Floats:
         """Return each leg's time, from setting out to being ready to beam; inf where there is no way."""
@@ -143,6 +164,25 @@ class Motion:
         _time_legs(legs, np.array([[start, end]]), np.empty(1))
         path = legs.path[~np.isnan(legs.path["x"])]
         return np.column_stack([path["x"], path["y"]])
+
+
+def patches_of(stops: Floats, roads: Roads) -> Ints:
+    """Number, from 1, the groups of stops [stop, xy] that share a square of the floor with no wall between them.
+
+    Among many obstacles, a search takes all legs from one patch to another to need the same detour. What it finds is
+    then timed exactly, and cut to fit.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    places, place = np.unique(stops, axis=0, return_inverse=True)
+    near = neighbours(places, places, _NUM_PATCH_NEIGHBOURS)[1]
+    one = np.repeat(np.arange(len(places)), near.shape[1])
+    other = near.ravel()
+    square = places // _PATCH_M
+    is_joined = (square[one] == square[other]).all(axis=1) & (crossings(roads.edges, places[one], places[other]) == 0)
+    graph = coo_array((np.ones(is_joined.sum()), (one[is_joined], other[is_joined])), shape=(len(places),) * 2)
+    return 1 + connected_components(graph, directed=False)[1][place]
 
 
 @inlined
@@ -204,6 +244,28 @@ def _lay_path(legs: Legs, start: int, end: int) -> int:
 
 
 @subroutine
+def _exact_s(legs: Legs, start: int, end: int) -> float:
+    size = _lay_path(legs, start, end)
+    drive_s = _time_path(legs.drive, legs.path, size, legs.places[start].heading, legs.places[end].heading)
+    return drive_s + legs.places[end].settle_s if size >= 0 else math.inf
+
+
+@subroutine
+def _estimated_s(legs: Legs, start: int, end: int) -> float:
+    """Return the time of the straight line, plus the detour that the first leg between these two patches needed."""
+    here = legs.places[start]
+    there = legs.places[end]
+    size = _append(legs.path, _append(legs.path, 0, here.x, here.y), there.x, there.y)
+    straight_s = _time_path(legs.drive, legs.path, size, here.heading, there.heading)
+    pair = min(here.patch, there.patch) * 40_503_001 + max(here.patch, there.patch)
+    detour = legs.detours[pair & (len(legs.detours) - 1)]
+    if detour.leg != pair:
+        detour.leg = pair
+        detour.seconds = _exact_s(legs, start, end) - straight_s
+    return straight_s + detour.seconds
+
+
+@subroutine
 def leg_s(legs: Legs, start: int, end: int) -> float:
     """Return the time from setting out from one place to being ready to beam at another; inf if there is no way."""
     if start == end:
@@ -211,11 +273,11 @@ def leg_s(legs: Legs, start: int, end: int) -> float:
     leg = start * len(legs.places) + end
     remembered = legs.memo[(start * 40_503 + end) & (len(legs.memo) - 1)]
     if remembered.leg != leg:
-        size = _lay_path(legs, start, end)
+        here = legs.places[start]
         there = legs.places[end]
-        drive_s = _time_path(legs.drive, legs.path, size, legs.places[start].heading, there.heading)
+        is_estimated = len(legs.detours) > 0 and here.patch != there.patch and min(here.patch, there.patch) > 0
         remembered.leg = leg
-        remembered.seconds = drive_s + there.settle_s if size >= 0 else math.inf
+        remembered.seconds = _estimated_s(legs, start, end) if is_estimated else _exact_s(legs, start, end)
     return remembered.seconds
 
 

@@ -13,7 +13,7 @@ from beamcharge.radio.units import from_db
 from beamcharge.site import grid
 from beamcharge.site.hardware import errors_of, harvester_of, propagation_of
 from beamcharge.site.layout import given_docks, lay_out
-from beamcharge.site.motion import PLACE, Drive, Motion
+from beamcharge.site.motion import PLACE, Drive, Motion, patches_of
 from beamcharge.site.nearest import nearest
 from beamcharge.site.sensors import Sensors, positions, reprojected
 from beamcharge.site.settings import Site
@@ -84,7 +84,12 @@ class Scene:
         stops = _places(self.poses, self.stops)
         stops["settle_s"] = drive.settle_s
         docked = np.column_stack([self.docks, np.full(len(self.docks), self.dock_heading_rad)])
-        return Motion(np.concatenate([stops, _places(docked, self.layout.gates)]), drive, self.layout.roads)
+        motion = Motion(np.concatenate([stops, _places(docked, self.layout.gates)]), drive, self.layout.roads)
+        if motion.roads_are_intricate:
+            # A dock is a patch to itself.
+            patch = patches_of(self.stops, motion.roads)
+            motion.places["patch"] = np.append(patch, patch.max() + 1 + np.arange(len(docked)))
+        return motion
 
     def dock_place(self, charger: int) -> int:
         """Return the place in `motion` where this charger starts and ends."""
