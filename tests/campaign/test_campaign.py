@@ -133,6 +133,7 @@ def test_harvested_power_off_mark_stops_and_skipped_stops_teach_the_same(campaig
                 for row in rows[4:]
             ]
         )
+        assert max(map(abs, gains(campaign).values())) > 0.3
         assert gains(rough) == pytest.approx(gains(campaign), abs=1)
 
 

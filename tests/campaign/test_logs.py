@@ -201,3 +201,10 @@ def test_a_time_with_no_zone_is_local(campaign, monkeypatch):
         time.tzset()
     campaign.observe([dict(zip(("time", "sensor", "voltage_v"), (at(s), *rest))) for s, *rest in SAMPLES])
     assert_has_the_samples(campaign)
+
+
+@pytest.mark.parametrize("stamp", [at(310), "after lunch"])
+def test_one_level_a_sensor_needs_no_start_whatever_its_time_column_holds(campaign, stamp):
+    campaign.plan(SENSORS)
+    campaign.observe([{"time": stamp, "sensor": "door", "battery_j": 0.7}])
+    assert campaign.plan(SENSORS).sensors[1].start_j == 0.7

@@ -18,7 +18,7 @@ from beamcharge.files.atomic import write_files
 from beamcharge.learning import Scene
 from beamcharge.report import write_plan
 from tests.files.test_site import site_from
-from tests.support import driven_points, robot_site, scattered, shared, small_site
+from tests.support import assert_drivable, driven_points, robot_site, scattered, shared, small_site
 
 FREE, WALL, GREY = 254, 0, 205
 
@@ -235,3 +235,13 @@ def test_links_and_permissions_are_kept(tmp_path):
     write_files({tmp_path / "link": "new"})
     assert (tmp_path / "link").is_symlink()
     assert ((tmp_path / "real").read_text(), (tmp_path / "real").stat().st_mode & 0o777) == ("new", 0o600)
+
+
+def test_among_many_obstacles_the_estimated_detours_still_give_an_exact_and_good_plan():
+    corners = np.mgrid[1:20:2, 1:20:2].reshape(2, -1).T[:, None] + 0.4 * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    sensors, site = scattered(14, 20), small_site(1200, round={"effort": 0.3})
+    plan = bc.plan_round(sensors, site.replace(area={"obstacles": corners.tolist()}))
+    assert_drivable(plan.to_dict())
+    route = shapely.LineString(driven_points(plan.to_dict()["chargers"][0]))
+    assert route.distance(shapely.multipolygons(shapely.polygons(corners))) > 0.299
+    assert plan.utility > 0.9 * bc.plan_round(sensors, site).utility

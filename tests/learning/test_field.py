@@ -73,7 +73,7 @@ def test_a_sudden_change_is_followed():
     assert shares[-3:].mean() > 0.95
 
 
-@pytest.mark.parametrize(("distance_m", "low", "high"), [(0, 0, 0.5), (2, 0.8, 1)])
+@pytest.mark.parametrize(("distance_m", "low", "high"), [(0, 0, 0.45), (2, 0.8, 1)])
 def test_stops_share_shadowing_as_far_as_the_data_supports(distance_m, low, high):
     sizes = run(scenario(rounds=4, shadowing_db=4, shadowing_distance_m=distance_m))[1]._belief().variances
     assert low <= sizes.smooth_share <= high
@@ -108,4 +108,5 @@ def test_a_full_battery_does_not_lower_the_estimate():
     setting = scenario(rounds=3, batteries="carried")
     setting = replace(setting, site=setting.site.replace(sensors={"capacity_j": 0.05}))
     _, learner, world = run(setting, lambda readings, _: replace(readings, received_w=readings.received_w * np.nan))
+    assert np.isfinite(learner._known.drains.mean_w).any()
     assert (learner._belief().received_w.max() / world.scene.model_w.max()) > 0.9

@@ -126,6 +126,7 @@ def test_the_map_zooms_and_pans_and_tells_a_sensors_story(visit, planned):
     assert "first visited after" in page.inner_text("#story")
     whole = [float(part) for part in page.get_attribute("#map", "viewBox").split()]
     size = dot.bounding_box()["width"]
+    assert page.locator(".stops use").first.bounding_box()["width"] < size < 20
     page.click("#nearer")
     box = page.locator("#map").bounding_box()
     page.mouse.move(box["x"] + 100, box["y"] + 100)

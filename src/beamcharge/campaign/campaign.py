@@ -1,6 +1,7 @@
 """Plan, drive, observe, and plan better."""
 
 import hashlib
+import itertools
 import json
 from datetime import datetime
 from pathlib import Path
@@ -83,10 +84,10 @@ class Campaign:
         sensors = _in_the_frame(database, sensors, site)
         scene = scene_for(sensors, site, progress)
         digest = _digest(sensors, site, seed, start)
-        while True:
+        for attempt in itertools.count():
             with database.reading():
                 record = Record(database)
-                before = _state_of(record)
+                before = _state_of(record, attempt)
                 number = _next_round(record, digest)
                 if number is None:
                     return record.plan(record.latest_round)
@@ -98,14 +99,15 @@ class Campaign:
             with database.writing():
                 record = Record(database)
                 # No lock was held meanwhile. If another process has added to the record, the plan is out of date.
-                is_current = _state_of(record) == before
+                is_current = _state_of(record, attempt) == before
                 if is_current:
                     record.store_plan(plan, digest, start, last_import)
                     database.store_setting("site", _as_json(site))
                     database.store_setting("origin", json.dumps(scene.origin))
             lessons.cache(database)
             if is_current:
-                return plan
+                break
+        return plan
 
     def observe(
         self,
@@ -220,8 +222,10 @@ def _in_the_frame(database: Database, sensors: Sensors, site: Site) -> Sensors:
     return reprojected(sensors, tuple(origin) if origin else site.area.origin)
 
 
-def _state_of(record: Record) -> list[Any]:
-    return [record.database.rows("SELECT round, input FROM rounds ORDER BY round DESC LIMIT 1"), record.imports]
+def _state_of(record: Record, attempt: int) -> list[Any]:
+    """Return what a plan must be up to date with. A record that never rests is not waited for twice."""
+    latest = record.database.rows("SELECT round, input FROM rounds ORDER BY round DESC LIMIT 1")
+    return [latest, record.is_observed(record.latest_round), record.imports if attempt == 0 else None]
 
 
 def _next_round(record: Record, digest: str) -> int | None:

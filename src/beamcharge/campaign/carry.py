@@ -10,7 +10,7 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.campaign.record import Record
 from beamcharge.errors import counted
-from beamcharge.site.sensors import Sensors, batteries_of, or_default
+from beamcharge.site.sensors import Sensors, batteries_of, lacks_level, or_default
 from beamcharge.site.settings import Site
 
 
@@ -19,7 +19,7 @@ def with_reported_levels(record: Record, sensors: Sensors, site: Site, drain_w: 
 
     `drain_w` [sensor] is NaN where none is learned.
     """
-    wanted = {sensors.ids[index]: index for index in np.flatnonzero(sensors.lacks_level)}
+    wanted = {sensors.ids[index]: index for index in np.flatnonzero(lacks_level(sensors, site))}
     level_j = np.full(len(sensors), np.nan)
     age_s = np.zeros(len(sensors))
     for name, reported_j, since_s in _reports(record, at) if wanted else ():

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
@@ -15,6 +16,8 @@ from beamcharge.campaign.replay import Driven
 from beamcharge.campaign.rows import rows_of
 from beamcharge.errors import InputError, counted
 from beamcharge.files.logs import is_of_a_robot
+from beamcharge.files.tables.kinds import POWERS
+from beamcharge.files.tables.moments import read_moments
 from beamcharge.files.tables.table import Table
 from beamcharge.site.settings import Site
 from beamcharge.times import duration, in_words
@@ -52,6 +55,7 @@ class Intake:
         record = self.record
         kind = ROBOT if is_of_a_robot(table.headers) else SENSORS
         number = self._round_meant(table)
+        self._drop_idle_times(table, number)
         rows = rows_of(table, record, self.site, number, self._zone(number))
         if self.replace:
             self._withdraw_replaced(table, kind, number)
@@ -89,6 +93,21 @@ class Intake:
         if self.replace:
             return max((each.round for each in record.imports), default=latest)
         return latest
+
+    def _drop_idle_times(self, table: Table, number: int) -> None:
+        """Readings by beam, or one level a sensor, need no times. Where those cannot be placed, they are left out."""
+        sensors = table.texts.get("sensor", [])
+        is_by_beam = {"code_word", "x"} <= table.numbers.keys() or {"code_word", "lon"} <= table.numbers.keys()
+        has_only_levels = table.numbers.keys().isdisjoint((*POWERS, "voltage_v"))
+        needs_no_time = is_by_beam or (has_only_levels and len(set(sensors)) == len(sensors))
+        is_clocked = self.started or any(not math.isnan(span.start_s) for span in self.record.spans.values())
+        if "time" not in table.texts or not sensors or not needs_no_time or is_clocked:
+            return
+        with suppress(InputError):
+            if not read_moments(table, None).is_unix:
+                return
+        del table.texts["time"]
+        table.grid.notes.append(f"it is not known when round {number} started, so the times were ignored")
 
     def _zone(self, number: int) -> tzinfo | None:
         """A log that names no zone is taken to be in that of its round's start."""

@@ -5,7 +5,6 @@ long as still lets the robot get home at its measured pace. And whatever is unde
 from which it can.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -17,15 +16,14 @@ from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
 from beamcharge.live.params import PARAMS
 from beamcharge.live.pilot import Errand, Pilot
-from beamcharge.live.replanning import Situation, Standing, replan
+from beamcharge.live.reckoning import Reckoning, as_route
+from beamcharge.live.replanning import Situation, replan
 from beamcharge.live.telemetry import Gauges
-from beamcharge.live.vda5050 import ENDED, Node
-from beamcharge.live.ways import Way, Ways
+from beamcharge.live.ways import Way
 from beamcharge.planners.clock import Clock
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route, visit_starts
 
-_AT_THE_DOCK_M = 0.3
 _DEADLINE = "must leave to be home in time"
 _BLOCKED = "is blocked"
 _FULL = "has filled its sensor early"
@@ -56,23 +54,23 @@ class Driver:
         self._tell = tell
         self._rng = rng
         self._replans = replans
-        self._ways = Ways(problem.scene)
+        self._reckoning = Reckoning(problem, journal, pilots, link)
+        self._ways = self._reckoning.ways
         self._index_of = {name: index for index, name in enumerate(problem.scene.ids)}
         self._is_urgent = np.zeros(len(self._index_of), bool)
         self._visited: set[int] = set()
         self._why_replan: str | None = None
-        self._spare_s = [self._spare_time_s(pilot, pace=1.0) for pilot in pilots]
+        self._spare_s = [self._reckoning.spare_time_s(pilot, pace=1.0) for pilot in pilots]
         self._waiting_since_s: dict[int, float] = {}
-        self._beam_s = [0.0] * len(pilots)
-        self._ways_home: dict[int, tuple[list[float], Way]] = {}
-        self._harvests_w: dict[tuple[int, int], Floats] = {}
         self.num_replans = 0
 
     def harvest_w(self) -> Floats | float:
         """Return what the beams that are on are believed to give each [sensor]."""
         errands = (pilot.memory.errand for pilot in self._pilots)
         return sum(
-            self._beam_w(errand.place, errand.playing.code_word) for errand in errands if errand and errand.playing
+            self._reckoning.beam_w(errand.place, errand.playing.code_word)
+            for errand in errands
+            if errand and errand.playing
         )
 
     def send_all_home(self) -> None:
@@ -100,9 +98,9 @@ class Driver:
         for pilot in self._pilots:
             errand = pilot.memory.errand
             beam = errand and errand.playing
-            if not (errand and beam) or self._beams_left_s(errand) < PARAMS.worth_cutting_s:
+            if not (errand and beam) or self._reckoning.beams_left_s(errand) < PARAMS.worth_cutting_s:
                 continue
-            is_served = self._beam_w(errand.place, beam.code_word).argmax() == sensor
+            is_served = self._reckoning.beam_w(errand.place, beam.code_word).argmax() == sensor
             if is_served and level >= PARAMS.full:
                 pilot.call_off(_FULL)
             elif is_news and not is_served and not any(other.is_idle and other.is_available for other in self._pilots):
@@ -112,7 +110,7 @@ class Driver:
     def hear_of_end(self, pilot: Pilot, errand: Errand) -> None:
         """Take in how an errand ended."""
         memory = pilot.memory
-        self._beam_s[pilot.charger] += sum(beam.duration_s for beam in errand.beams if beam.started_s)
+        self._reckoning.beam_s[pilot.charger] += sum(beam.duration_s for beam in errand.beams if beam.started_s)
         if errand.arrived_s is not None:
             self._visited.add(errand.place)
         if not errand.beams and errand.arrived_s is not None:
@@ -142,21 +140,9 @@ class Driver:
                 self._watch(pilot, pilot.memory.errand)
             elif pilot.is_idle and pilot.is_available:
                 self._send_on(pilot)
-            elif pilot.is_idle and self._left_s(pilot) < 0 and self._is_at_dock(pilot):
+            elif pilot.is_idle and self._reckoning.left_s(pilot) < 0 and self._reckoning.is_at_dock(pilot):
                 self._tell(f"{pilot.channel.name} never left its dock")
                 pilot.memory.home_s = self._link.now_s()
-
-    def _left_s(self, pilot: Pilot) -> float:
-        """Return a robot's time to the deadline.
-
-        Those of a fleet come home in turn, and may have to wait on the way.
-        """
-        left_s = self._journal.started_s + self._problem.deadline_s - self._link.now_s()
-        if len(self._pilots) == 1:
-            return left_s
-        across_m = np.hypot(*np.ptp(self._problem.scene.layout.bounds, axis=0))
-        turn_s = pilot.memory.pace.factor * across_m / self._problem.motion.drive.speed_m_s / 2
-        return left_s - min((pilot.charger + 1) * turn_s, self._problem.deadline_s / 5)
 
     def _watch(self, pilot: Pilot, errand: Errand) -> None:
         if not errand.beams:
@@ -165,11 +151,11 @@ class Driver:
         half_turn_s = (
             math.pi * self._problem.motion.drive.turn_s_per_rad * (pace.factor if pace.timed else PARAMS.unknown_pace)
         )
-        home = self._way_home(pilot).leg
+        home = self._reckoning.way_home(pilot).leg
         home_s = pace.at_most_s(home)
         if not pace.timed and errand.arrived_s is None:  # on its first leg, the way back takes as long as the way out
             home_s = max(home.planned_s, self._link.now_s() - errand.released_s) * PARAMS.caution
-        if self._left_s(pilot) < home_s + PARAMS.margin_s / 2:
+        if self._reckoning.left_s(pilot) < home_s + PARAMS.margin_s / 2:
             pilot.call_off(_DEADLINE)
         elif pilot.blocked_for_s > PARAMS.blocked_s + half_turn_s:
             pilot.call_off(_BLOCKED)
@@ -183,11 +169,11 @@ class Driver:
         while memory.route:
             if self._release_visit(pilot):
                 return
-        if self._is_at_dock(pilot) and memory.order is None:
+        if self._reckoning.is_at_dock(pilot) and memory.order is None:
             memory.home_s = self._link.now_s()
             return
         dock = self._problem.dock_place(pilot.charger)
-        way = self._ways.clear_way(memory.pose, dock, self._others_paths(pilot)) or self._last_resort(pilot)
+        way = self._ways.clear_way(memory.pose, dock, self._reckoning.others_paths(pilot)) or self._last_resort(pilot)
         if way:
             self._waiting_since_s.pop(pilot.charger, None)
             pilot.release(dock, self._ways.pose_of(dock), way, [], [])
@@ -195,12 +181,12 @@ class Driver:
     def _release_visit(self, pilot: Pilot) -> bool:
         """Release the route's next visit, or wait to. Return False if it was given up instead."""
         memory = pilot.memory
-        route = _as_route(memory.route)
+        route = as_route(memory.route)
         size = [*visit_starts(route.stop), len(route)][1]
         visit = route[:size]
         stop = int(visit.stop[0])
-        way = self._ways.clear_way(memory.pose, stop, self._others_paths(pilot))
-        available = self._slots_that_fit(pilot, stop, way or self._ways.to(memory.pose, stop))
+        way = self._ways.clear_way(memory.pose, stop, self._reckoning.others_paths(pilot))
+        available = self._reckoning.slots_that_fit(pilot, stop, way or self._ways.to(memory.pose, stop))
         has_waited = way is None and self._waited_s(pilot) > PARAMS.most_wait_s
         if available < 1 or stop in self._journal.barred or has_waited:
             self._waiting_since_s.pop(pilot.charger, None)
@@ -218,28 +204,15 @@ class Driver:
             for word, count in zip(visit.code_word.tolist(), slots.tolist())
             if count
         ]
-        pilot.release(stop, self._ways.pose_of(stop), way, beams, self._horizon(pilot, stop))
+        pilot.release(stop, self._ways.pose_of(stop), way, beams, self._reckoning.horizon(pilot, stop))
         return True
-
-    def _slots_that_fit(self, pilot: Pilot, stop: int, way: Way) -> int:
-        pace = pilot.memory.pace
-        back = self._ways.to(self._ways.pose_of(stop), self._problem.dock_place(pilot.charger)).leg
-        left_s = self._left_s(pilot) - PARAMS.margin_s
-        driving_s = pace.at_most_s(way.leg) + pace.at_most_s(back)
-        budget = self._problem.budget(pilot.charger)
-        by_energy_s = (
-            self._energy_j(pilot) - pace.factor * (way.leg.planned_s + back.planned_s) * budget.driving_w
-        ) / budget.transmitting_w
-        slots = min(left_s - driving_s, by_energy_s) // self._problem.slot_s
-        is_worth_a_try = not pace.timed and way.leg.length_m >= PARAMS.least_leg_m and by_energy_s > 0
-        return int(max(slots, is_worth_a_try and left_s > way.leg.planned_s + back.planned_s + self._problem.slot_s))
 
     def _mend_route(self, pilot: Pilot) -> None:
         """Replan if something has happened, or if the route has become too long or too short for the time left."""
         memory = pilot.memory
-        spare_s = self._spare_time_s(pilot, memory.pace.factor)
-        tolerance_s = PARAMS.trimmed_share * max(self._left_s(pilot), 0) + 2 * PARAMS.margin_s
-        route = _as_route(memory.route)
+        spare_s = self._reckoning.spare_time_s(pilot, memory.pace.factor)
+        tolerance_s = PARAMS.trimmed_share * max(self._reckoning.left_s(pilot), 0) + 2 * PARAMS.margin_s
+        route = as_route(memory.route)
         if (
             len(route)
             and spare_s < -tolerance_s
@@ -251,7 +224,10 @@ class Driver:
             and spare_s > max(self._spare_s[pilot.charger], 0) + PARAMS.gained_share * self._problem.deadline_s
         ):
             self._why_replan = self._why_replan or f"{pilot.channel.name} is ahead"
-        if self._why_replan and self._left_s(pilot) > self._way_home(pilot).leg.planned_s + 2 * PARAMS.margin_s:
+        if (
+            self._why_replan
+            and self._reckoning.left_s(pilot) > self._reckoning.way_home(pilot).leg.planned_s + 2 * PARAMS.margin_s
+        ):
             self._replan(self._why_replan)
         elif spare_s < 0:
             fitting = int(route.num_slots.sum() + spare_s // self._problem.slot_s)
@@ -269,12 +245,14 @@ class Driver:
         level_j = self._gauges.level_j.copy()
         for errand in (pilot.memory.errand for pilot in self._pilots):
             if errand and errand.beams:
-                level_j += self._beam_w(errand.place, errand.beams[-1].code_word) * self._beams_left_s(errand)
+                level_j += self._reckoning.beam_w(
+                    errand.place, errand.beams[-1].code_word
+                ) * self._reckoning.beams_left_s(errand)
         # The simulated clock stands still while we think, and a seed must give one result there.
         thinking_s = 0.0 if self._link.is_simulated else PARAMS.replan_s
-        left_s = max(self._left_s(pilot) for pilot in self._pilots)
+        left_s = max(self._reckoning.left_s(pilot) for pilot in self._pilots)
         situation = Situation(
-            robots=[self._standing(pilot, left_s) for pilot in self._pilots],
+            robots=[self._reckoning.standing(pilot, left_s) for pilot in self._pilots],
             level_j=np.minimum(level_j, self._gauges.batteries.capacity_j),
             left_s=left_s - PARAMS.margin_s - thinking_s,
             pace=max(pilot.memory.pace.factor for pilot in self._pilots),
@@ -285,60 +263,7 @@ class Driver:
         routes = replan(self._problem, situation, self._rng, Clock.started(thinking_s or None))
         for pilot, route in zip(self._pilots, routes):
             pilot.memory.route = _as_list(route)
-        self._spare_s = [self._spare_time_s(pilot, pilot.memory.pace.factor) for pilot in self._pilots]
-
-    def _standing(self, pilot: Pilot, left_s: float) -> Standing:
-        memory = pilot.memory
-        errand = memory.errand
-        route = _as_route(memory.route)
-        earlier_s = left_s - self._left_s(pilot)
-        if memory.home_s is not None or not pilot.is_available or (errand and not errand.beams):
-            return Standing(self._ways.pose_of(self._problem.dock_place(pilot.charger)), math.inf, 0.0, Route.empty())
-        if errand is None:
-            return Standing(memory.pose, earlier_s, self._energy_j(pilot), route)
-        arrives_s = errand.arrived_s or errand.released_s + memory.pace.factor * errand.leg.planned_s
-        ready_s = max(arrives_s - self._link.now_s(), 0) + self._beams_left_s(errand)
-        return Standing(errand.pose, earlier_s + ready_s, self._energy_j(pilot), route)
-
-    def _spare_time_s(self, pilot: Pilot, pace: float) -> float:
-        route = _as_route(pilot.memory.route)
-        places = np.append(route.stop, self._problem.dock_place(pilot.charger))
-        drive_s = self._ways.to(pilot.memory.pose, int(places[0])).leg.planned_s
-        drive_s += self._problem.legs_s(places[:-1], places[1:]).sum() if len(route) else 0
-        return float(
-            self._left_s(pilot) - PARAMS.margin_s - pace * drive_s - route.num_slots.sum() * self._problem.slot_s
-        )
-
-    def _energy_j(self, pilot: Pilot) -> float:
-        budget = self._problem.budget(pilot.charger)
-        beam_s = self._beam_s[pilot.charger]
-        other_s = max(self._link.now_s() - self._journal.started_s - beam_s, 0)
-        return min(budget.energy_j - beam_s * budget.transmitting_w - other_s * budget.driving_w, 1e18)
-
-    def _beams_left_s(self, errand: Errand) -> float:
-        now_s = self._link.now_s()
-        waiting = (beam for beam in errand.beams if beam.status not in ENDED)
-        return sum(max(beam.duration_s - (now_s - (beam.started_s or now_s)), 0) for beam in waiting)
-
-    def _beam_w(self, stop: int, code_word: int) -> Floats:
-        if (stop, code_word) not in self._harvests_w:
-            self._harvests_w[stop, code_word] = self._problem.harvest_w([stop], [code_word])[0]
-        return self._harvests_w[stop, code_word]
-
-    def _way_home(self, pilot: Pilot) -> Way:
-        pose = pilot.memory.pose
-        if pilot.charger not in self._ways_home or self._ways_home[pilot.charger][0] != pose:
-            self._ways_home[pilot.charger] = (pose, self._ways.to(pose, self._problem.dock_place(pilot.charger)))
-        return self._ways_home[pilot.charger][1]
-
-    def _is_at_dock(self, pilot: Pilot) -> bool:
-        return math.dist(pilot.memory.pose[:2], self._problem.scene.docks[pilot.charger]) < _AT_THE_DOCK_M
-
-    def _others_paths(self, pilot: Pilot) -> list[Floats]:
-        """Return what the other robots occupy. One that is parked in a shared dock is in nobody's way."""
-        dock = self._problem.scene.docks[pilot.charger]
-        paths = (other.path_ahead() for other in self._pilots if other is not pilot)
-        return [path for path in paths if len(path) > 1 or math.dist(path[0], dock) > _AT_THE_DOCK_M]
+        self._spare_s = [self._reckoning.spare_time_s(pilot, pilot.memory.pace.factor) for pilot in self._pilots]
 
     def _waited_s(self, pilot: Pilot) -> float:
         return self._link.now_s() - self._waiting_since_s.setdefault(pilot.charger, self._link.now_s())
@@ -349,8 +274,8 @@ class Driver:
         Move those that stand in it; if nobody can move, it must find its own way.
         """
         others = [other for other in self._pilots if other is not pilot and other.memory.home_s is None]
-        way = self._way_home(pilot)
-        if self._left_s(pilot) < pilot.memory.pace.at_most_s(way.leg):
+        way = self._reckoning.way_home(pilot)
+        if self._reckoning.left_s(pilot) < pilot.memory.pace.at_most_s(way.leg):
             dock = self._problem.dock_place(pilot.charger)
             for other in others:
                 is_in_the_way = self._ways.clear_way(pilot.memory.pose, dock, [other.path_ahead()]) is None
@@ -360,23 +285,6 @@ class Driver:
             self._tell(f"{pilot.channel.name} has no clear way home, and must get past the others by itself")
             return way
         return None
-
-    def _horizon(self, pilot: Pilot, stop: int) -> list[Node]:
-        """Return the next few corners and stops, which tell the robot what is likely to come."""
-        route = _as_route(pilot.memory.route)
-        dock = self._problem.dock_place(pilot.charger)
-        places = [stop, *[*route.stop[visit_starts(route.stop)].tolist(), dock][: PARAMS.num_horizon_stops]]
-        nodes: list[Node] = []
-        for start, end in itertools.pairwise(places):
-            for x_m, y_m in self._problem.motion.points(start, end)[1:-1].tolist():
-                nodes.append(Node(f"later-{len(nodes)}", x_m, y_m))
-            x_m, y_m, heading_rad = self._ways.pose_of(end)
-            nodes.append(Node("dock" if end == dock else f"later-{len(nodes)}", x_m, y_m, heading_rad))
-        return nodes
-
-
-def _as_route(beams: list[tuple[int, int, int]]) -> Route:
-    return Route(*np.array(beams, np.int64).reshape(-1, 3).T)
 
 
 def _as_list(route: Route) -> list[tuple[int, int, int]]:

@@ -14,7 +14,7 @@ from beamcharge.rounds.schedule import Schedule
 from beamcharge.rounds.utility import Utility
 from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors import Sensors, capacitors_of
+from beamcharge.site.sensors import Sensors, capacitors_of, lacks_level
 from beamcharge.site.settings import Site
 
 _TABLES = ("charger", "robot", "antenna", "round", "area", "channel", "sensors")
@@ -42,7 +42,7 @@ def _idle_keys(site: Site, sensors: Sensors) -> set[str]:
     is_in_use = {
         "capacity_j": not has_capacity.all(),
         "drain_w": np.isnan(sensors.drain_w).any(),
-        "battery_pct": sensors.lacks_level.any(),
+        "battery_pct": lacks_level(sensors, site).any(),
         "coherent": site.charger.count > 1,
         "separation_m": site.charger.count > 1,
         "driving_w": site.charger.battery_wh,

@@ -76,8 +76,8 @@ def _charts(sizing: Mapping[str, Any]) -> dict[str, bytes]:
     style.tidy(batteries, "hours from now", "battery (%)")
 
     downtime = style.axes_or_new(None, 8, 2.8)
-    counts = [str(fleet["chargers"]) for fleet in sizing["fleets"]]
-    shares_pct = [fleet["downtime_pct"] for fleet in sizing["fleets"]]
+    counts = ["none", *(str(fleet["chargers"]) for fleet in sizing["fleets"])]
+    shares_pct = [sizing["uncharged_downtime_pct"], *(fleet["downtime_pct"] for fleet in sizing["fleets"])]
     downtime.bar_label(downtime.bar(counts, shares_pct, 0.4, color=style.colour_of(0)), fmt="%.1f %%")
     downtime.set(ylim=(0, max(*shares_pct, 1) * 1.2), xlim=(-0.7, len(counts) - 0.3))
     style.tidy(downtime, "chargers", "time spent empty (%)")

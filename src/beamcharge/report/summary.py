@@ -40,7 +40,8 @@ def will_not_last(plan: Plan, sensor: SensorPlan) -> bool:
         return True
     if plan.period_s is None or sensor.lasts_until_s is None:
         return False
-    return sensor.lasts_until_s < (sensor.next_visit_s or 2 * plan.period_s) or sensor.let_go
+    is_never_visited = sensor.let_go or sensor.out_of_reach
+    return is_never_visited or sensor.lasts_until_s < (sensor.next_visit_s or 2 * plan.period_s)
 
 
 def story(plan: Plan, sensor: SensorPlan, first_beam_s: float | None) -> list[str]:
@@ -92,7 +93,7 @@ def _of_the_long_run(plan: Plan) -> Iterator[Line]:
             detail += f"; {soonest.id} would be the first to run out, after {duration(runs_out_s(soonest))}"
         yield Line("Next visit", "every sensor lasts until its next visit", detail)
     if let_go := [sensor for sensor in plan.sensors if sensor.let_go]:
-        detail = f"{some_of(sensor.id for sensor in let_go)}. `beamcharge size` says what would keep all"
+        detail = f"{some_of(sensor.id for sensor in let_go)}. The command size says what would keep all"
         yield Line("Let go", f"{_among(plan, let_go)} cost more time than there is", detail, alarm=True)
 
 

@@ -110,6 +110,7 @@ def size_site(
             {"chargers": count, "downtime_pct": 100 * trial.downtime_share, "keeps_up": trial.keeps_up}
             for count, trial in sorted(trials.items())
         ],
+        "uncharged_downtime_pct": 100 * sizer.uncharged_downtime_share(period_s),
         "coming_rounds": sizer.outlook(shown, period_s),
         "learned": campaign is not None,
         "notes": notes,
@@ -183,13 +184,19 @@ class _Sizer:
     def _keeps_all_up(self, count: int, period_s: float) -> bool:
         return self._trial(count, period_s, np.ones(len(self._sensors), bool), ends_early=True).keeps_up
 
-    def _trial(self, count: int, period_s: float, is_counted: Bools, ends_early: bool = False) -> _Trial:
-        batteries = self.problem(count).batteries
+    def uncharged_downtime_share(self, period_s: float) -> float:
+        """Return what a trial's downtime would be with no charger at all."""
+        drained_j = self.problem(1).batteries.drain_w * period_s * PARAMS.num_rounds
+        return float(np.mean(np.maximum(drained_j - self._first_j(period_s), 0) / np.maximum(drained_j, 1e-300)))
+
+    def _first_j(self, period_s: float) -> Floats:
+        batteries = self.problem(1).batteries
         periods = np.random.default_rng(self._seed).uniform(*PARAMS.first_periods, len(batteries.drain_w))
         start_j = np.minimum(periods * batteries.drain_w * period_s, batteries.capacity_j)
-        return self._play(
-            count, period_s, np.where(batteries.drain_w > 0, start_j, batteries.start_j), is_counted, ends_early
-        )
+        return np.where(batteries.drain_w > 0, start_j, batteries.start_j)
+
+    def _trial(self, count: int, period_s: float, is_counted: Bools, ends_early: bool = False) -> _Trial:
+        return self._play(count, period_s, self._first_j(period_s), is_counted, ends_early)
 
     def _play(self, count: int, period_s: float, start_j: Floats, is_counted: Bools, ends_early: bool) -> _Trial:
         self._progress(f"Simulating {count} charger(s) with a period of {duration(period_s)}")

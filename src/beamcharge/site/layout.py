@@ -15,6 +15,7 @@ from beamcharge.site.settings import Site, robot_radius_m
 if TYPE_CHECKING:
     from beamcharge.site.floor import Floor
 
+_SERVED_WITHIN_M = 3.0  # a sensor this far from a part of the floor counts half for it
 _BORDER_M = 1.0  # with no outline, the grid reaches this far beyond the sensors and docks
 
 
@@ -128,13 +129,16 @@ def _floor_of(site: Site, sensors: Floats, known: Floats) -> "Floor | None":
 
 
 def _default_dock(points: Floats, room: Ints, sensors: Floats, bounds: Floats) -> Floats:
-    """Return the point nearest the middle, on the part of the floor that is nearest to most sensors."""
+    """Return the point nearest the middle, on the part of the floor that serves the sensors best."""
     if not len(points):
         raise _no_stop()
-    served_from = room[nearest(points, sensors[:, :2])[1]]
-    num_served = np.bincount(served_from, minlength=room.max() + 1)
-    largest_of_best = np.lexsort((np.bincount(room), num_served))[-1]
-    points = points[room == largest_of_best]
+    nearest_to_some = np.unique(room[nearest(points, sensors[:, :2])[1]])
+
+    def service(number: int) -> float:
+        distance_m = nearest(points[room == number], sensors[:, :2])[0]
+        return float(np.sum(1 / (1 + (distance_m / _SERVED_WITHIN_M) ** 2)))
+
+    points = points[room == max(nearest_to_some, key=service)]
     return points[np.argmin(np.hypot(*(points - bounds.mean(axis=0)).T))]
 
 

@@ -41,11 +41,6 @@ class Sensors:
     def __len__(self) -> int:
         return len(self.ids)
 
-    @property
-    def lacks_level(self) -> Bools:
-        """Which sensors have no battery level of their own."""
-        return np.isnan(self.battery_j) & np.isnan(self.battery_pct) & np.isnan(_electrical(self, "voltage_v"))
-
 
 def sensors_at(xy_m: Floats) -> Sensors:
     """Return numbered sensors with nothing but a position."""
@@ -78,6 +73,12 @@ def capacitors_of(sensors: Sensors, site: Site) -> Capacitors:
     defaults = [getattr(site.sensors, name) for name in Capacitors._fields]
     columns = [_electrical(sensors, name) for name in Capacitors._fields]
     return Capacitors(*(or_default(own, np.nan if usual is None else usual) for own, usual in zip(columns, defaults)))
+
+
+def lacks_level(sensors: Sensors, site: Site) -> Bools:
+    """Return which sensors have no battery level of their own."""
+    from_volts_j = capacitors_of(sensors, site).energy_j(_electrical(sensors, "voltage_v"))
+    return np.isnan(sensors.battery_j) & np.isnan(sensors.battery_pct) & np.isnan(from_volts_j)
 
 
 def batteries_of(sensors: Sensors, site: Site) -> Batteries:
