@@ -10,8 +10,8 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
+from beamcharge.campaign.joining import Driven, readings_of
 from beamcharge.campaign.record import Record
-from beamcharge.campaign.replay import Driven, readings_of
 from benchmarks.hall import FIRST_ROUND, SITE, Hall, campaign_in, visits_of
 from tests.support import scattered, small_site
 

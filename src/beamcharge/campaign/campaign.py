@@ -12,8 +12,8 @@ import numpy as np
 from beamcharge.campaign.carry import with_reported_levels
 from beamcharge.campaign.database import Database
 from beamcharge.campaign.intake import Intake, Observation
-from beamcharge.campaign.lessons import Lessons
 from beamcharge.campaign.record import STALE, Record
+from beamcharge.campaign.replay import Replay
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import PathLike
 from beamcharge.files.logs import read_log
@@ -91,8 +91,8 @@ class Campaign:
                 number = _next_round(record, digest)
                 if number is None:
                     return record.plan(record.latest_round)
-                lessons = Lessons.of(record, progress)
-                learner = lessons.learner(scene)
+                replay = Replay.of(record, progress)
+                learner = replay.learner(scene)
                 carried = with_reported_levels(record, sensors, site, learner.knowledge.drains.mean_w, start)
                 last_import = record.last_import
             plan = make_plan(scene, carried, learner.estimate, Request(None, seed, number, clock, progress, start))
@@ -104,7 +104,7 @@ class Campaign:
                     record.store_plan(plan, digest, start, last_import)
                     database.store_setting("site", _as_json(site))
                     database.store_setting("origin", json.dumps(scene.origin))
-            lessons.cache(database)
+            replay.cache(database)
             if is_current:
                 break
         return plan
@@ -169,15 +169,15 @@ class Campaign:
         with database.reading():
             record = Record(database)
             latest = record.latest_round
-            lessons = Lessons.of(record, progress)
+            replay = Replay.of(record, progress)
             status = {
                 "format": stored_format,
                 "round": latest,
                 "observed": record.is_observed(latest),
-                "rounds": lessons.summaries,
-                "sensors": lessons.of_sensors(record.scene(record.plan(latest))) if latest else [],
+                "rounds": replay.summaries,
+                "sensors": replay.of_sensors(record.scene(record.plan(latest))) if latest else [],
             }
-        lessons.cache(database)
+        replay.cache(database)
         return status
 
     def _check_array(self) -> None:
@@ -203,9 +203,9 @@ def learner_of(campaign: Campaign, scene: Scene) -> ResumableFieldLearner:
     """Return a learner for a scene that knows all that a campaign has taught."""
     database = database_of(campaign)
     with database.reading():
-        lessons = Lessons.of(Record(database), quiet)
-    lessons.cache(database)
-    return lessons.learner(scene)
+        replay = Replay.of(Record(database), quiet)
+    replay.cache(database)
+    return replay.learner(scene)
 
 
 def in_the_frame_of(campaign: Campaign, sensors: Sensors) -> Sensors:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
+from beamcharge.campaign.joining import OFF_MARK_M, Driven, Powers
 from beamcharge.campaign.record import Record
-from beamcharge.campaign.replay import OFF_MARK_M, Driven, Powers
 from beamcharge.checked import Params, Positive, PositiveCount, Share
 from beamcharge.radio.units import w_to_dbm
 from beamcharge.rounds.plan import Plan, beam_poses

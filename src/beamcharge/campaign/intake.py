@@ -11,8 +11,8 @@ import numpy as np
 
 from beamcharge.campaign import checks
 from beamcharge.campaign.clock_offset import clock_offset_s
+from beamcharge.campaign.joining import Driven
 from beamcharge.campaign.record import ROBOT, SENSORS, Import, Record, Rows, Sample
-from beamcharge.campaign.replay import Driven
 from beamcharge.campaign.rows import rows_of
 from beamcharge.errors import InputError, counted
 from beamcharge.files.logs import is_of_a_robot

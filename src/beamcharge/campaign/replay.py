@@ -1,197 +1,157 @@
-"""Joining a round's part of the record by time, into the readings that a learner takes."""
+"""Replaying the record into the learner. The result of each round is cached, so a long campaign costs no more.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+A cached result carries a digest of all that it rests on: the learner's code, and the record up to its round. So it
+never needs to be invalidated, and a reader that may not write simply works the missing ones out for itself.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.campaign.record import RUN, PlayedBeam, Reading, Record, Sample
-from beamcharge.learning.protocol import Levels, Readings
-from beamcharge.radio.units import dbm_to_w
-from beamcharge.rounds.plan import Plan, beam_poses, schedule_of, sensors_of
-from beamcharge.rounds.schedule import Schedule
-from beamcharge.site.nearest import nearest
+from beamcharge.campaign import schema
+from beamcharge.campaign.database import Database
+from beamcharge.campaign.joining import Driven, readings_of
+from beamcharge.campaign.portable import Portable
+from beamcharge.campaign.record import Record
+from beamcharge.errors import InputError
+from beamcharge.fingerprint import package_digest
+from beamcharge.learning.field.corrections import Belief
+from beamcharge.learning.field.learner import ResumableFieldLearner
+from beamcharge.learning.protocol import Readings
+from beamcharge.planners.clock import Progress
+from beamcharge.radio.units import NEPER_DB, to_db, w_to_dbm
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors import batteries_of, or_default
 
-OFF_MARK_M = 0.35
-"""A reading this near to a planned stop belongs to it."""
-
-_USABLE_M = 1.0  # one farther than this from any candidate stop stays in the record, but teaches nothing
-_USUAL_SLOTS = 10  # of a reading whose beam was not planned, and which does not say
-_DOMINANCE = 5.0  # a power that was logged while several chargers played is one beam's if that is so much the strongest
-_COARSEST_STEP = {"voltage_v": 0.05, "battery_pct": 1.0}  # a few far-apart values do not prove a coarser gauge
-_COARSEST_SHARE = 0.01  # the same for joules, of the highest level
+_NUM_KEPT = 3  # rounds whose knowledge stays cached, for readings that come a little late
+_MATTERS_WITHIN = 30  # a factor of power from a beam's strongest link
+_MOST_PAIRS = 200
 
 
-class Powers(NamedTuple):
-    """Readings of power [reading]. A heading is NaN if it was not told, and `samples` 0."""
+@dataclass
+class Replay:
+    """What the record teaches, and a summary of each observed round."""
 
-    sensor: Ints
-    poses: Floats
-    code_word: Ints
-    received_w: Floats
-    samples: Floats
-
-    def of_rows(self, chosen: Bools) -> "Powers":
-        """Return some of them."""
-        return Powers._make(column[chosen] for column in self)
-
-
-@dataclass(frozen=True)
-class Driven:
-    """What the robots did in a round: by their own log if there is one, or else by the plan. `poses` is [beam]."""
-
-    plan: Plan
-    scene: Scene
-    played: Schedule
-    poses: Floats
-    is_logged: bool
+    known: Portable
+    summaries: list[dict[str, Any]]
+    _fresh: list[tuple[int, str, str, bytes | None]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, record: Record, number: int) -> "Driven":
-        """Look it up."""
-        plan = record.plan(number)
-        scene = record.scene(plan)
-        planned = cls(plan, scene, schedule_of(plan, scene), beam_poses(plan), is_logged=False)
-        beams = _without_overlaps(record.beams(number))
-        was_run = any(each.kind == RUN and each.round == number for each in record.imports)
-        if not beams and not was_run:
-            return planned
-        charger, start_s, duration_s, *pose, word = np.array([beam[1:] for beam in beams], float).reshape(-1, 7).T
-        stop, poses, is_usable = planned.stops_of(np.column_stack(pose))
-        played = Schedule(charger.astype(np.int64), stop, word.astype(np.int64), start_s, duration_s)
-        return cls(plan, scene, played[is_usable], poses[is_usable], is_logged=True)
+    def of(cls, record: Record, progress: Progress, last_round: float = math.inf) -> "Replay":
+        """Take what is cached, and learn from the rounds that are not."""
+        bases = {number: basis for number, basis in _bases(record) if number <= last_round}
+        rows = record.database.rows("SELECT round, basis, summary, knowledge IS NOT NULL FROM lessons")
+        cached = {
+            number: (json.loads(summary), is_kept)
+            for number, basis, summary, is_kept in rows
+            if bases.get(number) == basis
+        }
+        done = 0
+        for number in bases:
+            if number not in cached:
+                break
+            done = number if cached[number][1] else done
+        stored = record.database.rows("SELECT knowledge FROM lessons WHERE round = ?", done)
+        known = Portable.from_bytes(stored[0][0]) if done else Portable()
+        replay = cls(known, [cached[number][0] for number in bases if number <= done])
+        waiting = [number for number in bases if number > done]
+        for number in waiting:
+            progress(f"Learning from round {number} of {record.latest_round}")
+            replay._learn(record, number)
+            knowledge = replay.known.to_bytes() if number in waiting[-_NUM_KEPT:] else None
+            replay._fresh.append((number, bases[number], json.dumps(replay.summaries[-1]), knowledge))
+        return replay
 
-    def stops_of(self, poses: Floats) -> tuple[Ints, Floats, Bools]:
-        """Return the candidate stop that each pose stands for, the poses with any heading filled in, and which
-        are usable.
-        """
-        scene = self.scene
-        poses = poses.copy()
-        if scene.site.robot is None:
-            poses[:, 2] = 0
-        is_planned = np.zeros(len(poses), bool)
-        own_stop = np.zeros(len(poses), np.int64)
-        if len(self.played):
-            off_m, beam = nearest(self.poses[:, :2], poses[:, :2])
-            poses[:, 2] = or_default(poses[:, 2], np.where(off_m <= OFF_MARK_M, self.poses[beam, 2], np.nan))
-            is_planned = (off_m <= OFF_MARK_M) & (np.cos(poses[:, 2] - self.poses[beam, 2]) > np.cos(OFF_MARK_M))
-            own_stop = self.played.stop[beam]
-        unlike_m, stop = scene.nearest_stops(np.nan_to_num(poses))
-        is_usable = (unlike_m <= max(_USABLE_M, scene.site.area.grid_m)) & ~np.isnan(poses[:, 2])
-        return np.where(is_planned & (unlike_m > 1e-3), own_stop, stop), np.nan_to_num(poses), is_usable
+    def cache(self, database: Database) -> None:
+        """Store what was worked out afresh, unless that means waiting for a writer or changing the file's format."""
+        if not self._fresh or database.format != schema.FORMAT:
+            return
+        with suppress(InputError), database.writing(wait_s=0):
+            database.rows("DELETE FROM lessons WHERE round >= ?", self._fresh[0][0])
+            database.insert("lessons", self._fresh)
+            newest = "SELECT round FROM lessons ORDER BY round DESC LIMIT ?"
+            database.rows(f"UPDATE lessons SET knowledge = NULL WHERE round NOT IN ({newest})", _NUM_KEPT)
 
-    def powers(self, readings: Sequence[Reading], samples: Sequence[Sample]) -> Powers:
-        """Return the readings, and the samples of power that can be put down to one beam."""
-        index_of = {name: index for index, name in enumerate(self.scene.ids)}
-        timed = [sample for sample in samples if sample.energy_j is None and sample.sensor in index_of]
-        rows: list[Reading | Sample] = [*readings, *timed]
-        sensor = np.array([index_of[row.sensor] for row in rows], np.int64)
-        beam = self._beams_at(np.array([row.time_s for row in timed]), sensor[len(readings) :])
-        has_beam = beam >= 0
-        told = np.array([(row.x_m, row.y_m, row.heading_rad, row.code_word, row.samples) for row in readings], float)
-        *pose, word, count = told.reshape(-1, 5).T
-        is_kept = np.append(np.ones(len(readings), bool), has_beam)
-        return Powers(
-            sensor=sensor[is_kept],
-            poses=np.vstack([np.column_stack(pose), self.poses[beam[has_beam]]]),
-            code_word=np.append(word, self.played.code_word[beam[has_beam]]).astype(np.int64),
-            received_w=self.received_w(rows)[is_kept],
-            samples=np.append(count, np.ones(has_beam.sum())),
+    def learner(self, scene: Scene) -> ResumableFieldLearner:
+        """Return a learner for a scene that knows all this."""
+        return ResumableFieldLearner(scene, self.known.placed_in(scene))
+
+    def of_sensors(self, scene: Scene) -> list[dict[str, Any]]:
+        """Return what has been learned of each sensor of a scene."""
+        learner = self.learner(scene)
+        gains_db = to_db(learner.belief().gain).tolist()
+        drains_w = learner.knowledge.drains.mean_w.tolist()
+        return [
+            {"id": name, "gain_db": gain_db, "drain_w": None if math.isnan(drain_w) else drain_w}
+            for name, gain_db, drain_w in zip(scene.ids, gains_db, drains_w)
+        ]
+
+    def _learn(self, record: Record, number: int) -> None:
+        driven = Driven.of(record, number)
+        scene = driven.scene
+        learner = self.learner(scene)
+        readings = readings_of(record, driven)
+        foresight = _foresight(scene, readings, learner.belief())
+        learner.observe(readings)
+        self.summaries.append(
+            {"round": number, "utility": driven.plan.utility, **foresight, **_learned(scene, readings, learner)}
         )
-
-    def received_w(self, rows: Sequence[Reading | Sample]) -> Floats:
-        """Return the RF power that each row stands for; NaN if a harvest does not tell it."""
-        quantity = np.array([row.quantity for row in rows], object)
-        value = np.array([row.value for row in rows], float)
-        received_w = np.where(quantity == "received_dbm", dbm_to_w(np.minimum(value, 100)), value)
-        return np.where(quantity == "harvested_w", self.scene.harvester.received_w(value), received_w)
-
-    def _beams_at(self, times_s: Floats, sensor: Ints) -> Ints:
-        """Return the beam that a sensor was receiving at each time, or -1."""
-        played = self.played
-        if not len(played) or not len(times_s):
-            return np.full(len(times_s), -1)
-        playing = []
-        for charger in np.unique(played.charger):
-            own = np.flatnonzero(played.charger == charger)
-            beam = own[np.maximum(np.searchsorted(played.start_s[own], times_s, "right") - 1, 0)]
-            playing.append(np.where((played.start_s[beam] <= times_s) & (times_s < played.end_s[beam]), beam, -1))
-        beams = np.array(playing)
-        if len(beams) == 1:
-            return beams[0]
-        power_w = self.scene.predict_w(self.poses, played.code_word)[beams, sensor] * (beams >= 0)
-        strongest_w = power_w.max(axis=0)
-        is_clear = strongest_w > _DOMINANCE * (power_w.sum(axis=0) - strongest_w)
-        return np.where(is_clear, beams[power_w.argmax(axis=0), np.arange(len(times_s))], -1)
+        self.known = self.known.updated(scene, learner.knowledge)
 
 
-def readings_of(record: Record, driven: Driven) -> Readings:
-    """Return all that is known of a round."""
-    scene = driven.scene
-    number = driven.plan.round
-    played = driven.played
-    untimed = record.readings(number)
-    samples = record.samples(number)
-    powers = driven.powers(untimed, samples)
-    stop, poses, is_usable = driven.stops_of(powers.poses)
-    is_usable &= np.isfinite(powers.received_w)
-    if untimed and not driven.is_logged:
-        played = played[np.isin(played.stop, stop)]  # a stop from which nobody heard anything was skipped
-    powers = powers._replace(poses=poses).of_rows(is_usable)
-
-    numbers = scene.beam_numbers(stop[is_usable], powers.code_word)
-    planned_slots = dict(
-        zip(scene.beam_numbers(played.stop, played.code_word), played.duration_s / scene.site.round.slot_s)
-    )
-    slots = np.where(powers.samples > 0, powers.samples, [planned_slots.get(each, _USUAL_SLOTS) for each in numbers])
-    beams, first, beam = np.unique(numbers, return_index=True, return_inverse=True)
-    total_w = np.zeros((len(beams), len(scene.ids)), np.float32)
-    count = np.zeros_like(total_w)
-    np.add.at(total_w, (beam, powers.sensor), powers.received_w * slots)
-    np.add.at(count, (beam, powers.sensor), slots)
-    stops, words = scene.stops_and_words(beams)
-    batteries = record.batteries(number)
-    return Readings(
-        stop=stops,
-        code_word=words,
-        received_w=np.divide(total_w, count, out=np.full_like(total_w, np.nan), where=count > 0),
-        samples=count,
-        xy_m=np.column_stack([np.bincount(beam, axis) / np.bincount(beam) for axis in powers.poses[:, :2].T]),
-        played=played,
-        start=batteries_of(sensors_of(driven.plan), scene.site),
-        end_j=np.array([batteries.get(name, np.nan) for name in scene.ids]),
-        heading_rad=powers.poses[first, 2],
-        levels=levels_of(scene.ids, samples),
-    )
+def _bases(record: Record) -> Iterator[tuple[int, str]]:
+    """Yield each observed round, with a digest of all that its result depends on."""
+    basis = package_digest()
+    for number, span in record.spans.items():
+        if record.is_observed(number):
+            imports = record.imports_of(number)
+            last_s = max((each.last_s - each.clock_s + 1 for each in imports if each.last_s is not None), default=0)
+            content = [(each.number, each.digest) for each in imports]
+            basis = hashlib.sha256(
+                repr((basis, number, span.start_s, min(last_s, span.until_s), content)).encode()
+            ).hexdigest()
+            yield number, basis
 
 
-def levels_of(ids: Sequence[str], samples: Sequence[Sample]) -> Levels | None:
-    """Return the samples that are levels, with the steps of their gauges; None if there are none."""
-    index_of = {name: index for index, name in enumerate(ids)}
-    rows = [sample for sample in samples if sample.energy_j is not None and sample.sensor in index_of]
-    if not rows:
-        return None
-    sensor = np.array([index_of[row.sensor] for row in rows])
-    quantity = np.array([row.quantity for row in rows], object)
-    time_s, value, energy_j, per_unit = np.array([(row.time_s, *row[-3:]) for row in rows], float).T
-    order = np.lexsort((time_s, sensor))
-    step = np.zeros(len(rows))
-    for own in np.split(order, np.flatnonzero(np.diff(sensor[order])) + 1):
-        coarsest = _COARSEST_STEP.get(quantity[own[0]], _COARSEST_SHARE * value[own].max())
-        step[own] = np.diff(np.unique(np.round(value[own], 9))).min(initial=coarsest)
-    return Levels(sensor[order], time_s[order], energy_j[order], (step * per_unit)[order])
+def _foresight(scene: Scene, readings: Readings, belief: Belief) -> dict[str, Any]:
+    """Compare the readings that mattered with what was predicted of them."""
+    link, beam = scene.links.of_stops(readings.stop)
+    word = readings.code_word[beam]
+    measured_w = readings.received_w[beam, scene.links.sensor[link]]
+    predicted_w = belief.received_w[word, link]
+    strongest_w = np.zeros(len(readings.stop))
+    np.maximum.at(strongest_w, beam, predicted_w)
+    mattered = (measured_w > 0) & (predicted_w > strongest_w[beam] / _MATTERS_WITHIN)
+    measured = w_to_dbm(measured_w[mattered].astype(float))
+    predicted = w_to_dbm(predicted_w[mattered].astype(float))
+    physics = w_to_dbm(scene.model_w[word, link][mattered].astype(float))
+    pairs = np.column_stack([predicted, measured])[:: len(measured) // _MOST_PAIRS + 1]
+    return {
+        "num_readings": int(np.isfinite(readings.received_w).sum()),
+        "num_batteries": int(np.isfinite(readings.end_j).sum())
+        + (len(readings.levels.sensor) if readings.levels else 0),
+        "error_db": float(np.median(np.abs(measured - predicted))) if len(measured) else None,
+        "physics_error_db": float(np.median(np.abs(measured - physics))) if len(measured) else None,
+        "predicted_and_measured_dbm": np.round(pairs, 1).tolist(),
+    }
 
 
-def _without_overlaps(beams: list[PlayedBeam]) -> list[PlayedBeam]:
-    """Two logs of one robot may cut the same beams differently. Each moment is counted once."""
-    kept: list[PlayedBeam] = []
-    for beam in sorted(beams, key=lambda beam: (beam.charger, beam.time_s)):
-        free_s = kept[-1].time_s + kept[-1].duration_s if kept and kept[-1].charger == beam.charger else 0.0
-        start_s = max(beam.time_s, free_s)
-        if beam.time_s + beam.duration_s > start_s + 1e-6:
-            kept.append(beam._replace(time_s=start_s, duration_s=beam.time_s + beam.duration_s - start_s))
-    return kept
+def _learned(scene: Scene, readings: Readings, learner: ResumableFieldLearner) -> dict[str, Any]:
+    belief = learner.belief()
+    ids = np.array(scene.ids, object)
+    is_silent = ~np.isfinite(readings.received_w).any(axis=0) & np.isnan(readings.end_j)
+    if readings.levels:
+        is_silent[readings.levels.sensor] = False
+    return {
+        "gain_db": float(to_db(np.median(belief.gain))),
+        "shadowing_db": NEPER_DB * math.sqrt(belief.variances.link),
+        "smooth_share": belief.variances.smooth_share,
+        "smooth_over_m": belief.variances.length_m,
+        "silent": ids[is_silent].tolist(),
+        "changed": ids[learner.knowledge.has_changed].tolist(),
+    }

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from beamcharge.arrays import Floats
 from beamcharge.campaign.campaign import Campaign, database_of
-from beamcharge.campaign.lessons import Lessons
 from beamcharge.campaign.record import RUN, STALE, PlayedBeam, Record, Rows, Sample
+from beamcharge.campaign.replay import Replay
 from beamcharge.errors import InputError, counted
 from beamcharge.live.driver import Driver
 from beamcharge.live.journal import Journal
@@ -186,9 +186,7 @@ class Run:
         plan = record.plan(journal.round)
         scene = record.scene(plan)
         given = batteries_of(sensors_of(plan), scene.site)
-        problem = site_problem(
-            scene, given, Lessons.of(record, quiet, journal.round - 1).learner(scene).estimate(given)
-        )
+        problem = site_problem(scene, given, Replay.of(record, quiet, journal.round - 1).learner(scene).estimate(given))
         is_new = math.isnan(journal.started_s)
         if is_new:  # the clock starts only now, when nothing is left to prepare
             journal.started_s = journal.levels_at_s = link.now_s()
