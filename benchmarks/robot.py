@@ -19,7 +19,7 @@ from tests.support import refereed_utility, robot_site, scattered
 
 
 def plain_utility(sensors, site):
-    """The plain method's utility on the mean harvest, which flatters it a little."""
+    """The plain method's mean utility over 400 plays, in which it lands off its marks."""
     scene = Scene(sensors, site)
     poses, owners = poses_round(sensors.xy_m, site.area.min_distance_m)
     words = np.tile(np.arange(12), len(poses))
@@ -27,10 +27,11 @@ def plain_utility(sensors, site):
         len(poses), 12, -1
     )
     uncharged_j = np.full(len(sensors), 0.3 - 2e-5 * site.round.deadline_s)
-    end_j = uncharged_j.copy()
+    end_j, rng = np.tile(uncharged_j, (400, 1)), np.random.default_rng(0)
     for pose, beams in plain_visits(poses, owners, harvest_w, uncharged_j, 2, (0, 0), site.round.deadline_s):
+        landed = pose + rng.normal(0, 0.05, (400, 3))
         for word, _, duration_s in beams:
-            end_j += duration_s * harvest_w[(poses == pose).all(axis=1).argmax(), word]
+            end_j += duration_s * 0.5 * scene.predict_w(landed, np.full(400, word))
     return 100 * np.mean(np.sqrt(np.minimum(end_j / 2, 1)) - np.sqrt(uncharged_j / 2))
 
 

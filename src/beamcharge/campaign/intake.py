@@ -6,6 +6,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
+from typing import Any
 
 import numpy as np
 
@@ -252,6 +253,8 @@ class Intake:
             for each in filter(lambda each: own and _may_repeat(each, own), record.imports):
                 query = f"SELECT * FROM {table} WHERE import = ?"
                 held.update(row[1:] for row in record.database.rows(query, each.number))
+        if not held and not rows.readings:
+            return rows.size
         given = {
             *(reading._replace(samples=0) for reading in rows.readings),
             *rows.batteries,
@@ -278,6 +281,12 @@ def _has_stray_rssi(table: Table, rows: Rows, findings: list[checks.Finding]) ->
 
 def _digest(rows: Rows, started_s: float | None) -> str:
     digest = hashlib.sha256(repr(started_s).encode())
-    for own in rows:
-        digest.update(json.dumps(own).encode())
+    by_table: dict[str, Any] = rows._asdict()
+    for own in by_table.values():
+        # Columns of numbers are hashed as bytes, which is many times faster than as text.
+        for field in range(len(own[0]) if own else 0):
+            column = [row[field] for row in own]
+            digest.update(
+                "\0".join(column).encode() if isinstance(column[0], str) else np.array(column, float).tobytes()
+            )
     return digest.hexdigest()

@@ -34,6 +34,10 @@ class PoseParams(Params):
     """A line array has up to four equally good bearings, mirrored front to back and left to right."""
     least_bearing_share: Share = 0.93
     """A bearing that gives less than this share of the best one's power is not used."""
+    num_shared: PositiveCount = 240
+    shared_within_m: Positive = 1.5
+    most_sharing_sensors: PositiveCount = 150
+    """A sensor with a neighbour this near gets so many more poses, at every bearing, as one beam may serve both."""
     num_cells: PositiveCount = 20
     """The nearest usable grid cells that are turned towards each sensor."""
     num_wall_points: PositiveCount = 8
@@ -54,9 +58,7 @@ _PARAMS = PoseParams()
 
 @dataclass(frozen=True)
 class PoseMaker:
-    """Makes poses [pose, (x, y, heading)] whose elements all keep `area.min_distance_m` from `sensors` [sensor,
-    xyz].
-    """
+    """Makes poses [pose, (x, y, heading)] whose elements keep `area.min_distance_m` from `sensors` [sensor, xyz]."""
 
     site: Site
     sensors: Floats
@@ -72,7 +74,7 @@ class PoseMaker:
 
     def anywhere(self, cells: Floats, floor: Floor, is_usable: Callable[[Floats], Bools]) -> Floats:
         """Return poses on rings, on the usable grid `cells` [cell, xy] and along the walls."""
-        rings = np.vstack(list(self._rings()))
+        rings = np.vstack([*self._rings(), *self._between_neighbours()])
         rings = rings[is_usable(rings[:, :2])]
         edge = floor.inner.buffer(-10 * MARGIN_M, join_style="mitre").boundary
         along_walls = shapely.get_coordinates(shapely.segmentize(edge, _PARAMS.wall_step_m))
@@ -104,13 +106,26 @@ class PoseMaker:
             counts[aim.best_gap()] = _PARAMS.num_on_best_ring
             for gap, count in counts.items():
                 bearing = np.resize(aim.good_bearings(gap, _PARAMS.most_bearings, _PARAMS.least_bearing_share), count)
-                distance_m = aim.nearest_m[bearing] + GAPS_M[gap]
                 # Each ring starts at an angle of its own, so that together they leave no direction out.
-                to_sensor_rad = np.arange(count) * math.tau / count + gap
-                x_m = self.sensors[members, 0, None] - distance_m * np.cos(to_sensor_rad)
-                y_m = self.sensors[members, 1, None] - distance_m * np.sin(to_sensor_rad)
-                heading_rad = np.broadcast_to(to_sensor_rad - BEARINGS_RAD[bearing], x_m.shape)
-                yield np.column_stack([x_m.ravel(), y_m.ravel(), heading_rad.ravel()])
+                yield self._ring(members, aim.nearest_m[bearing] + GAPS_M[gap], bearing, first_rad=gap)
+
+    def _between_neighbours(self) -> Iterator[Floats]:
+        if not 1 < len(self.sensors) <= _PARAMS.most_sharing_sensors:
+            return
+        apart_m = neighbours(self.sensors[:, :2], self.sensors[:, :2], 2)[0][:, 1]
+        # Steps of the golden ratio pair every direction with bearings from all round.
+        bearing = (np.arange(_PARAMS.num_shared) * (math.sqrt(5) - 1) / 2 % 1 * len(BEARINGS_RAD)).astype(np.int64)
+        for members, aim in self._groups:
+            crowded = members[apart_m[members] <= _PARAMS.shared_within_m]
+            yield self._ring(crowded, aim.nearest_m[bearing] + GAPS_M[0], bearing, first_rad=0.0)
+
+    def _ring(self, members: Ints, distance_m: Floats, bearing: Ints, first_rad: float) -> Floats:
+        """Return poses evenly round some sensors, each of which sees its sensor at a distance and bearing [pose]."""
+        to_sensor_rad = np.arange(len(bearing)) * math.tau / len(bearing) + first_rad
+        x_m = self.sensors[members, 0, None] - distance_m * np.cos(to_sensor_rad)
+        y_m = self.sensors[members, 1, None] - distance_m * np.sin(to_sensor_rad)
+        heading_rad = np.broadcast_to(to_sensor_rad - BEARINGS_RAD[bearing], x_m.shape)
+        return np.column_stack([x_m.ravel(), y_m.ravel(), heading_rad.ravel()])
 
     def _nearest_of(self, points: Floats, count: int, reach_m: float) -> Floats:
         """Return poses at each sensor's nearest few points, turned towards it."""

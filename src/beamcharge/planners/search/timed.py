@@ -25,7 +25,9 @@ from beamcharge.rounds.schedule import Route
 _MEMO_BITS = 15
 # What is lost with a sensor's life, with its safety from the robot's errors, and with its reserve. Each is a multiple
 # of all that the round could gain, and well above the next.
-_LIFE, _SAFETY, _RESERVE = 16.0, 4.0, 2.0
+_LIFE = 16.0
+_SAFETY = 4.0
+_RESERVE = 2.0
 
 
 class TimedAnnealer:

@@ -24,7 +24,13 @@ from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.site.motion import Legs
 
 # The running shares of the kinds of move. None of these is critical.
-_RESIZE, _RE_AIM, _ADD, _SPLIT, _DROP, _RELOCATE, _SWAP = 0.3, 0.47, 0.62, 0.7, 0.77, 0.89, 0.94
+_RESIZE = 0.3
+_RE_AIM = 0.47
+_ADD = 0.62
+_SPLIT = 0.7
+_DROP = 0.77
+_RELOCATE = 0.89
+_SWAP = 0.94
 _RANK_SKEW = 3.0  # beams are drawn towards each sensor's best, by this power
 _NUM_GAP_DRAWS = 6
 
