@@ -127,7 +127,7 @@ def visits_of(plan):
     return [(stop.pose, [(beam.code_word, beam.start_s, beam.duration_s) for beam in stop.beams]) for stop in stops]
 
 
-def campaign_in(seed, num_rounds=20, effort=0.15):
+def campaign_in(seed, num_rounds=20, effort=0.4):
     """Return each round's utility for the learner, the plain method and our planner told the truth; and the
     drains' errors.
     """

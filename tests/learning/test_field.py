@@ -68,7 +68,7 @@ def test_a_silent_sensor_does_little_harm():
 
 def test_a_sudden_change_is_followed():
     setting = scenario(rounds=18, shadowing_db=4, change_rounds=[10], change_share=0.7)
-    shares = np.mean([run(setting, seed=seed)[0] for seed in range(3)], axis=0)
+    shares = np.mean([run(setting, seed=seed)[0] for seed in range(10)], axis=0)
     assert shares[9] < 0.9
     assert shares[-3:].mean() > 0.95
 
@@ -108,5 +108,5 @@ def test_a_full_battery_does_not_lower_the_estimate():
     setting = scenario(rounds=3, batteries="carried")
     setting = replace(setting, site=setting.site.replace(sensors={"capacity_j": 0.05}))
     _, learner, world = run(setting, lambda readings, _: replace(readings, received_w=readings.received_w * np.nan))
-    assert np.isfinite(learner._known.drains.mean_w).any()
+    assert learner._known.is_mute.all()  # so the levels were taken in
     assert (learner._belief().received_w.max() / world.scene.model_w.max()) > 0.9
