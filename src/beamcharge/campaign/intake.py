@@ -141,14 +141,15 @@ class Intake:
         unix_s = rows.unix_times_s
         if not unix_s or not math.isnan(record.spans[number].start_s):
             return None
+        earliest_s = min(unix_s)
         if rows.beams:
             first_s = min(
                 (beam.start_s for charger in record.plan(number).chargers for beam in charger.beams), default=0
             )
-            return min(unix_s) - first_s
-        if not any(span.since_s <= min(unix_s) < span.until_s for span in record.spans.values()):
+            return earliest_s - first_s
+        if not any(span.since_s <= earliest_s < span.until_s for span in record.spans.values()):
             raise InputError(
-                f"{table.name}: its times are by the clock, from {in_words(min(unix_s))}, and it is not known when "
+                f"{table.name}: its times are by the clock, from {in_words(earliest_s)}, and it is not known when "
                 f"round {number} started: give --started TIME"
             )
         table.grid.notes.append(f"it is not known when round {number} started; if this log covers it, give --started")

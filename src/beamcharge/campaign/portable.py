@@ -88,7 +88,7 @@ class Portable:
             _CELL,
             len(cells),
             sensor=scene.links.sensor[cells.link],
-            pose=scene.poses[np.searchsorted(scene.links.first, cells.link, "right") - 1],
+            pose=scene.poses[scene.links.stop_of(cells.link)],
             word=cells.word,
             level=cells.level - _log_power(scene),
             variance=cells.variance,

@@ -249,9 +249,9 @@ class Record:
         self.database.insert("rounds", [(plan.round, digest, *packed, *times, last_import)])
         self._forget()
 
-    def add_import(self, name: str, kind: str, number: int, started_s: float | None, clock_s: float = 0.0) -> int:
+    def add_import(self, name: str, kind: str, number: int, started_s: float | None) -> int:
         """Begin an empty import for a round, and return its number."""
-        self.database.insert("imports", [(None, name, kind, "", number, number, started_s, clock_s, None, None, 0, 0)])
+        self.database.insert("imports", [(None, name, kind, "", number, number, started_s, 0.0, None, None, 0, 0)])
         self._forget()
         return self.imports[-1].number
 

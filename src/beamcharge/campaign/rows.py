@@ -154,10 +154,9 @@ class _Reader:
         for row in np.flatnonzero(has_level & (energy_j > GAUGE_SLACK * capacity_j))[:1]:
             cause = f"{energy_j[row]:g} J is above the sensor's capacity of {capacity_j[row]:g} J"
             raise table.error(row, "battery_j", cause)
-        if "time" in table.texts and not rows.readings:
-            self._add_samples(has_level, quantity, values, np.array([energy_j, joules_per_unit]), rows)
-            return has_level
-        is_timed = np.isfinite(self.times_s)
+        # In a log every level must have a time. Beside readings by beam, one without is the level at the deadline.
+        is_log = "time" in table.texts and not rows.readings
+        is_timed = np.isfinite(self.times_s) | is_log
         self._add_samples(has_level & is_timed, quantity, values, np.array([energy_j, joules_per_unit]), rows)
         levels_j: dict[str, float] = {}
         for row in np.flatnonzero(has_level & ~is_timed).tolist():

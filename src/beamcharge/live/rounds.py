@@ -20,7 +20,7 @@ from beamcharge.live.link import Link, Message
 from beamcharge.live.pilot import Memory, Pilot
 from beamcharge.live.telemetry import Gauges, Telemetry
 from beamcharge.live.vda5050 import Channel, Connection, State
-from beamcharge.planners.clock import Progress, quiet
+from beamcharge.planners.clock import quiet
 from beamcharge.planners.long_run import site_problem
 from beamcharge.rounds.plan import Plan, schedule_of, sensors_of
 from beamcharge.site.sensors import Sensors, batteries_of
@@ -61,7 +61,6 @@ class Run:
         *,
         seed: int = 0,
         on_change: Callable[[Picture], None] = lambda _: None,
-        progress: Progress = quiet,
         replans: bool = True,
     ) -> None:
         self.picture = Picture()
@@ -72,7 +71,6 @@ class Run:
         self._link = link
         self._seed = seed
         self._on_change = on_change
-        self._progress = progress
         self._replans = replans
         self._journal = Journal.stored_in(self._database)
         self._check_fits(channels)
@@ -177,7 +175,7 @@ class Run:
             if self._database.setting("unbegun") != record.latest_round or record.is_observed(record.latest_round):
                 self._database.store_setting("unbegun", str(record.latest_round + 1))
         at = datetime.fromtimestamp(round(at_s, 3), UTC)
-        return self._campaign.plan(sensors, seed=self._seed, at=at, progress=self._progress)
+        return self._campaign.plan(sensors, seed=self._seed, at=at)
 
     def _take_up(self, journal: Journal, record: Record | None = None) -> None:
         """Set up for a journal's round: one that is about to start, is under way, or is over."""
