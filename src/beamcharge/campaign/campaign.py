@@ -1,9 +1,7 @@
 """Plan, drive, observe, and plan better."""
 
-import hashlib
 import itertools
 import json
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,8 +9,9 @@ import numpy as np
 
 from beamcharge.campaign.carry import with_reported_levels
 from beamcharge.campaign.database import Database
+from beamcharge.campaign.inputs import Inputs
 from beamcharge.campaign.intake import Intake, Observation
-from beamcharge.campaign.record import STALE, Record
+from beamcharge.campaign.record import Record
 from beamcharge.campaign.replay import Replay
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import PathLike
@@ -24,7 +23,7 @@ from beamcharge.planners.plan_round import Request, make_plan, scene_for
 from beamcharge.rounds.plan import Plan
 from beamcharge.site.hardware import transmitter_of
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors import OPTIONAL, Sensors, reprojected
+from beamcharge.site.sensors import Sensors, reprojected
 from beamcharge.site.settings import Site
 from beamcharge.times import Time, checked_time, in_words
 
@@ -83,12 +82,12 @@ class Campaign:
         clock = Clock.started(time_limit_s)
         sensors = _in_the_frame(database, sensors, site)
         scene = scene_for(sensors, site, progress)
-        digest = _digest(sensors, site, seed, start)
+        inputs = Inputs(sensors, site, seed, start)
         for attempt in itertools.count():
             with database.reading():
                 record = Record(database)
                 before = _state_of(record, attempt)
-                number = _next_round(record, digest)
+                number = inputs.round_to_plan(record)
                 if number is None:
                     return record.plan(record.latest_round)
                 replay = Replay.of(record, progress)
@@ -101,7 +100,7 @@ class Campaign:
                 # No lock was held meanwhile. If another process has added to the record, the plan is out of date.
                 is_current = _state_of(record, attempt) == before
                 if is_current:
-                    record.store_plan(plan, digest, start, last_import)
+                    record.store_plan(plan, inputs.digest(), start, last_import)
                     database.store_setting("site", _as_json(site))
                     database.store_setting("origin", json.dumps(scene.origin))
             replay.cache(database)
@@ -224,19 +223,9 @@ def _in_the_frame(database: Database, sensors: Sensors, site: Site) -> Sensors:
 
 def _state_of(record: Record, attempt: int) -> list[Any]:
     """Return what a plan must be up to date with. A record that never rests is not waited for twice."""
-    latest = record.database.rows("SELECT round, input FROM rounds ORDER BY round DESC LIMIT 1")
-    return [latest, record.is_observed(record.latest_round), record.imports if attempt == 0 else None]
-
-
-def _next_round(record: Record, digest: str) -> int | None:
-    """Return the number of the round to plan; None if the latest is that very plan."""
     latest = record.latest_round
-    if not latest or record.is_observed(latest):
-        return latest + 1
-    was, last_import = record.database.rows("SELECT input, last_import FROM rounds WHERE round = ?", latest)[0]
-    if was == STALE:
-        return latest
-    return None if was == digest and last_import >= record.last_import else latest + 1
+    digest = record.made(latest).digest if latest else None
+    return [latest, digest, record.is_observed(latest), record.imports if attempt == 0 else None]
 
 
 def _as_json(site: Site) -> str:
@@ -247,12 +236,3 @@ def _array_of(site: Site) -> dict[str, Any]:
     codebook = transmitter_of(site).codebook
     array = {key: getattr(site.charger, key) for key in _ARRAY_KEYS}
     return array | {"codebook": [codebook.real.tolist(), codebook.imag.tolist()]}
-
-
-def _digest(sensors: Sensors, site: Site, seed: int, at: datetime | None) -> str:
-    """Input that format 1 could express keeps the digest that it had there."""
-    columns = [np.round(sensors.xy_m, 6).tolist(), *(getattr(sensors, key).tolist() for key in OPTIONAL)]
-    columns += [[key, values.tolist()] for key, values in sensors.electrical.items()]
-    settings = site.model_dump_json(exclude={"notes"}, exclude_defaults=True, warnings=False)
-    when = [at.timestamp()] if at else []
-    return hashlib.sha256(json.dumps([sensors.ids, columns, settings, seed, *when]).encode()).hexdigest()

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from beamcharge.arrays import Floats
+from beamcharge.campaign.entries import Sample
 from beamcharge.campaign.joining import Driven
-from beamcharge.campaign.record import Sample
 from beamcharge.checked import Params, Positive, PositiveCount, Share
 
 

@@ -145,6 +145,23 @@ class Database:
             raise InputError(f"{self.path}: the campaign cannot be used, and is unchanged: {error}") from None
 
 
+@contextmanager
+def only_run(campaign: Path) -> Iterator[None]:
+    """Refuse a second run. The lock is SQLite's, on an empty side file, so the system frees it however we end."""
+    path = Path(os.path.realpath(campaign) + ".lock")
+    try:
+        connection = sqlite3.connect(path, timeout=0, isolation_level=None)
+    except sqlite3.Error as error:
+        raise InputError(f"{campaign}: cannot be locked: {error}") from None
+    with closing(connection):
+        try:
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error:
+            raise InputError(f"{campaign}: another `beamcharge run` is already running this campaign") from None
+        yield
+
+
 def _connect(path: Path) -> sqlite3.Connection:
     path = Path(os.path.realpath(path))
     address = path.as_uri()

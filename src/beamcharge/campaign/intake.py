@@ -12,8 +12,9 @@ import numpy as np
 
 from beamcharge.campaign import checks
 from beamcharge.campaign.clock_offset import clock_offset_s
+from beamcharge.campaign.entries import ROBOT, SENSORS, Import, Rows, Sample
 from beamcharge.campaign.joining import Driven
-from beamcharge.campaign.record import ROBOT, SENSORS, Import, Record, Rows, Sample
+from beamcharge.campaign.record import Record
 from beamcharge.campaign.rows import rows_of
 from beamcharge.errors import InputError, counted
 from beamcharge.files.logs import is_of_a_robot
@@ -71,7 +72,7 @@ class Intake:
             return Observation(0, rows.size, table.notes())
         own = record.add_import(table.name, kind, number, started_s)
         clock_s = 0.0 if self.force else self._clock_s(table, rows, number)
-        record.database.rows("UPDATE imports SET clock_s = ? WHERE import = ?", clock_s, own)
+        record.set_clock(own, clock_s)
         rows, num_used = self._checked(table, rows, clock_s)
         num_new = self._count_new(rows)
         record.add_rows(own, rows, digest, num_new)
@@ -239,10 +240,8 @@ class Intake:
 
     def _site_gain_db(self, number: int) -> float:
         """Return how far the rounds before this one were from the physics, if that has been worked out."""
-        found = self.record.database.rows(
-            "SELECT summary FROM lessons WHERE round < ? ORDER BY round DESC LIMIT 1", number
-        )
-        return float(json.loads(found[0][0])["gain_db"]) if found else 0.0
+        summary = self.record.summary_before(number)
+        return float(json.loads(summary)["gain_db"]) if summary else 0.0
 
     def _count_new(self, rows: Rows) -> int:
         record = self.record
@@ -250,10 +249,11 @@ class Intake:
         for number in {row.round for row in rows.readings} | {row.round for row in rows.batteries}:
             held |= {reading._replace(samples=0) for reading in record.readings(number)}
             held |= {(number, *level) for level in record.batteries(number).items()}
-        for table, own in (("samples", rows.samples), ("beams", rows.beams)):
-            for each in filter(lambda each: own and _may_repeat(each, own), record.imports):
-                query = f"SELECT * FROM {table} WHERE import = ?"
-                held.update(row[1:] for row in record.database.rows(query, each.number))
+        timed = rows.samples or rows.beams
+        for each in record.imports:
+            if timed and _may_repeat(each, timed):
+                stored = record.timed_rows_of(each.number)
+                held.update(stored.samples, stored.beams)
         if not held and not rows.readings:
             return rows.size
         given = {

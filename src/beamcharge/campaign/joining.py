@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.campaign.record import RUN, PlayedBeam, Reading, Record, Sample
+from beamcharge.campaign.entries import RUN, PlayedBeam, Reading, Sample
+from beamcharge.campaign.record import Record
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.radio.units import dbm_to_w
 from beamcharge.rounds.plan import Plan, beam_poses, schedule_of, sensors_of

@@ -1,142 +1,27 @@
-"""The record: what was planned, what the robots did and what the sensors said. All else is rebuilt from it."""
+"""The record: what was planned, what the robots did and what the sensors said. All else is rebuilt from it.
+
+Only this module, `database` and `schema` speak SQL.
+"""
 
 import json
 import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from beamcharge.campaign.database import Database
+from beamcharge.campaign.entries import Import, Lesson, Made, PlayedBeam, Reading, Rows, Sample, Span
 from beamcharge.campaign.schema import ROW_TABLES
 from beamcharge.rounds.plan import Plan, history_of, plan_json, scene_of, with_history
 from beamcharge.site.scene import Scene
 
-SENSORS = "sensors"
-ROBOT = "robot"
-RUN = "run"
-STALE = "stale"
-"""The input of a plan that was made on an import which has since been taken back."""
+_STALE = "stale"  # in place of the digest of a plan's input
 
 _CLOCK_SLACK_S = 1.0
-
-
-class Reading(NamedTuple):
-    """The power from a beam whose pose is given. `samples` is 0 for the beam's planned length."""
-
-    round: int
-    sensor: str
-    x_m: float
-    y_m: float
-    heading_rad: float | None
-    code_word: int
-    charger: int
-    quantity: str
-    value: float
-    time_s: float | None
-    copy: int
-    samples: int
-
-
-class Battery(NamedTuple):
-    """A level at a round's deadline."""
-
-    round: int
-    sensor: str
-    battery_j: float
-
-
-class Sample(NamedTuple):
-    """A value at a time: from the start of `round`, or Unix time if that is None. The joules are None for a power."""
-
-    round: int | None
-    sensor: str
-    time_s: float
-    quantity: str
-    value: float
-    energy_j: float | None
-    joules_per_unit: float | None
-
-
-class PlayedBeam(NamedTuple):
-    """A beam that a robot says it played. Its time counts as a sample's does."""
-
-    round: int | None
-    charger: int
-    time_s: float
-    duration_s: float
-    x_m: float
-    y_m: float
-    heading_rad: float | None
-    code_word: int
-
-
-class Rows(NamedTuple):
-    """What one import holds, by the name of each table."""
-
-    readings: list[Reading]
-    batteries: list[Battery]
-    samples: list[Sample]
-    beams: list[PlayedBeam]
-
-    @property
-    def size(self) -> int:
-        """How many rows that is."""
-        return len(self.readings) + len(self.batteries) + len(self.samples) + len(self.beams)
-
-    @property
-    def unix_times_s(self) -> list[float]:
-        """The times that are by the clock."""
-        return [row.time_s for row in self.samples if row.round is None] + [
-            row.time_s for row in self.beams if row.round is None
-        ]
-
-    def moved_to(self, number: int, most: int | None = None) -> "Rows":
-        """Return the sensors' rows, or the first few of each kind, as if they were of another round."""
-        return Rows(
-            [row._replace(round=number) for row in self.readings[:most]],
-            [row._replace(round=number) for row in self.batteries[:most]],
-            [row._replace(round=number) for row in self.samples[:most]],
-            [],
-        )
-
-
-class Import(NamedTuple):
-    """One file, or one round of `run`.
-
-    Attributes:
-        round: the round that it was handed in for, and `first_round` the first that its rows name.
-        started_s: when that round started, if it says so.
-        clock_s: how far ahead its Unix times were found to be.
-        first_s, last_s: the range of those times, as given.
-    """
-
-    number: int
-    name: str
-    kind: str
-    digest: str
-    round: int
-    first_round: int
-    started_s: float | None
-    clock_s: float
-    first_s: float | None
-    last_s: float | None
-    num_rows: int
-    num_new: int
-
-
-class Span(NamedTuple):
-    """A round in time. Logs from `since_s` until `until_s` belong to it. These and `start_s` are NaN if unknown."""
-
-    number: int
-    start_s: float
-    since_s: float
-    until_s: float
-    deadline_s: float
-    period_s: float
 
 
 class Record:
@@ -187,6 +72,11 @@ class Record:
             history_pct = np.frombuffer(zlib.decompress(history), np.uint8).reshape(-1, len(plan.sensors))
             self._plan = with_history(plan, history_pct)
         return self._plan
+
+    def made(self, number: int) -> Made:
+        """Return what a stored plan was made from."""
+        digest, last_import = self.database.rows("SELECT input, last_import FROM rounds WHERE round = ?", number)[0]
+        return Made(None if digest == _STALE else digest, last_import)
 
     def scene(self, plan: Plan) -> Scene:
         """Return the scene of a plan. Rounds in a row mostly share one."""
@@ -241,6 +131,37 @@ class Record:
         """Return the beams that the robots say they played in a round, timed from its start."""
         return [PlayedBeam(*row) for row in self._timed("beams", number, PlayedBeam._fields.index("time_s"))]
 
+    def timed_rows_of(self, number: int) -> Rows:
+        """Return an import's samples and beams, with their times as they were given."""
+        samples = self.database.rows("SELECT * FROM samples WHERE import = ?", number)
+        beams = self.database.rows("SELECT * FROM beams WHERE import = ?", number)
+        return Rows([], [], [Sample(*row[1:]) for row in samples], [PlayedBeam(*row[1:]) for row in beams])
+
+    def lessons(self) -> list[Lesson]:
+        """Return the cached lessons, oldest first."""
+        query = "SELECT round, basis, summary, knowledge IS NOT NULL FROM lessons ORDER BY round"
+        return [Lesson(*row) for row in self.database.rows(query)]
+
+    def summary_before(self, number: int) -> str | None:
+        """Return the summary of the last lesson before a round, if one is cached."""
+        found = self.database.rows("SELECT summary FROM lessons WHERE round < ? ORDER BY round DESC LIMIT 1", number)
+        return found[0][0] if found else None
+
+    def knowledge(self, number: int) -> bytes:
+        """Return the learner's state after a round whose lesson has it."""
+        return self.database.rows("SELECT knowledge FROM lessons WHERE round = ?", number)[0][0]
+
+    def store_lessons(self, lessons: Sequence[tuple[int, str, str, bytes | None]], num_kept: int) -> None:
+        """Store (round, basis, summary, knowledge) in place of all later lessons. The last few keep their knowledge."""
+        self.database.rows("DELETE FROM lessons WHERE round >= ?", lessons[0][0])
+        self.database.insert("lessons", lessons)
+        newest = "SELECT round FROM lessons ORDER BY round DESC LIMIT ?"
+        self.database.rows(f"UPDATE lessons SET knowledge = NULL WHERE round NOT IN ({newest})", num_kept)
+
+    def make_stale(self, number: int) -> None:
+        """Have a plan made again under its own number, unless it is driven first."""
+        self.database.rows("UPDATE rounds SET input = ? WHERE round = ?", _STALE, number)
+
     def store_plan(self, plan: Plan, digest: str, at: datetime | None, last_import: int) -> None:
         """Store a plan, with a digest of its input and the last import that it knew of."""
         packed = (zlib.compress(plan_json(plan).encode()), zlib.compress(history_of(plan).tobytes()))
@@ -254,6 +175,11 @@ class Record:
         self.database.insert("imports", [(None, name, kind, "", number, number, started_s, 0.0, None, None, 0, 0)])
         self._forget()
         return self.imports[-1].number
+
+    def set_clock(self, number: int, clock_s: float) -> None:
+        """Note how far ahead an import's clock is."""
+        self.database.rows("UPDATE imports SET clock_s = ? WHERE import = ?", clock_s, number)
+        self._forget()
 
     def add_rows(self, number: int, rows: Rows, digest: str, num_new: int) -> None:
         """Add rows to an import. `digest` must change with its content."""
@@ -275,7 +201,7 @@ class Record:
         for number in numbers:
             for table in ("imports", *ROW_TABLES):
                 self.database.rows(f"DELETE FROM {table} WHERE import = ?", number)
-            self.database.rows("UPDATE rounds SET input = ? WHERE last_import >= ?", STALE, number)
+            self.database.rows("UPDATE rounds SET input = ? WHERE last_import >= ?", _STALE, number)
         self._forget()
 
     def _timed(self, table: str, number: int, time_column: int) -> list[tuple[Any, ...]]:

@@ -45,20 +45,14 @@ class Replay:
     def of(cls, record: Record, progress: Progress, last_round: float = math.inf) -> "Replay":
         """Take what is cached, and learn from the rounds that are not."""
         bases = {number: basis for number, basis in _bases(record) if number <= last_round}
-        rows = record.database.rows("SELECT round, basis, summary, knowledge IS NOT NULL FROM lessons")
-        cached = {
-            number: (json.loads(summary), is_kept)
-            for number, basis, summary, is_kept in rows
-            if bases.get(number) == basis
-        }
+        cached = {lesson.round: lesson for lesson in record.lessons() if bases.get(lesson.round) == lesson.basis}
         done = 0
         for number in bases:
             if number not in cached:
                 break
-            done = number if cached[number][1] else done
-        stored = record.database.rows("SELECT knowledge FROM lessons WHERE round = ?", done)
-        known = Portable.from_bytes(stored[0][0]) if done else Portable()
-        replay = cls(known, [cached[number][0] for number in bases if number <= done])
+            done = number if cached[number].has_knowledge else done
+        known = Portable.from_bytes(record.knowledge(done)) if done else Portable()
+        replay = cls(known, [json.loads(cached[number].summary) for number in bases if number <= done])
         waiting = [number for number in bases if number > done]
         for number in waiting:
             progress(f"Learning from round {number} of {record.latest_round}")
@@ -72,10 +66,7 @@ class Replay:
         if not self._fresh or database.format != schema.FORMAT:
             return
         with suppress(InputError), database.writing(wait_s=0):
-            database.rows("DELETE FROM lessons WHERE round >= ?", self._fresh[0][0])
-            database.insert("lessons", self._fresh)
-            newest = "SELECT round FROM lessons ORDER BY round DESC LIMIT ?"
-            database.rows(f"UPDATE lessons SET knowledge = NULL WHERE round NOT IN ({newest})", _NUM_KEPT)
+            Record(database).store_lessons(self._fresh, _NUM_KEPT)
 
     def learner(self, scene: Scene) -> ResumableFieldLearner:
         """Return a learner for a scene that knows all this."""

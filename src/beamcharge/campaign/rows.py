@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.campaign.record import Battery, PlayedBeam, Reading, Record, Rows, Sample
+from beamcharge.campaign.entries import Battery, PlayedBeam, Reading, Rows, Sample
+from beamcharge.campaign.record import Record
 from beamcharge.errors import InputError, counted, some_of, suggestion
 from beamcharge.files.logs import is_of_a_robot
 from beamcharge.files.tables.kinds import LEVELS, POWERS

@@ -6,6 +6,8 @@ import zlib
 
 FORMAT = 2
 APPLICATION_ID = 0x4265616D
+LAST_OF_FORMAT_1 = "last_round_of_format_1"
+"""The setting in which a migrated file says how far it had come."""
 
 # In `samples` and `beams`, a time is from the start of `round`, or Unix time where that is NULL.
 # `copy` numbers the rows of one import that are equal, which are packets in their own right.
@@ -49,7 +51,8 @@ ALTER TABLE batteries RENAME TO old_batteries;
 DROP TABLE lessons
 """
 # Format 1 did not keep files apart, so each round's rows become one import, which has the round's number.
-_CARRY_OVER = """
+_CARRY_OVER = f"""
+INSERT INTO settings SELECT '{LAST_OF_FORMAT_1}', coalesce(max(round), 0) FROM old_rounds;
 INSERT INTO imports (import, name, kind, digest, round, first_round, num_rows, num_new)
     SELECT round, 'readings of round ' || round, 'sensors', 'format 1', round, round, count(*), count(*)
     FROM (SELECT round FROM old_readings UNION ALL SELECT round FROM old_batteries) GROUP BY round;

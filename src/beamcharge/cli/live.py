@@ -53,8 +53,8 @@ def run(
     Example: beamcharge run sensors.csv --site site.toml --campaign lab.db
     """
     import beamcharge as bc
+    from beamcharge.campaign.database import only_run
     from beamcharge.cli.live_view import LiveView
-    from beamcharge.live.journal import only_run
     from beamcharge.live.link import Link
     from beamcharge.live.rounds import Run
     from beamcharge.live.simulated import Faults, simulated_site

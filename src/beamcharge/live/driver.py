@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.campaign.record import Sample
+from beamcharge.campaign.entries import Sample
 from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
 from beamcharge.live.params import PARAMS

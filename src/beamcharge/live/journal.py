@@ -1,18 +1,13 @@
 """What a run keeps in its campaign, so that the same command can take it up again after a crash."""
 
-import os
 import secrets
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from beamcharge.campaign.database import Database
-from beamcharge.campaign.record import Record, Rows
-from beamcharge.errors import InputError
+from beamcharge.campaign.entries import Rows
+from beamcharge.campaign.record import Record
 from beamcharge.live.pilot import Memory
 
 _SETTING = "journal"
@@ -53,26 +48,9 @@ class Journal:
     def store(self, database: Database, rows: Rows) -> None:
         """Store it, and add rows to the record. The caller holds the transaction, so both happen or neither."""
         record = Record(database)
-        if rows.size and database.rows("SELECT 1 FROM imports WHERE import = ?", self.own_import):
+        if rows.size and any(each.number == self.own_import for each in record.imports):
             record.add_rows(self.own_import, rows, secrets.token_hex(8), rows.size)
         database.store_setting(_SETTING, _AS_JSON.dump_json(self).decode())
 
 
 _AS_JSON = TypeAdapter(Journal)
-
-
-@contextmanager
-def only_run(campaign: Path) -> Iterator[None]:
-    """Refuse a second run. The lock is SQLite's, on an empty side file, so the system frees it however we end."""
-    path = Path(os.path.realpath(campaign) + ".lock")
-    try:
-        connection = sqlite3.connect(path, timeout=0, isolation_level=None)
-    except sqlite3.Error as error:
-        raise InputError(f"{campaign}: cannot be locked: {error}") from None
-    with closing(connection):
-        try:
-            connection.execute("PRAGMA journal_mode = OFF")
-            connection.execute("BEGIN EXCLUSIVE")
-        except sqlite3.Error:
-            raise InputError(f"{campaign}: another `beamcharge run` is already running this campaign") from None
-        yield

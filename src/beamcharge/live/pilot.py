@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.campaign.record import PlayedBeam
+from beamcharge.campaign.entries import PlayedBeam
 from beamcharge.live import vda5050
 from beamcharge.live.link import Link
 from beamcharge.live.pace import Leg, Pace

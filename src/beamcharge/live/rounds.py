@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from beamcharge.arrays import Floats
 from beamcharge.campaign.campaign import Campaign, database_of
-from beamcharge.campaign.record import RUN, STALE, PlayedBeam, Record, Rows, Sample
+from beamcharge.campaign.entries import RUN, PlayedBeam, Rows, Sample
+from beamcharge.campaign.record import Record
 from beamcharge.campaign.replay import Replay
 from beamcharge.errors import InputError, counted
 from beamcharge.live.driver import Driver
@@ -170,8 +171,8 @@ class Run:
             sensors = replace(sensors, battery_j=np.minimum(level_j, listed.capacity_j))
         with self._database.writing():
             # A plan that a run made and never began gives its number to this one.
-            self._database.rows("UPDATE rounds SET input = ? WHERE round = ?", STALE, self._database.setting("unbegun"))
             record = Record(self._database)
+            record.make_stale(self._database.setting("unbegun"))
             if self._database.setting("unbegun") != record.latest_round or record.is_observed(record.latest_round):
                 self._database.store_setting("unbegun", str(record.latest_round + 1))
         at = datetime.fromtimestamp(round(at_s, 3), UTC)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.campaign.record import Record, Sample
+from beamcharge.campaign.entries import Sample
+from beamcharge.campaign.record import Record
 from beamcharge.campaign.rows import rows_of
 from beamcharge.errors import InputError
 from beamcharge.files.logs import read_log
