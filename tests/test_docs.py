@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from beamcharge.simulation import Conditions
-from beamcharge.site.settings import Antenna, Area, Channel, Charger, Robot, Round, SensorDefaults, Site
+from beamcharge.site.settings import Antenna, Area, Channel, Charger, Robot, Round, SensorDefaults, Site, Telemetry
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +51,7 @@ def test_every_public_name_exists_and_is_listed(module):
 
 def test_every_setting_is_described():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    tables = [Charger, Robot, Antenna, Round, Area, Channel, SensorDefaults]
+    tables = [Charger, Robot, Antenna, Round, Area, Channel, SensorDefaults, Telemetry]
     assert len(tables) == len(Site.model_fields) - 1
     assert [key for table in (*tables, Conditions) for key in table.model_fields if f"`{key}`" not in manual] == []
 

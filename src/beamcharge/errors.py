@@ -20,6 +20,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the file, the place and the cause."""
 
 
+class AmbiguousError(InputError):
+    """Input that could mean two things. Unlike a bad row of a log, it is never just skipped."""
+
+
 def check_limit(count: float, limit: int, what: str, remedy: str) -> None:
     """Refuse a size before the memory for it is taken."""
     if count > limit:

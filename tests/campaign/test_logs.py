@@ -1,7 +1,6 @@
 """Logs as devices write them."""
 
 import json
-import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -70,7 +69,7 @@ def campaign(tmp_path):
 
 def replayed(campaign, number=1):
     record = Record(database_of(campaign))
-    return readings_of(record, Driven.of(record, number))
+    return readings_of(record, Driven.of(record, number), record.samples(number))
 
 
 def assert_has_the_samples(campaign):
@@ -191,14 +190,8 @@ def test_a_sensor_that_misses_a_report_keeps_its_own_last_one(campaign):
     assert door.start_j == pytest.approx(0.4 - 300 * door.drain_w)
 
 
-def test_a_time_with_no_zone_is_local(campaign, monkeypatch):
-    monkeypatch.setenv("TZ", "XXX-3")
-    time.tzset()
-    try:
-        campaign.plan(SENSORS, at="2026-03-14T12:00")
-    finally:
-        monkeypatch.undo()
-        time.tzset()
+def test_a_time_with_no_zone_is_local(campaign, berlin):
+    campaign.plan(SENSORS, at="2026-03-14T10:00")
     campaign.observe([dict(zip(("time", "sensor", "voltage_v"), (at(s), *rest))) for s, *rest in SAMPLES])
     assert_has_the_samples(campaign)
 

@@ -1,5 +1,6 @@
 """Plan, drive, observe, and plan better."""
 
+import dataclasses
 import itertools
 import json
 from pathlib import Path
@@ -13,9 +14,10 @@ from beamcharge.campaign.inputs import Inputs
 from beamcharge.campaign.intake import Intake, Observation
 from beamcharge.campaign.record import Record
 from beamcharge.campaign.replay import Replay
+from beamcharge.campaign.rows import roster_of
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import PathLike
-from beamcharge.files.logs import read_log
+from beamcharge.files.logs.reading import read_log
 from beamcharge.files.tables.table import TableSource
 from beamcharge.learning.field.learner import ResumableFieldLearner
 from beamcharge.planners.clock import Clock, Progress, quiet
@@ -24,7 +26,7 @@ from beamcharge.rounds.plan import Plan
 from beamcharge.site.hardware import transmitter_of
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, reprojected
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import Site, Telemetry
 from beamcharge.times import Time, checked_time, in_words
 
 _ARRAY_KEYS = ("frequency_mhz", "num_antennas", "spacing_m", "num_code_words", "height_m")
@@ -89,7 +91,8 @@ class Campaign:
                 before = _state_of(record, attempt)
                 number = inputs.round_to_plan(record)
                 if number is None:
-                    return record.plan(record.latest_round)
+                    plan = record.plan(record.latest_round)
+                    break
                 replay = Replay.of(record, progress)
                 learner = replay.learner(scene)
                 carried = with_reported_levels(record, sensors, site, learner.knowledge.drains.mean_w, start)
@@ -105,7 +108,10 @@ class Campaign:
                     database.store_setting("origin", json.dumps(scene.origin))
             replay.cache(database)
             if is_current:
-                break
+                return plan
+        if self._site.telemetry != self._stored_telemetry():
+            with database.writing():
+                self._keep_telemetry()
         return plan
 
     def observe(
@@ -133,16 +139,16 @@ class Campaign:
             record = Record(database)
             if not record.latest_round:
                 raise InputError(f"{database.path}: no round has been planned yet, so there is nothing to observe")
-            listed = record.plan(record.latest_round).sensors
-        ids = [sensor.id for sensor in listed]
-        has_capacitors = any(sensor.capacitor for sensor in listed) or bool(self._site.sensors.capacitance_f)
+            roster = roster_of(record.plan(record.latest_round), self._site)
         sources = [readings] if robot_log is None else [robot_log, readings]
-        tables = [read_log(source, ids, has_capacitors, encoding) for source in sources]
+        tables = [read_log(source, roster, encoding) for source in sources]
         with database.writing():
             intake = Intake(Record(database), self._site, start, replace, force)
-            *earlier, last = [intake.take_in(table) for table in tables]
-        notes = (*(note for observation in earlier for note in observation.notes), *last.notes)
-        return Observation(last.num_new, last.num_repeated, notes, last.num_used, last.number)
+            taken = [intake.take_in(table) for table in tables]
+            self._keep_telemetry()
+        notes = tuple(note for observation in taken for note in observation.notes)
+        findings = tuple(finding for observation in taken for finding in observation.findings)
+        return dataclasses.replace(taken[-1], notes=notes, findings=findings)
 
     def imports(self) -> list[dict[str, Any]]:
         """Return all that was handed in, oldest first: `number`, `name`, `kind`, `round`, `num_rows` and `started`."""
@@ -178,6 +184,17 @@ class Campaign:
             }
         replay.cache(database)
         return status
+
+    def _stored_telemetry(self) -> Telemetry | None:
+        stored = self._database.setting("site").get("telemetry")
+        return None if stored is None else Telemetry(**stored)
+
+    def _keep_telemetry(self) -> None:
+        """Store how logs are read, which needs no new plan to take effect. The caller holds the transaction."""
+        telemetry = self._site.telemetry
+        if telemetry != self._stored_telemetry():
+            table = telemetry and telemetry.model_dump(exclude_unset=True)
+            self._database.store_setting("site", json.dumps(self._database.setting("site") | {"telemetry": table}))
 
     def _check_array(self) -> None:
         was = self._database.setting("array")

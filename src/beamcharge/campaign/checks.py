@@ -1,14 +1,16 @@
 """Comparing a file with its plan at intake, to catch the mistakes that people make."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
+from beamcharge.campaign.entries import Sample
 from beamcharge.campaign.joining import OFF_MARK_M, Driven, Powers
 from beamcharge.campaign.record import Record
 from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.errors import some_of
+from beamcharge.findings import Finding, Kind, Severity
 from beamcharge.radio.units import w_to_dbm
 from beamcharge.rounds.plan import Plan, beam_poses
 from beamcharge.site.nearest import nearest
@@ -28,6 +30,8 @@ class CheckParams(Params):
     most_above_db: Positive = 18
     most_below_db: Positive = 22
     """Passive surroundings cannot add the first, and no link that loses the second is worth charging over."""
+    hopeless_db: Positive = 35
+    """A sensor whose powers are this far under the physics is not reporting the beams, however few they are."""
     strong_within_db: Positive = 15
     """Only readings that were expected this near to the strongest count: the physics knows little about the nulls."""
     least_correlation: Share = 0.25
@@ -38,13 +42,7 @@ class CheckParams(Params):
 PARAMS = CheckParams()
 _WORD_APART_M = 1000.0  # makes the code word a third axis, on which only equal words are near
 _MOST_COMPARED = 4000
-
-
-class Finding(NamedTuple):
-    """What is off, with its likely cause."""
-
-    text: str
-    is_absurd: bool
+_GATEWAYS_OWN = "most likely they are a gateway's own RSSI, which is not the power at the sensor"
 
 
 def of_beams(record: Record, plan: Plan, xy: Floats, words: Ints) -> Iterator[Finding]:
@@ -66,46 +64,79 @@ def of_beams(record: Record, plan: Plan, xy: Floats, words: Ints) -> Iterator[Fi
     likeliest = max(causes, key=lambda cause: causes[cause])
     fact = f"only {100 * own:.0f} % of its rows are at a stop and code word of round {plan.round}'s plan"
     if causes[likeliest] >= max(PARAMS.good_fit, own + PARAMS.clear_lead):
-        yield Finding(f"{fact}; most likely {likeliest}", is_absurd=True)
+        yield Finding(Kind.OFF_PLAN, Severity.ABSURD, f"{fact}; most likely {likeliest}")
     elif own < 0.5:
-        yield Finding(f"{fact}; check the map's frame and the round", is_absurd=False)
+        yield Finding(Kind.OFF_PLAN, Severity.WARNING, f"{fact}; check the map's frame and the round")
 
 
-def of_powers(driven: Driven, powers: Powers, site_gain_db: float) -> Iterator[Finding]:
-    """Compare the powers at planned stops with the physics, which earlier rounds found off by `site_gain_db`."""
-    if not len(driven.poses):
-        return
+def of_powers(driven: Driven, powers: Powers, site_gain_db: float) -> list[Finding]:
+    """Compare the powers at planned stops with the physics, which earlier rounds found off by `site_gain_db`.
+
+    A finding that names sensors is about their powers alone. Any other is about all.
+    """
+    if not len(driven.poses) or not len(powers.sensor):
+        return []
     is_planned = nearest(driven.poses[:, :2], powers.poses[:, :2])[0] <= OFF_MARK_M
     compared = np.flatnonzero(is_planned & (powers.received_w > 0))
     compared = compared[:: len(compared) // _MOST_COMPARED + 1]
-    if len(compared) < PARAMS.least_rows:
-        return
+    if not len(compared):
+        return []
+    sensor = powers.sensor[compared]
     beams = np.column_stack([driven.stops_of(powers.poses[compared])[1], powers.code_word[compared]])
     distinct, beam = np.unique(beams, axis=0, return_inverse=True)
     physics_w = driven.scene.predict_w(distinct[:, :3], distinct[:, 3].astype(np.int64))
-    expected_dbm = w_to_dbm(physics_w[beam, powers.sensor[compared]].astype(float) + 1e-15) + site_gain_db
+    expected_dbm = w_to_dbm(physics_w[beam, sensor].astype(float) + 1e-15) + site_gain_db
     measured_dbm = w_to_dbm(powers.received_w[compared])
+
+    is_hopeless = np.zeros(len(sensor), bool)
+    for own in (sensor == each for each in np.unique(sensor)):
+        is_hopeless[own] = _off_db(measured_dbm[own], expected_dbm[own]) < -PARAMS.hopeless_db
+    if is_hopeless.all() and len(sensor) >= PARAMS.least_rows:
+        return list(_of_all_powers(measured_dbm, expected_dbm))
+    findings = list(_of_all_powers(measured_dbm[~is_hopeless], expected_dbm[~is_hopeless]))
+    if names := tuple(driven.scene.ids[each] for each in np.unique(sensor[is_hopeless])):
+        text = f"the powers of {some_of(names)} are far below what the beams should give; {_GATEWAYS_OWN}"
+        findings.append(Finding(Kind.GATEWAY_RSSI, Severity.WARNING, text, names))
+    return findings
+
+
+def _off_db(measured_dbm: Floats, expected_dbm: Floats) -> float:
     is_strong = expected_dbm >= expected_dbm.max() - PARAMS.strong_within_db
-    off_db = float(np.median((measured_dbm - expected_dbm)[is_strong]))
+    return float(np.median((measured_dbm - expected_dbm)[is_strong]))
+
+
+def _of_all_powers(measured_dbm: Floats, expected_dbm: Floats) -> Iterator[Finding]:
+    if len(measured_dbm) < PARAMS.least_rows:
+        return
+    off_db = _off_db(measured_dbm, expected_dbm)
     follows = _follows(measured_dbm, expected_dbm)
+    is_all_positive = np.mean(measured_dbm >= 0) > PARAMS.good_fit
+    should_vary = len(measured_dbm) >= PARAMS.least_correlated and np.std(expected_dbm) > PARAMS.odd_db / 2
     fact = f"its powers are {abs(off_db):.0f} dB {'above' if off_db > 0 else 'below'} what the plan's beams should give"
-    if np.median(expected_dbm) < -PARAMS.odd_db / 2 and np.mean(measured_dbm >= 0) > PARAMS.good_fit and not follows:
-        yield Finding(
-            "its levels are positive where negative dBm are expected; most likely the minus signs are missing", True
-        )
+    if np.median(expected_dbm) < -PARAMS.odd_db / 2 and is_all_positive and not follows:
+        text = "its levels are positive where negative dBm are expected; most likely the minus signs are missing"
+        yield Finding(Kind.POWER_OFF, Severity.ABSURD, text)
     elif off_db > PARAMS.most_above_db:
-        yield Finding(f"{fact}; most likely a wrong unit (mW under a heading of W) or an offset of 30 dB", True)
+        text = f"{fact}; most likely a wrong unit (mW under a heading of W) or an offset of 30 dB"
+        yield Finding(Kind.POWER_OFF, Severity.ABSURD, text)
     elif off_db < -PARAMS.most_below_db and follows:
-        yield Finding(f"{fact}; most likely a wrong unit (dBW for dBm, or W for mW), or a gateway's own RSSI", True)
+        text = f"{fact}; most likely a wrong unit (dBW for dBm, or W for mW), or a gateway's own RSSI"
+        yield Finding(Kind.GATEWAY_RSSI, Severity.ABSURD, text)
     elif off_db < -PARAMS.most_below_db:
-        yield Finding(f"{fact}; most likely they are a gateway's own RSSI, which is not the power at the sensor", True)
-    elif not follows and len(compared) >= PARAMS.least_correlated and np.std(expected_dbm) > PARAMS.odd_db / 2:
-        yield Finding(
-            "its powers do not follow the plan's beams; check the ids, the times, and that it is no gateway's RSSI",
-            False,
-        )
+        yield Finding(Kind.GATEWAY_RSSI, Severity.ABSURD, f"{fact}; {_GATEWAYS_OWN}")
+    elif should_vary and not follows:
+        text = "its powers do not follow the plan's beams; check the ids, the times, and that it is no gateway's RSSI"
+        yield Finding(Kind.GATEWAY_RSSI, Severity.WARNING, text)
     elif abs(off_db) > PARAMS.odd_db:
-        yield Finding(f"{fact}; check charger.eirp_dbm and sensors.gain_dbi", False)
+        yield Finding(Kind.POWER_OFF, Severity.WARNING, f"{fact}; check charger.eirp_dbm and sensors.gain_dbi")
+
+
+def without_doubted_powers(samples: Sequence[Sample], findings: Iterable[Finding]) -> list[Sample]:
+    """Return the samples less the powers that findings of `of_powers` put in doubt. Levels are all kept."""
+    against = [each for each in findings if each.kind is Kind.GATEWAY_RSSI or each.severity is Severity.ABSURD]
+    doubts_all = any(not finding.sensors for finding in against)
+    doubted = {name for finding in against for name in finding.sensors}
+    return [one for one in samples if one.energy_j is not None or not (doubts_all or one.sensor in doubted)]
 
 
 def _follows(measured_dbm: Floats, expected_dbm: Floats) -> bool:

@@ -41,7 +41,8 @@ class Inputs:
         sensors = self.sensors
         columns = [np.round(sensors.xy_m, 6).tolist(), *(getattr(sensors, key).tolist() for key in OPTIONAL)]
         columns += [[key, values.tolist()] for key, values in sensors.electrical.items()]
-        settings = self.site.model_dump_json(exclude={"notes"}, exclude_defaults=True, warnings=False)
+        # How logs are read has no bearing on a plan.
+        settings = self.site.model_dump_json(exclude={"notes", "telemetry"}, exclude_defaults=True, warnings=False)
         when = [self.at.timestamp()] if self.at else []
         return hashlib.sha256(json.dumps([sensors.ids, columns, settings, self.seed, *when]).encode()).hexdigest()
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from typing import Any
 
@@ -15,12 +15,13 @@ from beamcharge.campaign.clock_offset import clock_offset_s
 from beamcharge.campaign.entries import ROBOT, SENSORS, Import, Rows, Sample
 from beamcharge.campaign.joining import Driven
 from beamcharge.campaign.record import Record
-from beamcharge.campaign.rows import rows_of
+from beamcharge.campaign.rows import Occasion, rows_of
 from beamcharge.errors import InputError, counted
-from beamcharge.files.logs import is_of_a_robot
+from beamcharge.files.logs.reading import is_of_a_robot
 from beamcharge.files.tables.kinds import POWERS
 from beamcharge.files.tables.moments import read_moments
 from beamcharge.files.tables.table import Table
+from beamcharge.findings import Finding, Kind, Severity
 from beamcharge.site.settings import Site
 from beamcharge.times import duration, in_words
 
@@ -31,8 +32,10 @@ class Observation:
 
     Attributes:
         num_new: the readings that were new, and `num_repeated` those that it had already.
+        notes: all that the user should know of how the file was read, in words.
         num_used: how many of them all can teach something.
         number: the import's, for `Campaign.withdraw`; None if nothing was stored.
+        findings: those of the notes that tell of something amiss, each with its kind and fields.
     """
 
     num_new: int
@@ -40,6 +43,7 @@ class Observation:
     notes: tuple[str, ...]
     num_used: int = 0
     number: int | None = None
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,25 +62,26 @@ class Intake:
         kind = ROBOT if is_of_a_robot(table.headers) else SENSORS
         number = self._round_meant(table)
         self._drop_idle_times(table, number)
-        rows = rows_of(table, record, self.site, number, self._zone(number))
+        given_s = self.started.timestamp() if self.started else None
+        rows = rows_of(table, record, self.site, Occasion(number, self._zone(number), given_s, not self.force))
         if self.replace:
             self._withdraw_replaced(table, kind, number)
         elif "round" not in table.numbers and (earlier := self._round_that_has(rows, number)):
             note = f"round {earlier} has all these readings; if they are round {number}'s, add a column 'round'"
             table.grid.notes.append(note)
-            return Observation(0, rows.size, table.notes())
+            return _observation(table, 0, rows.size)
 
         started_s = self._start_s(table, rows, number)
         digest = _digest(rows, started_s)
         if not (rows.size or started_s) or any(each.digest == digest for each in record.imports):
-            return Observation(0, rows.size, table.notes())
+            return _observation(table, 0, rows.size)
         own = record.add_import(table.name, kind, number, started_s)
         clock_s = 0.0 if self.force else self._clock_s(table, rows, number)
         record.set_clock(own, clock_s)
         rows, num_used = self._checked(table, rows, clock_s)
         num_new = self._count_new(rows)
         record.add_rows(own, rows, digest, num_new)
-        return Observation(num_new, rows.size - num_new, table.notes(), num_used, own)
+        return _observation(table, num_new, rows.size - num_new, num_used, own)
 
     def _round_meant(self, table: Table) -> int:
         """Return the latest round, unless the file or the options point at an earlier one."""
@@ -106,7 +111,8 @@ class Intake:
         if "time" not in table.texts or not sensors or not needs_no_time or is_clocked:
             return
         with suppress(InputError):
-            if not read_moments(table, None).is_unix:
+            # On a copy, so that no row is set aside for a time that is not needed.
+            if not read_moments(replace(table, is_forgiving=False), None).is_unix:
                 return
         del table.texts["time"]
         table.grid.notes.append(f"it is not known when round {number} started, so the times were ignored")
@@ -177,11 +183,12 @@ class Intake:
                 "a time zone" if is_zone else "a clock that is off, or a round that did not start when it was said to"
             )
             offset_s = 1800 * round(offset_s / 1800) if is_zone else offset_s
-            table.grid.notes.append(
-                f"warning: its clock is off: the sensors respond {duration(abs(offset_s))} "
+            text = (
+                f"its clock is off: the sensors respond {duration(abs(offset_s))} "
                 f"{'after' if offset_s > 0 else 'before'} the beams of round {span.number}, most likely from {cause}. "
                 "Its times were shifted to match; to keep them, give it again with --replace --force"
             )
+            table.grid.findings.append(Finding(Kind.CLOCK_OFF, Severity.WARNING, text))
         return offset_s
 
     def _checked(self, table: Table, rows: Rows, clock_s: float) -> tuple[Rows, int]:
@@ -190,7 +197,7 @@ class Intake:
         samples = self._by_round(rows.samples, clock_s)
         num_used = len(rows.batteries) + len(rows.beams)
         num_used += sum(sample.energy_j is not None for own in samples.values() for sample in own)
-        findings: list[checks.Finding] = []
+        findings: list[Finding] = []
         if rows.beams:
             xy = np.array([(beam.x_m, beam.y_m) for beam in rows.beams])
             words = np.array([beam.code_word for beam in rows.beams])
@@ -202,25 +209,26 @@ class Intake:
             powers = driven.powers(readings, samples.get(number, []))
             told = slice(len(readings))
             own = list(checks.of_beams(record, driven.plan, powers.poses[told, :2], powers.code_word[told]))
-            if not any(finding.is_absurd for finding in own):
+            if not any(finding.severity is Severity.ABSURD for finding in own):
                 own += checks.of_powers(driven, powers, self._site_gain_db(number))
-            if not self.force and _has_stray_rssi(table, rows, own):
-                table.grid.notes.append(f"left out the column {table.headers['received_dbm']!r}: {own[-1].text}")
-                levels = [sample for sample in rows.samples if sample.energy_j is not None]
-                return self._checked(table, rows._replace(samples=levels), clock_s)
+            if not self.force and (against := _against_samples(table, rows, own)):
+                kept = checks.without_doubted_powers(rows.samples, against)
+                table.grid.findings += [_as_left_out(table, finding) for finding in against]
+                return self._checked(table, rows._replace(samples=kept), clock_s)
             findings += own
             num_used += int((driven.stops_of(powers.poses)[2] & np.isfinite(powers.received_w)).sum())
         for finding in dict.fromkeys(findings):
-            if finding.is_absurd and not self.force:
+            if finding.severity is Severity.ABSURD and not self.force:
                 raise InputError(
                     f"{table.name}: {finding.text}. Nothing was recorded; if the file is right, give --force"
                 )
-            table.grid.notes.append(f"warning: {finding.text}")
-        if num_used < rows.size:
-            table.grid.notes.append(
-                f"{counted(rows.size - num_used, 'reading')} of {rows.size:,} cannot be used: they are far from any "
-                "stop, of a time when no one beam played, or outside every round whose start is known"
+            table.grid.findings.append(finding)
+        if (num_unused := rows.size - num_used) > 0:
+            text = (
+                f"{counted(num_unused, 'reading')} of {rows.size:,} cannot be used: they are far from any stop, of a "
+                "time when no one beam played, or outside every round whose start is known"
             )
+            table.grid.findings.append(Finding(Kind.UNUSED, Severity.NOTE, text, count=num_unused))
         return rows, num_used
 
     def _by_round(self, samples: list[Sample], clock_s: float) -> dict[int, list[Sample]]:
@@ -273,11 +281,23 @@ def _may_repeat(each: Import, rows: list) -> bool:
     return any(each.first_s <= row.time_s <= each.last_s for row in rows)
 
 
-def _has_stray_rssi(table: Table, rows: Rows, findings: list[checks.Finding]) -> bool:
-    """Return whether a log of levels merely carries the gateway's RSSI beside them."""
+def _observation(
+    table: Table, num_new: int, num_repeated: int, num_used: int = 0, number: int | None = None
+) -> Observation:
+    return Observation(num_new, num_repeated, table.notes(), num_used, number, tuple(table.grid.findings))
+
+
+def _against_samples(table: Table, rows: Rows, findings: list[Finding]) -> list[Finding]:
+    """Return the findings for which a log loses powers: some sensors' own, or an RSSI that it has beside its levels."""
     has_levels = any(sample.energy_j is not None for sample in rows.samples)
-    is_rssi = "rssi" in table.headers.get("received_dbm", "").lower()
-    return has_levels and is_rssi and not rows.readings and any("gateway" in finding.text for finding in findings)
+    is_aside = has_levels and "rssi" in table.headers.get("received_dbm", "").lower()
+    of_a_gateway = [finding for finding in findings if finding.kind is Kind.GATEWAY_RSSI]
+    return [] if rows.readings else [finding for finding in of_a_gateway if is_aside or finding.sensors]
+
+
+def _as_left_out(table: Table, finding: Finding) -> Finding:
+    header = next(table.headers[key] for key in POWERS if not np.isnan(table.column(key)).all())
+    return replace(finding, severity=Severity.NOTE, text=f"left out the column {header!r}: {finding.text}")
 
 
 def _digest(rows: Rows, started_s: float | None) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.campaign.entries import RUN, PlayedBeam, Reading, Sample
+from beamcharge.campaign.entries import PlayedBeam, Reading, Sample
 from beamcharge.campaign.record import Record
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.radio.units import dbm_to_w
@@ -58,8 +58,7 @@ class Driven:
         scene = record.scene(plan)
         planned = cls(plan, scene, schedule_of(plan, scene), beam_poses(plan), is_logged=False)
         beams = _without_overlaps(record.beams(number))
-        was_run = any(each.kind == RUN and each.round == number for each in record.imports)
-        if not beams and not was_run:
+        if not beams and not record.was_run(number):
             return planned
         charger, start_s, duration_s, *pose, word = np.array([beam[1:] for beam in beams], float).reshape(-1, 7).T
         stop, poses, is_usable = planned.stops_of(np.column_stack(pose))
@@ -130,13 +129,12 @@ class Driven:
         return np.where(is_clear, beams[power_w.argmax(axis=0), np.arange(len(times_s))], -1)
 
 
-def readings_of(record: Record, driven: Driven) -> Readings:
-    """Return all that is known of a round."""
+def readings_of(record: Record, driven: Driven, samples: Sequence[Sample]) -> Readings:
+    """Return all that is known of a round, given those of its samples that are to be believed."""
     scene = driven.scene
     number = driven.plan.round
     played = driven.played
     untimed = record.readings(number)
-    samples = record.samples(number)
     powers = driven.powers(untimed, samples)
     stop, poses, is_usable = driven.stops_of(powers.poses)
     is_usable &= np.isfinite(powers.received_w)

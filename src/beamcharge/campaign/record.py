@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from beamcharge.campaign.database import Database
-from beamcharge.campaign.entries import Import, Lesson, Made, PlayedBeam, Reading, Rows, Sample, Span
+from beamcharge.campaign.entries import RUN, Import, Lesson, Made, PlayedBeam, Reading, Rows, Sample, Span
 from beamcharge.campaign.schema import ROW_TABLES
 from beamcharge.rounds.plan import Plan, history_of, plan_json, scene_of, with_history
 from beamcharge.site.scene import Scene
@@ -111,6 +111,10 @@ class Record:
             if any(self._timed_rows(table, each, number, window, most=1) for table in ("samples", "beams")):
                 return True
         return False
+
+    def was_run(self, number: int) -> bool:
+        """Return whether `run` drove a round."""
+        return any(each.kind == RUN and each.round == number for each in self.imports)
 
     def readings(self, number: int) -> list[Reading]:
         """Return a round's readings. One that several imports have counts once."""

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from beamcharge.campaign import schema
+from beamcharge.campaign import checks, schema
 from beamcharge.campaign.database import Database
 from beamcharge.campaign.joining import Driven, readings_of
 from beamcharge.campaign.portable import Portable
@@ -86,11 +86,19 @@ class Replay:
         driven = Driven.of(record, number)
         scene = driven.scene
         learner = self.learner(scene)
-        readings = readings_of(record, driven)
+        samples = record.samples(number)
+        findings = []
+        if record.was_run(number):
+            # Messages come one by one, so their powers can only now be compared with the beams, as a file's are.
+            site_gain_db = self.summaries[-1]["gain_db"] if self.summaries else 0.0
+            findings = checks.of_powers(driven, driven.powers([], samples), site_gain_db)
+            samples = checks.without_doubted_powers(samples, findings)
+        readings = readings_of(record, driven, samples)
         foresight = _foresight(scene, readings, learner.belief())
         learner.observe(readings)
         self.summaries.append(
             {"round": number, "utility": driven.plan.utility, **foresight, **_learned(scene, readings, learner)}
+            | {"findings": [finding.to_dict() for finding in findings]}
         )
         self.known = self.known.updated(scene, learner.knowledge)
 

@@ -25,15 +25,17 @@ def observe(
     robot_log: Annotated[Path | None, Option(help="The robot's own times, poses and beams.", metavar="FILE")] = None,
     replace: Annotated[bool, Option("--replace", help="Take this file in place of the round's readings.")] = False,
     force: Annotated[bool, Option("--force", help="Take it as it is, however unlike its plan.")] = False,
+    site: Annotated[Path | None, Option(help="A site file whose [telemetry] is new.", metavar="FILE")] = None,
 ) -> None:
     """Add a log, or a round's readings, to a campaign.
 
     Example: beamcharge observe log.csv --campaign lab.db --started 2026-03-01T09:00Z
     """
-    from beamcharge import Campaign
+    from beamcharge import Campaign, read_site
 
     start = checked_time(started, "--started")
-    with Campaign(campaign) as opened:
+    # With a site, a campaign that is missing would be created.
+    with Campaign(campaign, read_site(site) if site and campaign.exists() else None) as opened:
         stages()
         taken = opened.observe(
             readings, encoding=encoding, started=start, replace=replace, force=force, robot_log=robot_log

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from beamcharge.findings import WARNING_LABEL
+
 _QUIET_S = 2.0  # work that is over sooner shows no progress
 _LOG_EVERY_S = 15.0
 _COMPILING_EVERY_S = 3.0
@@ -43,7 +45,7 @@ def entry(title: str, *paragraphs: str) -> None:
 def notes(lines: Iterable[str]) -> None:
     """Print what was assumed or ignored."""
     for line in lines:
-        say(line if line.startswith("warning: ") else f"note: {line}", to_stderr=True)
+        say(line if line.startswith(WARNING_LABEL) else f"note: {line}", to_stderr=True)
 
 
 def stages() -> Callable[[str], None]:

@@ -98,27 +98,47 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
+def starts_like_json(text: str) -> bool:
+    """Return whether a text opens as a JSON table does."""
+    return "".join(text[:1000].split())[:2] in ("[{", "[[", "[]", '{"', "{}")
+
+
 def parse_json(text: str, number: Any = None) -> Any:
     """Return a JSON value, or a list of them for JSON Lines. `number`, if given, receives each number as typed."""
     _check_nesting(text, _JSON_STRINGS)
-    decoder = json.JSONDecoder(
-        object_pairs_hook=_without_repeats, parse_float=number, parse_int=number, parse_constant=number
-    )
     try:
-        return decoder.decode(text)
+        return _decoder(number).decode(text)
     except json.JSONDecodeError as error:
         if error.msg != "Extra data" or error.colno != 1 or not text.lstrip().startswith("{"):
             raise _not_json(error, error.lineno) from None
     except ValueError as error:
         raise InputError(str(error)) from None
     values = []
-    for number, line in enumerate(text.split("\n"), 1):
-        try:
-            if line.strip():
-                values.append(decoder.decode(line))
-        except json.JSONDecodeError as error:
-            raise _not_json(error, number) from None
+    for line, value in parse_json_lines(text, number):
+        if isinstance(value, json.JSONDecodeError):
+            raise _not_json(value, line)
+        if isinstance(value, Exception):
+            raise InputError(f"line {line}: {value}")
+        values.append(value)
     return values
+
+
+def parse_json_lines(text: str, number: Any = None) -> Iterator[tuple[int, Any]]:
+    """Yield the number of each line that is not empty, with its JSON value or the error that it raised."""
+    check_limit(3 * text.count("{") + text.count(","), MAX_TABLE_CELLS, "values", "split the file")
+    decoder = _decoder(number)
+    for line, written in enumerate(text.split("\n"), 1):
+        try:
+            if written.strip():
+                yield line, decoder.decode(written)
+        except (ValueError, RecursionError) as error:
+            yield line, error
+
+
+def _decoder(number: Any) -> json.JSONDecoder:
+    return json.JSONDecoder(
+        object_pairs_hook=_without_repeats, parse_float=number, parse_int=number, parse_constant=number
+    )
 
 
 def _not_json(error: json.JSONDecodeError, line: int) -> InputError:

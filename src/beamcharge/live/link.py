@@ -1,14 +1,8 @@
 """What the loop needs of the world: a clock, and messages in and out."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-
-class Message(NamedTuple):
-    """What arrived on a topic, and when."""
-
-    topic: str
-    payload: bytes
-    time_s: float
+from beamcharge.files.logs.messages import Message
 
 
 class Link(Protocol):

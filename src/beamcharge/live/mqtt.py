@@ -15,7 +15,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from beamcharge.errors import InputError
-from beamcharge.live.link import Message
+from beamcharge.files.logs.messages import Message
 
 _USUAL_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _TOPIC_FILTER = re.compile(r"(?:(?:[^/+#\x00]*|\+)/)*(?:[^/+#\x00]*|\+|#)")

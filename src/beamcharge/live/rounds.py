@@ -15,9 +15,11 @@ from beamcharge.campaign.entries import RUN, PlayedBeam, Rows, Sample
 from beamcharge.campaign.record import Record
 from beamcharge.campaign.replay import Replay
 from beamcharge.errors import InputError, counted
+from beamcharge.files.logs.messages import Message
+from beamcharge.findings import Finding, Kind, Severity
 from beamcharge.live.driver import Driver
 from beamcharge.live.journal import Journal
-from beamcharge.live.link import Link, Message
+from beamcharge.live.link import Link
 from beamcharge.live.pilot import Memory, Pilot
 from beamcharge.live.telemetry import Gauges, Telemetry
 from beamcharge.live.vda5050 import Channel, Connection, State
@@ -86,7 +88,8 @@ class Run:
         self._gauges: Gauges | None = None
         self._telemetry: Telemetry | None = None
         self._unread: list[Message] = []
-        self._complaints: Counter[str] = Counter()
+        self._complaints: Counter[Kind] = Counter()
+        self._said: set[Finding] = set()
         self._stored = ""
         self._was_connected = True
 
@@ -193,12 +196,11 @@ class Run:
         self._gauges = Gauges(
             problem.batteries, np.array([journal.levels_j[name] for name in scene.ids]), journal.levels_at_s
         )
-        self._telemetry = Telemetry(
-            Record(self._database), self._campaign.site, plan.round, journal.started_s, self._complain
-        )
+        self._telemetry = Telemetry(Record(self._database), self._campaign.site, plan.round)
         rng = np.random.default_rng([self._seed, plan.round])
         self._driver = Driver(problem, journal, self._pilots, self._gauges, link, self._tell, rng, self._replans)
         self._complaints.clear()
+        self._said.clear()
         picture = self.picture
         if picture.plan and len(picture.plan.sensors) != len(plan.sensors):
             picture.history.clear()
@@ -290,7 +292,8 @@ class Run:
                 elif message.topic not in (pilot.channel.topic("order"), pilot.channel.topic("instantActions")):
                     continue
             except ValidationError:
-                self._complain(f"dropped a malformed or huge message on {message.topic}")
+                text = f"dropped a malformed or huge message on {message.topic}"
+                self._complain(Finding(Kind.UNREADABLE, Severity.NOTE, text, count=1))
             return
         self._unread.append(message)
 
@@ -298,7 +301,9 @@ class Run:
         if self._telemetry is None:
             del self._unread[:-_MOST_EARLY]
             return []
-        samples = self._telemetry.samples(self._unread) if self._unread else []
+        samples, findings = self._telemetry.read(self._unread)
+        for finding in findings:
+            self._complain(finding)
         self._unread = []
         return samples
 
@@ -336,11 +341,12 @@ class Run:
         self.picture.events.append((self._link.now_s(), text))
         self._on_change(self.picture)
 
-    def _complain(self, text: str) -> None:
-        """Say what was dropped, but do not let a flood of it drown the rest."""
-        self._complaints[text[:24]] += 1
-        if self._complaints[text[:24]] <= _MOST_COMPLAINTS:
-            self._tell(text)
+    def _complain(self, finding: Finding) -> None:
+        """Say what is off once, and do not let a flood of one kind drown the rest."""
+        if finding not in self._said and self._complaints[finding.kind] < _MOST_COMPLAINTS:
+            self._said.add(finding)
+            self._complaints[finding.kind] += 1
+            self._tell(str(finding))
 
 
 def _is_homeward(pilot: Pilot) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.campaign.campaign import Campaign, database_of, in_the_frame_of
+from beamcharge.files.logs.messages import Message
 from beamcharge.live.journal import Journal
-from beamcharge.live.link import Message
 from beamcharge.live.vda5050 import ENDED, Channel
 from beamcharge.simulation.gauges import gauged
 from beamcharge.simulation.rehearsal import hidden_conditions

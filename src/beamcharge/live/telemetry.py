@@ -1,24 +1,19 @@
 """The sensors' messages, and their batteries as believed from moment to moment."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.campaign.entries import Sample
 from beamcharge.campaign.record import Record
-from beamcharge.campaign.rows import rows_of
+from beamcharge.campaign.rows import Occasion, roster_of, rows_of
 from beamcharge.errors import InputError
-from beamcharge.files.logs import read_log
-from beamcharge.files.tables.kinds import LOG
-from beamcharge.files.text import decode, parse_json
-from beamcharge.live.link import Message
+from beamcharge.files.logs.messages import Message, read_messages
+from beamcharge.findings import Finding, Kind, Severity
 from beamcharge.site.batteries import Batteries
 from beamcharge.site.settings import Site
-
-_MOST_AHEAD_S = 300.0
 
 
 @dataclass
@@ -42,58 +37,22 @@ class Gauges:
 
 
 class Telemetry:
-    """Reads messages with the fields of a log, as the one table reader does."""
+    """Reads the messages of one round, by the reader and the checks that a log goes through."""
 
-    def __init__(
-        self, record: Record, site: Site, number: int, started_s: float, complain: Callable[[str], None]
-    ) -> None:
+    def __init__(self, record: Record, site: Site, number: int) -> None:
         self._record = record
         self._site = site
-        self._number = number
-        self._started_s = started_s
-        self._complain = complain
-        self._ids = [sensor.id for sensor in record.plan(number).sensors]
+        self._occasion = Occasion(number, may_refuse=False)
+        self._roster = roster_of(record.plan(number), site)
 
-    def samples(self, messages: Sequence[Message]) -> list[Sample]:
-        """Return what the messages say, in Unix time. One that cannot be read is dropped, and spoils no other."""
-        records = []
-        for message in messages:
+    def read(self, messages: Sequence[Message]) -> tuple[list[Sample], list[Finding]]:
+        """Return what the messages say, in Unix time, and what was off. A bad one spoils no other."""
+        samples: list[Sample] = []
+        findings: list[Finding] = []
+        for table in read_messages(messages, self._roster, findings):
             try:
-                records += self._records(message)
+                samples += rows_of(table, self._record, self._site, self._occasion).samples
             except InputError as error:
-                self._complain(f"dropped a message on {message.topic[:80]!r}: {error}")
-        latest_s = max((message.time_s for message in messages), default=0.0) + _MOST_AHEAD_S
-        samples = self._read(records)
-        if any(sample.time_s > latest_s for sample in samples):
-            self._complain("dropped a sensor's message whose time is in the future: its clock is off")
-        return [sample for sample in samples if sample.time_s <= latest_s]
-
-    def _records(self, message: Message) -> list[dict[str, Any]]:
-        if not message.payload:
-            raise InputError("it is empty, or too large")
-        value = parse_json(decode(message.payload, "utf-8")[0])
-        records = value if isinstance(value, list) else [value]
-        if not all(isinstance(record, dict) for record in records):
-            raise InputError("expected a JSON object with the fields of a log")
-        named = [level for level in message.topic.split("/") if level in self._ids]
-        for record in records:
-            keys = LOG.keys([*record, *(name for part in record.values() if isinstance(part, dict) for name in part)])
-            if "time" not in keys:
-                record["time"] = round(message.time_s, 3)
-            if "sensor" not in keys and named:
-                record["sensor"] = named[-1]
-        return records
-
-    def _read(self, records: list[dict[str, Any]]) -> list[Sample]:
-        """Records are read together, which is fast. If that fails, each half is tried by itself."""
-        if not records:
-            return []
-        try:
-            table = read_log(records, self._ids, has_capacitors=True)
-            samples = rows_of(table, self._record, self._site, self._number, None).samples
-        except InputError as error:
-            if len(records) == 1:
-                self._complain(f"dropped a sensor's message: {error}")
-                return []
-            return self._read(records[: len(records) // 2]) + self._read(records[len(records) // 2 :])
-        return [one._replace(round=None, time_s=self._started_s + one.time_s) if one.round else one for one in samples]
+                findings.append(Finding(Kind.UNREADABLE, Severity.NOTE, f"dropped {error}", count=len(table)))
+            findings += table.grid.findings
+        return samples, findings

@@ -66,9 +66,8 @@ def _every_setting(site: Site) -> dict[str, Any]:
     """Defaults are written out too, so that the plan means the same if one of them changes."""
     overruled = {"efficiency"} if site.sensors.harvester else set()
     overruled |= {"capacity_j"} if site.sensors.capacitance_f else set()
-    return json.loads(
-        site.model_dump_json(exclude={"notes": True, "sensors": overruled}, exclude_none=True, warnings=False)
-    )
+    left_out: dict[str, Any] = {"notes": True, "telemetry": True, "sensors": overruled}
+    return json.loads(site.model_dump_json(exclude=left_out, exclude_none=True, warnings=False))
 
 
 def _charger(timetable: Timetable, number: int) -> dict[str, Any]:

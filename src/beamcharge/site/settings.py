@@ -6,7 +6,7 @@ A key that the first release lacked defaults to None, so that a plan of a site w
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from beamcharge.checked import Count, Number, Settings, Share, Unbounded, explain
 from beamcharge.errors import MAX_COORDINATE_M, MAX_SLOTS, InputError, check_limit
@@ -225,6 +225,45 @@ class SensorDefaults(Settings):
         return self
 
 
+def _listed(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+Fields = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(_listed)]
+
+
+class Telemetry(Settings):
+    """Where a log or a message keeps things. Each key names one field or several, and dots go into nested ones."""
+
+    sensor: Fields = ()
+    time: Fields = ()
+    voltage_v: Fields = ()
+    voltage_mv: Fields = ()
+    battery_pct: Fields = ()
+    battery_fraction: Fields = ()
+    battery_j: Fields = ()
+    battery_mj: Fields = ()
+    battery_uj: Fields = ()
+    battery_wh: Fields = ()
+    battery_mwh: Fields = ()
+    battery_uwh: Fields = ()
+    received_dbm: Fields = ()
+    received_w: Fields = ()
+    received_mw: Fields = ()
+    received_uw: Fields = ()
+    harvested_w: Fields = ()
+    harvested_mw: Fields = ()
+    harvested_uw: Fields = ()
+
+    @model_validator(mode="after")
+    def _check_each_field_once(self) -> Self:
+        named = [name for _, names in self for name in set(names)]
+        for name in named:
+            if named.count(name) > 1:
+                raise ValueError(f"the field {name!r} is named under two keys")
+        return self
+
+
 class Site(Settings):
     """All settings. `Site()` is the default site, and `Site(round={"deadline_s": 600})` changes one value."""
 
@@ -235,6 +274,7 @@ class Site(Settings):
     area: Area = Field(default_factory=Area.model_construct)
     channel: Channel = Field(default_factory=Channel.model_construct)
     sensors: SensorDefaults = Field(default_factory=SensorDefaults.model_construct)
+    telemetry: Telemetry | None = None
     notes: tuple[str, ...] = ()
 
     def __init__(self, **tables: Any) -> None:

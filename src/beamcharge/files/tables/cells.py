@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from beamcharge.errors import InputError
+from beamcharge.errors import AmbiguousError, InputError
 from beamcharge.files.tables.columns import squeezed
+from beamcharge.findings import Finding
 
 _SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\u00a0\u202f\u2009\u2019", "----   '")
 _PLAIN = re.compile(r"[-+]?\d{1,30}(?:\.\d{4,30}|\.\d{0,2})?", re.ASCII)
@@ -33,7 +34,12 @@ class Uncomputed(str):
 
 @dataclass
 class Grid:
-    """A header and the rows under it, as text. `numbers` says where each row stands in the file."""
+    """A header and the rows under it, as text.
+
+    Attributes:
+        numbers: where each row stands in the file, and `place` what a row is called there.
+        broken: the rows that could not be split into cells, by their numbers, each with its cause.
+    """
 
     header: list[str]
     rows: list[list[str]]
@@ -41,6 +47,8 @@ class Grid:
     place: str = "row"
     semicolons: bool = False
     notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    broken: dict[int, str] = field(default_factory=dict)
 
     def cells(self, index: int) -> list[str]:
         """Return a column."""
@@ -80,7 +88,7 @@ def parse_number(cell: str, marks: set[str]) -> tuple[float, str]:
     if _THREE_DECIMALS.fullmatch(digits):
         mark = digits[-4]
         if not exponent and not isinstance(cell, Exact) and (marks or {"."}) != {mark}:
-            raise InputError(
+            raise AmbiguousError(
                 f"{cell!r} could mean {digits.replace(mark, '')} or {digits.replace(',', '.')}: "
                 "use one decimal mark, and none between thousands"
             )

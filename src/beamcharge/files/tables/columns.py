@@ -63,6 +63,7 @@ class Schema:
         needs: the same in words.
         headerless: the columns of a file that has no header.
         is_nested: whether "object.voltage" may stand for "voltage".
+        aliases: headers that stand for others, which come before any guess.
     """
 
     kind: str
@@ -72,16 +73,21 @@ class Schema:
     headerless: tuple[str, ...] = ()
     is_nested: bool = False
     most_bytes: int = MAX_FILE_BYTES
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def match(self, header: object) -> Match | None:
         """Return what a header means, if anything."""
         if not isinstance(header, str):
             return None
+        header = self.aliases.get(header, header)
         found = self._headers.get(squeezed(header))
-        path, _, name = header.rpartition(".")
-        if found or not self.is_nested or any(word in squeezed(path) for word in _MEASURED_ELSEWHERE):
+        *path, name = header.split(".")
+        if found or not (self.is_nested and path):
             return found
-        return self._headers.get(squeezed(name))
+        if any(word in squeezed(part) for part in path for word in _MEASURED_ELSEWHERE):
+            return None
+        # "battery.level" says more than "level" does.
+        return self._headers.get(squeezed(path[-1] + name)) or self._headers.get(squeezed(name))
 
     def keys(self, headers: Sequence[object]) -> set[str]:
         """Return the columns that a row of headers names."""

@@ -179,7 +179,10 @@ def _body(header: list[str], lines: list[str], start: int, separator: str, schem
                 continue
             hashed.append(number)
         if len(cells) != width:
-            cells = _fitted(cells, width, separator, number)
+            if cause := _why_unfit(cells, width, separator):
+                grid.broken[number] = cause
+                continue
+            cells = cells[:width] + [""] * (width - len(cells))
             check_limit(len(grid.rows) * width, MAX_TABLE_CELLS, "cells", "split the file")
         grid.rows.append(cells)
         grid.numbers.append(number)
@@ -192,8 +195,9 @@ def _body(header: list[str], lines: list[str], start: int, separator: str, schem
     return grid
 
 
-def _fitted(cells: list[str], width: int, separator: str, number: int) -> list[str]:
+def _why_unfit(cells: list[str], width: int, separator: str) -> str | None:
+    """Empty cells may be missing or spare at the end of a row, if a separator marks each place."""
     if any(cells[width:]) or (len(cells) < width and _is_pattern(separator)):
         hint = "; with decimal commas, separate the columns by semicolons" if separator == "," else ""
-        raise InputError(f"row {number}: {len(cells)} cells under {width} headers{hint}")
-    return cells[:width] + [""] * (width - len(cells))
+        return f"{len(cells)} cells under {width} headers{hint}"
+    return None

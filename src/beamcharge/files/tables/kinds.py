@@ -80,7 +80,7 @@ LEVELS = ("battery_j", "battery_pct", "voltage_v")
 _RECEIVED = "received receivedpower rxpower rx power"
 _TIME_NAMES = (
     "time timestamp datetime times timeseconds seconds elapsed elapseds t ts timeutc timestamputc unixtime epoch "
-    "timems timestampms timestamps receivedat publishedat createdat lastchanged lastupdated lastseen date"
+    "timems timestampms timestamps receivedat publishedat createdat lastchanged lastupdated lastseen date tst"
 )
 
 
@@ -92,15 +92,17 @@ LOG = Schema(
     kind="a log or readings",
     columns=[
         Column("time", _TIME_NAMES),
-        Column("sensor", f"{_IDS} id entityid"),
+        Column("sensor", f"{_IDS} id entityid friendlyname"),
         Column("state", "state"),
+        Column("topic", "topic"),
         *_PLACE,
         Column("heading_rad", "heading theta yaw", {**_PLAIN, **_RADIANS}, -1e4, 1e4),
         replace(_WORD, low=-1),  # a robot's log may say -1 for no beam
         Column("duration_s", "duration", {**_PLAIN, "s": 1, "ms": 1e-3, "min": 60}, 0, 1e9),
         *_LEVEL,
         _VOLTAGE,
-        Column("voltage_v", "battery batt bat cap", _VOLTS, 0, 1e5),
+        Column("voltage_v", "battery batt bat cap batterylevel batvoltage battvoltage vcc", _VOLTS, 0, 1e5),
+        Column("battery_pct", "lastbatterypercentagevalue", _PLAIN, 0, 100),  # The Things Stack
         Column("received_dbm", _RECEIVED, {"dbm": 1}, -300, 300),
         Column("received_w", _RECEIVED, _POWER, 0, 1e7),
         Column("received_dbm", "rssi dbm", {"": 1, "dbm": 1}, -300, 300),

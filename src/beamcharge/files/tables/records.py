@@ -19,7 +19,7 @@ def from_json(value: Any, schema: Schema) -> Grid:
         return _from_features(value.get("features"), value.get("crs"), schema)
     if value.get("type") == "Feature":
         return _from_features([value], value.get("crs"), schema)
-    if not schema.accepts(list(_flat(value, schema))):
+    if not schema.accepts(list(flattened(value, schema))):
         return from_object(_records_within(value, schema), schema)
     is_by_column = any(isinstance(part, list) and schema.match(name) for name, part in value.items())
     return from_object(value if is_by_column else [value], schema)
@@ -48,22 +48,29 @@ def from_object(source: Any, schema: Schema) -> Grid:
         raise InputError(f"expected a path, a DataFrame, columns, records or rows, got {type(source).__name__}")
     if not all(isinstance(record, Mapping) for record in source):
         return _from_rows(source, schema)
-    records = [_flat(record, schema) for record in source]
+    records = [flattened(record, schema) for record in source]
     header = list(dict.fromkeys(key for record in records for key in record))
     check_limit(len(header) * len(records), MAX_TABLE_CELLS, "cells", "give all records the same keys")
     return _grid([str(name) for name in header], [[record.get(key) for key in header] for record in records])
 
 
-def _flat(record: Mapping[Any, Any], schema: Schema, depth: int = 0) -> Mapping[Any, Any]:
-    """Return {"object.voltage": 3} for {"object": {"voltage": 3}}, where the schema allows that."""
-    if not schema.is_nested or depth > MAX_NESTING or dict not in map(type, record.values()):
+def flattened(record: Mapping[Any, Any], schema: Schema, prefix: str = "", depth: int = 0) -> Mapping[Any, Any]:
+    """Return {"object.voltage": 3} for {"object": {"voltage": 3}}, where the schema allows that.
+
+    A list is gone into only where an alias points into it, as "values.0.volts" does.
+    """
+    is_flat_already = not (prefix or schema.aliases or dict in map(type, record.values()))
+    if not schema.is_nested or depth > MAX_NESTING or is_flat_already:
         return record
     flat: dict[Any, Any] = {}
     for name, part in record.items():
+        path = f"{prefix}{name}"
+        if isinstance(part, list) and any(alias.startswith(f"{path}.") for alias in schema.aliases):
+            part = dict(enumerate(part))
         if isinstance(part, dict):
-            flat |= {f"{name}.{inner}": value for inner, value in _flat(part, schema, depth + 1).items()}
+            flat |= flattened(part, schema, f"{path}.", depth + 1)
         else:
-            flat[name] = part
+            flat[path] = part
     return flat
 
 

@@ -3,24 +3,28 @@
 import math
 import os
 import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcharge.arrays import Floats
-from beamcharge.errors import InputError, some_of
+from beamcharge.arrays import Bools, Floats
+from beamcharge.errors import AmbiguousError, InputError, some_of
 from beamcharge.files.tables.cells import FAILED_FORMULA, Exact, Grid, Uncomputed, decimal_marks, parse_number
 from beamcharge.files.tables.columns import Column, Match, Schema, squeezed
 from beamcharge.files.tables.delimited import no_header, parse_delimited
 from beamcharge.files.tables.node_list import is_node_list, parse_node_list
 from beamcharge.files.tables.records import from_json, from_object
 from beamcharge.files.tables.spreadsheet import parse_workbook
-from beamcharge.files.text import decode, naming, parse_json, read_bytes
+from beamcharge.files.text import decode, naming, parse_json, read_bytes, starts_like_json
 
 TableSource = Any
 """A path, a DataFrame, a mapping of columns, a list of records, or an array of rows."""
+
+Parser = Callable[[str], Grid | None]
+"""Finds the table in a text; None if the text is not of its kind."""
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
 _OTHER_FILES = {
@@ -38,17 +42,30 @@ _OTHER_TEXTS = {
 _CHARACTERS_GLANCED_AT = 4000
 
 
+class Flaw(NamedTuple):
+    """What is wrong with a row, and under which header."""
+
+    header: str
+    cause: str
+
+
 @dataclass
 class Table:
-    """Columns by key. An empty cell is NaN among `numbers`, and "" among `texts`."""
+    """Columns by key. An empty cell is NaN among `numbers`, and "" among `texts`.
+
+    A fault in a row is an error, unless the table `is_forgiving`, as a device's log is. Then the row is put among
+    `bad` with its cause, and whoever reads the table leaves it out.
+    """
 
     name: str
     grid: Grid
+    is_forgiving: bool = False
     numbers: dict[str, Floats] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
     unit_stated: set[str] = field(default_factory=set)
     ignored: list[str] = field(default_factory=list)
+    bad: dict[int, Flaw] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.grid.rows)
@@ -69,9 +86,22 @@ class Table:
         )
 
     def refuse(self, wrong: Any, key: str, cause: str) -> None:
-        """Raise for the first row that is marked wrong."""
-        for row in np.flatnonzero(wrong)[:1]:
+        """Raise for the first row that is marked wrong. A forgiving table sets them all aside instead."""
+        for row in np.flatnonzero(wrong).tolist():
+            self.refuse_row(row, key, cause)
+
+    def refuse_row(self, row: int, key: str, cause: str) -> None:
+        """Do the same for one row."""
+        if not self.is_forgiving:
             raise self.error(row, key, cause)
+        self.bad.setdefault(row, Flaw(self.headers.get(key, key), cause))
+
+    @property
+    def is_good(self) -> Bools:
+        """Which rows have not been set aside."""
+        is_good = np.ones(len(self), bool)
+        is_good[list(self.bad)] = False
+        return is_good
 
     def place(self, rows: Any = True) -> tuple[Floats, bool]:
         """Return the positions [row, 2], and whether they are longitude and latitude. Metres are preferred."""
@@ -83,7 +113,7 @@ class Table:
 
     def notes(self) -> tuple[str, ...]:
         """Return what the user should know of how the file was read."""
-        notes = list(self.grid.notes)
+        notes = [*self.grid.notes, *map(str, self.grid.findings)]
         if self.ignored:
             noun = "columns" if len(self.ignored) > 1 else "column"
             notes.append(f"ignored the {noun} {some_of((repr(header[:40]) for header in self.ignored), 30)}")
@@ -100,27 +130,34 @@ def name_of(source: TableSource) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"
 
 
-def read_grid(source: TableSource, schema: Schema, encoding: str | None = None) -> Grid:
-    """Find a source's header and rows, as text."""
+def read_grid(source: TableSource, schema: Schema, encoding: str | None = None, own: Parser | None = None) -> Grid:
+    """Find a source's header and rows, as text. A parser of the caller's `own` is given the first try."""
     with naming(name_of(source)):
-        is_path = isinstance(source, str | os.PathLike)
-        grid = _parse(Path(source), schema, encoding) if is_path else from_object(source, schema)
+        if isinstance(source, Grid):
+            grid = source
+        elif isinstance(source, str | os.PathLike):
+            grid = _parse(Path(source), schema, encoding, own)
+        else:
+            grid = from_object(source, schema)
         if grid.header and not schema.accepts(grid.header):
             raise no_header(grid.header, schema)
         if len(grid.rows) > 1 and _ends_in_totals(grid.rows):
             grid.rows.pop()
             grid.notes.append(f"left out the totals in {grid.place} {grid.numbers.pop()}")
         if not grid.rows:
+            _refuse_broken_rows(grid)
             raise InputError("there are no rows of data")
     return grid
 
 
-def table_of(name: str, grid: Grid, schema: Schema) -> Table:
-    """Convert and check the columns that the schema knows."""
-    table = Table(name, grid)
-    chosen = _choose_columns(table, schema)
-    numeric = [index for index, match in chosen.items() if match.is_numeric]
-    marks = decimal_marks(cell for index in numeric for cell in set(grid.cells(index)))
+def table_of(name: str, grid: Grid, schema: Schema, is_forgiving: bool = False, later: Collection[int] = ()) -> Table:
+    """Convert and check the columns that the schema knows, but for those that the caller will read `later`."""
+    table = Table(name, grid, is_forgiving)
+    if not is_forgiving:
+        with naming(name):
+            _refuse_broken_rows(grid)
+    chosen = _choose_columns(table, schema, later)
+    marks = marks_of(grid, schema)
     for index, match in chosen.items():
         if match.is_numeric:
             read_numbers(table, index, match, marks)
@@ -129,30 +166,52 @@ def table_of(name: str, grid: Grid, schema: Schema) -> Table:
     return table
 
 
-def read_numbers(table: Table, index: int, match: Match, marks: set[str]) -> None:
-    """Convert one column. A unit typed in a cell decides what a bare header, such as "battery", means."""
+def marks_of(grid: Grid, schema: Schema) -> set[str]:
+    """Return the decimal marks that a grid's columns of numbers are seen to use."""
+    numeric = [
+        index for index, header in enumerate(grid.header) if (match := schema.match(header)) and match.is_numeric
+    ]
+    return decimal_marks(cell for index in numeric for cell in set(grid.cells(index)))
+
+
+def read_numbers(table: Table, index: int, match: Match, marks: set[str], rows: Bools | bool = True) -> None:
+    """Convert one column, or some `rows` of it. A unit typed in a cell decides what a bare header means."""
     header = table.grid.header[index]
     cells = table.grid.cells(index)
     if table.grid.semicolons and not marks:
         marks = {","}  # semicolons are what a spreadsheet writes where the comma is the decimal mark
     # A long log repeats few values, so each is converted once.
     code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+    codes = np.array([code_of[cell] for cell in cells])
+    is_wanted = np.bincount(codes, np.broadcast_to(rows, codes.shape)) > 0
     values = {column.key: np.full(len(code_of), np.nan) for column in match.columns}
+    causes = {}
     for cell, code in code_of.items():
-        if not cell:
+        if not cell or not is_wanted[code]:
             continue
         try:
             number, unit = parse_number(cell, marks)
             column, number = _in_our_unit(number, unit, match, cell)
         except InputError as error:
-            raise table.error(cells.index(cell), header, str(error)) from None
+            if not table.is_forgiving or isinstance(error, AmbiguousError):
+                raise table.error(int(np.argmax((codes == code) & rows)), header, str(error)) from None
+            causes[code] = str(error)
+            continue
         values[column.key][code] = number
         if unit or match.unit:
             table.unit_stated.add(column.key)
-    codes = np.array([code_of[cell] for cell in cells])
+    for row in np.flatnonzero(np.isin(codes, list(causes)) & rows).tolist():
+        table.bad.setdefault(row, Flaw(header, causes[codes[row]]))
     for key, by_code in values.items():
-        table.numbers[key] = np.where(np.isnan(by_code[codes]), table.column(key), by_code[codes])
-        table.headers.setdefault(key, header)
+        is_given = ~np.isnan(by_code[codes]) & rows
+        table.numbers[key] = np.where(is_given, by_code[codes], table.column(key))
+        if is_given.any() or key not in table.headers:
+            table.headers[key] = header
+
+
+def _refuse_broken_rows(grid: Grid) -> None:
+    for number, cause in grid.broken.items():
+        raise InputError(f"{grid.place} {number}: {cause}")
 
 
 def _read_texts(table: Table, index: int, key: str) -> None:
@@ -161,7 +220,7 @@ def _read_texts(table: Table, index: int, key: str) -> None:
     for cell in dict.fromkeys(cells):
         if isinstance(cell, Uncomputed) or FAILED_FORMULA.fullmatch(cell):
             cause = f"{cell[:40]!r} is a formula that failed or was never computed; mend it, and save the sheet again"
-            raise table.error(cells.index(cell), key, cause)
+            table.refuse([each == cell for each in cells], key, cause)
     table.texts[key] = [str(cell) for cell in cells]
 
 
@@ -170,7 +229,7 @@ def _ends_in_totals(rows: list[list[str]]) -> bool:
     return squeezed(label) in _TOTALS and not any(squeezed(row[0]) in _TOTALS for row in rows[-20:-1])
 
 
-def _parse(path: Path, schema: Schema, encoding: str | None) -> Grid:
+def _parse(path: Path, schema: Schema, encoding: str | None, own: Parser | None) -> Grid:
     data = read_bytes(path, schema.most_bytes)
     if data.startswith(b"PK\x03\x04"):
         return parse_workbook(data, schema)
@@ -183,8 +242,9 @@ def _parse(path: Path, schema: Schema, encoding: str | None) -> Grid:
     for pattern, other in _OTHER_TEXTS.items():
         if re.search(pattern, text[:_CHARACTERS_GLANCED_AT]):
             raise _wrong_kind(other, schema)
-    starts_like_json = "".join(text[:1000].split())[:2] in ("[{", "[[", "[]", '{"', "{}")
-    if starts_like_json or path.name.lower().endswith(("json", ".jsonl")):
+    if own and (found := own(text)):
+        grid = found
+    elif starts_like_json(text) or path.name.lower().endswith(("json", ".jsonl")):
         grid = from_json(parse_json(text, Exact), schema)
     elif is_node_list(text):
         grid = parse_node_list(text)
@@ -198,7 +258,7 @@ def _wrong_kind(other: str, schema: Schema) -> InputError:
     return InputError(f"this looks like {other}; {schema.kind} is wanted here, with the columns {schema.needs}")
 
 
-def _choose_columns(table: Table, schema: Schema) -> dict[int, Match]:
+def _choose_columns(table: Table, schema: Schema, later: Collection[int]) -> dict[int, Match]:
     """Of several columns that could be the id, the best named wins, unless it is a mere alias with gaps.
 
     Other columns may not repeat.
@@ -214,7 +274,7 @@ def _choose_columns(table: Table, schema: Schema) -> dict[int, Match]:
 
     chosen: dict[int, Match] = {}
     holder: dict[str, int] = {}
-    for index in sorted(range(len(matches)), key=preference):
+    for index in sorted((index for index in range(len(matches)) if index not in later), key=preference):
         match = matches[index]
         header = grid.header[index]
         if match and match.meaning not in holder:
@@ -233,7 +293,7 @@ def _in_our_unit(value: float, typed_unit: str, match: Match, cell: str) -> tupl
     column = next((column for column in match.columns if unit in column.units), None)
     if column is None and not unit:
         choices = " or ".join(column.key for column in match.columns)
-        raise InputError(f"which unit is {cell!r} in? Put it in the header, as in {choices}")
+        raise AmbiguousError(f"which unit is {cell!r} in? Put it in the header, as in {choices}")
     if column is None or (match.unit and column.units[unit] != column.units[match.unit]):
         raise InputError(f"the unit in {cell!r} does not fit this column")
     value = _scaled(value, column.units[unit])
