@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import downtime, hall, kernels, learning, orienteering, plans, robot
+from benchmarks import downtime, hall, kernels, learning, orienteering, plans, quirks, robot
 
 ALL = [
     kernels.greedy,
@@ -17,6 +17,7 @@ ALL = [
     robot.live,
     robot.chores,
     hall.hall,
+    quirks.quirks,
     learning.field,
     learning.paper,
     learning.long_campaign,

@@ -45,6 +45,8 @@ SITE = bc.Site(
 
 class Hall:
     def __init__(self, seed):
+        self.reflection = REFLECTION
+        self.front_to_back_db = FRONT_TO_BACK_DB
         self.rng = rng = np.random.default_rng([seed, 14])
         self.points = np.zeros((0, 3))
         while len(self.points) < NUM_SENSORS:
@@ -68,13 +70,13 @@ class Hall:
         ):
             image = elements.copy()
             image[..., coordinate] = 2 * wall - image[..., coordinate]
-            images.append((image, REFLECTION))
+            images.append((image, self.reflection))
         channel = 0
         for image, amplitude in images:
             offsets = image[:, :, None] - self.points
             distance_m = np.linalg.norm(offsets, axis=3)
             off_boresight = np.cos(np.arctan2(offsets[..., 1], offsets[..., 0]) - self.facing_rad)
-            pattern = 10 ** ((self.gain_db + FRONT_TO_BACK_DB / 2 * (off_boresight - 1)) / 20)
+            pattern = 10 ** ((self.gain_db + self.front_to_back_db / 2 * (off_boresight - 1)) / 20)
             spreading = WAVELENGTH_M / (4 * np.pi * distance_m)
             channel = channel + amplitude * pattern * spreading * np.exp(-2j * np.pi * distance_m / WAVELENGTH_M)
         return 10**0.6 / 8 * np.abs(np.einsum("pns,wn->pws", channel, CODEBOOK)) ** 2

@@ -181,13 +181,13 @@ def test_batteries_drain_between_rounds_by_real_times_or_the_period(tmp_path, pe
     assert first.start_j == pytest.approx(end_j - first.drain_w * since_s)
 
 
-def test_a_sensor_that_misses_a_report_keeps_its_own_last_one(campaign):
+def test_a_sensor_that_misses_a_report_is_credited_with_its_harvest_since_the_last(campaign):
     campaign.plan(SENSORS)
     campaign.observe([{"sensor": "door", "battery_j": 0.4}, {"sensor": "pump-1", "battery_j": 0.4}])
-    campaign.plan(SENSORS)
+    planned = campaign.plan(SENSORS).sensors[1]
     campaign.observe([{"sensor": "pump-1", "battery_j": 0.5}])
-    door = campaign.plan(SENSORS).sensors[1]
-    assert door.start_j == pytest.approx(0.4 - 300 * door.drain_w)
+    assert planned.end_j > 0.45
+    assert campaign.plan(SENSORS).sensors[1].start_j == pytest.approx(planned.end_j, abs=0.01)
 
 
 def test_a_time_with_no_zone_is_local(campaign, berlin):

@@ -72,7 +72,7 @@ def test_late_readings_give_a_new_plan(campaign):
     bare = scattered(3, 6)
     campaign.plan(bare)
     campaign.observe([{"sensor": "s0", "battery_pct": 90}])
-    campaign.plan(bare)
+    assert campaign.plan(bare).sensors[2].start_j > 0.2
     campaign.observe([{"round": 1, "sensor": "s2", "battery_pct": 1}])
     assert campaign.plan(bare).sensors[2].start_j == pytest.approx(0.02)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import beamcharge as bc
+from beamcharge.files.logs.messages import Message
 from beamcharge.live.pace import Leg, Pace
 from beamcharge.live.rounds import Run
 from beamcharge.live.simulated import Faults, simulated_site
@@ -75,6 +76,21 @@ def test_a_sensors_report_changes_the_rest_of_the_round(tmp_path, level, told):
     assert told in events(run)
     assert run.picture.played[-1].x_m < 0
     assert not link.downtime_s.any()
+
+
+def test_a_devices_own_rssi_is_not_learned_as_charging_power(tmp_path):
+    sent_at_s = [0]
+
+    def chatter(picture):
+        if picture.now_s > sent_at_s[-1] + 3:
+            sent_at_s.append(picture.now_s)
+            link._outbox += [Message(f"zigbee2mqtt/s{k}", b'{"rssi": -67}', link.now_s()) for k in range(3)]
+
+    with bc.Campaign(tmp_path / "c.db", robot_site(200, round={"effort": 0.1})) as campaign:
+        link, run = started(campaign, scattered(3, 5), on_change=chatter)
+        run.run(2)
+        assert abs(campaign.status()["rounds"][-1]["gain_db"]) < 6
+    assert "RSSI" in events(run)
 
 
 def test_a_robot_that_turns_fast_and_drives_slowly_is_not_trusted_on_a_long_leg():

@@ -3,12 +3,13 @@
 import dataclasses
 import itertools
 import json
+import math
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from beamcharge.campaign.carry import with_reported_levels
+from beamcharge.campaign.believed import Believed
 from beamcharge.campaign.database import Database
 from beamcharge.campaign.inputs import Inputs
 from beamcharge.campaign.intake import Intake, Observation
@@ -76,7 +77,7 @@ class Campaign:
         """Plan the next round, to start `at`, on all that has been learned. The other options are `plan_round`'s.
 
         Until more is observed, the same input returns the latest round again. A sensor whose battery is not given
-        starts at the level that it last reported, less its drain since then.
+        starts at the level that is estimated from all its readings and the beams since.
         """
         database = self._database
         site = self._site
@@ -94,10 +95,11 @@ class Campaign:
                     plan = record.plan(record.latest_round)
                     break
                 replay = Replay.of(record, progress)
-                learner = replay.learner(scene)
-                carried = with_reported_levels(record, sensors, site, learner.knowledge.drains.mean_w, start)
+                learner = replay.learner(record, scene, start.timestamp() if start else math.nan)
                 last_import = record.last_import
-            plan = make_plan(scene, carried, learner.estimate, Request(None, seed, number, clock, progress, start))
+            believed = Believed.of(sensors, site, learner)
+            request = Request(None, seed, number, clock, progress, start)
+            plan = make_plan(scene, believed.sensors, believed.estimate, request)
             with database.writing():
                 record = Record(database)
                 # No lock was held meanwhile. If another process has added to the record, the plan is out of date.
@@ -175,12 +177,14 @@ class Campaign:
             record = Record(database)
             latest = record.latest_round
             replay = Replay.of(record, progress)
+            sensors, warnings = replay.of_sensors(record) if latest else ([], [])
             status = {
                 "format": stored_format,
                 "round": latest,
                 "observed": record.is_observed(latest),
                 "rounds": replay.summaries,
-                "sensors": replay.of_sensors(record.scene(record.plan(latest))) if latest else [],
+                "sensors": sensors,
+                "warnings": [finding.to_dict() for finding in warnings],
             }
         replay.cache(database)
         return status
@@ -219,9 +223,11 @@ def learner_of(campaign: Campaign, scene: Scene) -> ResumableFieldLearner:
     """Return a learner for a scene that knows all that a campaign has taught."""
     database = database_of(campaign)
     with database.reading():
-        replay = Replay.of(Record(database), quiet)
+        record = Record(database)
+        replay = Replay.of(record, quiet)
+        learner = replay.learner(record, scene)
     replay.cache(database)
-    return replay.learner(scene)
+    return learner
 
 
 def in_the_frame_of(campaign: Campaign, sensors: Sensors) -> Sensors:

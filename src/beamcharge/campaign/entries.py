@@ -7,6 +7,9 @@ SENSORS = "sensors"
 ROBOT = "robot"
 RUN = "run"
 
+LEVELS_BEST_FIRST = ("battery_j", "voltage_v", "battery_pct")
+"""Volts come before a percentage, which a maker may have clipped or made for another kind of store."""
+
 
 class Reading(NamedTuple):
     """The power from a beam whose pose is given. `samples` is 0 for the beam's planned length."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.campaign.entries import PlayedBeam, Reading, Sample
+from beamcharge.campaign.entries import LEVELS_BEST_FIRST, PlayedBeam, Reading, Sample
 from beamcharge.campaign.record import Record
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.radio.units import dbm_to_w
@@ -23,8 +23,9 @@ OFF_MARK_M = 0.35
 _USABLE_M = 1.0  # one farther than this from any candidate stop stays in the record, but teaches nothing
 _USUAL_SLOTS = 10  # of a reading whose beam was not planned, and which does not say
 _DOMINANCE = 5.0  # a power that was logged while several chargers played is one beam's if that is so much the strongest
-_COARSEST_STEP = {"voltage_v": 0.05, "battery_pct": 1.0}  # a few far-apart values do not prove a coarser gauge
-_COARSEST_SHARE = 0.01  # the same for joules, of the highest level
+_COARSEST_STEP = {"voltage_v": 0.1, "battery_pct": 25.0}  # a rounder number is chance, and not the gauge's doing
+_COARSEST_SHARE = 0.25  # the same for joules, of the highest level
+_ROUND_STEPS = np.outer(10.0 ** np.arange(3, -10, -1), [5, 2.5, 2, 1]).ravel()
 
 
 class Powers(NamedTuple):
@@ -54,16 +55,24 @@ class Driven:
     @classmethod
     def of(cls, record: Record, number: int) -> "Driven":
         """Look it up."""
+        planned = cls.as_planned(record, number)
+        beams = record.beams(number)
+        return planned.as_played(beams) if beams or record.was_run(number) else planned
+
+    @classmethod
+    def as_planned(cls, record: Record, number: int) -> "Driven":
+        """Return a round in which the robots kept to their plan."""
         plan = record.plan(number)
         scene = record.scene(plan)
-        planned = cls(plan, scene, schedule_of(plan, scene), beam_poses(plan), is_logged=False)
-        beams = _without_overlaps(record.beams(number))
-        if not beams and not record.was_run(number):
-            return planned
-        charger, start_s, duration_s, *pose, word = np.array([beam[1:] for beam in beams], float).reshape(-1, 7).T
-        stop, poses, is_usable = planned.stops_of(np.column_stack(pose))
+        return cls(plan, scene, schedule_of(plan, scene), beam_poses(plan), is_logged=False)
+
+    def as_played(self, beams: Sequence[PlayedBeam]) -> "Driven":
+        """Return this planned round with the beams that were really played, timed from its start."""
+        rows = np.array([beam[1:] for beam in _without_overlaps(beams)], float).reshape(-1, 7)
+        charger, start_s, duration_s, *pose, word = rows.T
+        stop, poses, is_usable = self.stops_of(np.column_stack(pose))
         played = Schedule(charger.astype(np.int64), stop, word.astype(np.int64), start_s, duration_s)
-        return cls(plan, scene, played[is_usable], poses[is_usable], is_logged=True)
+        return Driven(self.plan, self.scene, played[is_usable], poses[is_usable], is_logged=True)
 
     def stops_of(self, poses: Floats) -> tuple[Ints, Floats, Bools]:
         """Return the candidate stop that each pose stands for, the poses with any heading filled in, and which
@@ -179,13 +188,28 @@ def levels_of(ids: Sequence[str], samples: Sequence[Sample]) -> Levels | None:
     time_s, value, energy_j, per_unit = np.array([(row.time_s, *row[-3:]) for row in rows], float).T
     order = np.lexsort((time_s, sensor))
     step = np.zeros(len(rows))
+    is_used = np.zeros(len(rows), bool)
     for own in np.split(order, np.flatnonzero(np.diff(sensor[order])) + 1):
-        coarsest = _COARSEST_STEP.get(quantity[own[0]], _COARSEST_SHARE * value[own].max())
-        step[own] = np.diff(np.unique(np.round(value[own], 9))).min(initial=coarsest)
+        # Some devices send volts and a percentage in messages of their own. The two would look like one that jumps.
+        best = min(set(quantity[own]), key=LEVELS_BEST_FIRST.index)
+        own = own[quantity[own] == best]
+        is_used[own] = True
+        step[own] = _roundest_step(value[own], _COARSEST_STEP.get(best, _COARSEST_SHARE * value[own].max()))
+    order = order[is_used[order]]
     return Levels(sensor[order], time_s[order], energy_j[order], (step * per_unit)[order])
 
 
-def _without_overlaps(beams: list[PlayedBeam]) -> list[PlayedBeam]:
+def _roundest_step(values: Floats, coarsest: float) -> float:
+    """Return the largest round number of which all values are multiples, such as 5 for 85 and 90; or zero."""
+    distinct = np.unique(values)
+    # One value alone may be round by chance.
+    steps = _ROUND_STEPS[coarsest * (1 if len(distinct) > 1 else 0.1) * (1 + 1e-9) >= _ROUND_STEPS]
+    multiples = distinct[:100, None] / steps
+    fits = (np.abs(multiples - np.rint(multiples)) < 1e-4).all(axis=0)
+    return float(steps[fits].max(initial=0))
+
+
+def _without_overlaps(beams: Sequence[PlayedBeam]) -> list[PlayedBeam]:
     """Two logs of one robot may cut the same beams differently. Each moment is counted once."""
     kept: list[PlayedBeam] = []
     for beam in sorted(beams, key=lambda beam: (beam.charger, beam.time_s)):

@@ -3,7 +3,7 @@
 import io
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from beamcharge.arrays import Records, new_records
 from beamcharge.learning.field.cells import Cells
 from beamcharge.learning.field.learner import Knowledge
 from beamcharge.learning.field.memory import Noise
+from beamcharge.learning.stores.belief import STORE
 from beamcharge.site.scene import Scene
 
 _MOVED_M = 0.05  # a sensor listed farther than this from where it was starts afresh
 _SAME_POSE_M = 1e-3
 
-_SENSOR = np.dtype([("xyz", "f8", 3), ("drain_w", "f8"), ("drain_variance", "f8"), ("is_mute", "?"), ("step_j", "f8")])
+_SENSOR = np.dtype([("xyz", "f8", 3), ("store", STORE), ("is_mute", "?"), ("step_j", "f8")])
 # A level is relative to the transmitted power.
 _CELL = np.dtype(
     [("sensor", "i8"), ("pose", "f8", 3), ("word", "i8"), ("level", "f8"), ("variance", "f8"), ("count", "i8")]
@@ -25,17 +26,21 @@ _CELL = np.dtype(
 
 @dataclass(frozen=True)
 class Portable:
-    """Knowledge in two tables of records. Sensors that are not in the present scene are kept for their return."""
+    """Knowledge in two tables of records. Sensors that are not in the present scene are kept for their return.
+
+    `start_s` is when the last round that it has learned from started, on the stores' clock.
+    """
 
     ids: list[str] = field(default_factory=list)
     sensors: Records = field(default_factory=lambda: new_records(_SENSOR, 0))
     cells: Records = field(default_factory=lambda: new_records(_CELL, 0))
     noise: dict[str, float] | None = None
+    start_s: float = 0.0
 
     def to_bytes(self) -> bytes:
         """Return the stored form."""
         buffer = io.BytesIO()
-        head = np.frombuffer(json.dumps([self.ids, self.noise]).encode(), np.uint8)
+        head = np.frombuffer(json.dumps([self.ids, self.noise, self.start_s]).encode(), np.uint8)
         np.savez(buffer, head=head, sensors=self.sensors, cells=self.cells)
         return buffer.getvalue()
 
@@ -43,11 +48,11 @@ class Portable:
     def from_bytes(cls, data: bytes) -> "Portable":
         """Read the stored form."""
         with np.load(io.BytesIO(data)) as arrays:
-            ids, noise = json.loads(arrays["head"].tobytes())
-            return cls(ids, arrays["sensors"], arrays["cells"], noise)
+            ids, noise, start_s = json.loads(arrays["head"].tobytes())
+            return cls(ids, arrays["sensors"], arrays["cells"], noise, start_s)
 
-    def placed_in(self, scene: Scene) -> Knowledge:
-        """Return what applies to a scene."""
+    def placed_in(self, scene: Scene, start_s: float) -> Knowledge:
+        """Return what applies to a scene, in a round that starts at this time on the stores' clock."""
         blank = Knowledge.none(scene)
         if self.noise is None:
             return blank
@@ -55,8 +60,7 @@ class Portable:
         index_now = np.array([index_of.get(name, -1) for name in self.ids])
         here = index_now[index_now >= 0]
         present = self.sensors[index_now >= 0]
-        blank.drains.mean_w[here] = present["drain_w"]
-        blank.drains.variance[here] = present["drain_variance"]
+        blank.stores[here] = present["store"]
         blank.is_mute[here] = present["is_mute"]
         blank.step_j[here] = present["step_j"]
 
@@ -75,10 +79,10 @@ class Portable:
         )
         cells = cells[(sensor >= 0) & (unlike_m < _SAME_POSE_M) & (pairs[link] == wanted)]
         cells = cells[np.unique(cells.key, return_index=True)[1]]
-        return Knowledge(cells, Noise(**self.noise), blank.drains, blank.has_changed, blank.is_mute, blank.step_j)
+        return replace(blank, cells=cells, noise=Noise(**self.noise), start_s=start_s)
 
-    def updated(self, scene: Scene, knowledge: Knowledge) -> "Portable":
-        """Return this with the scene's sensors replaced by what is now known of them."""
+    def updated(self, scene: Scene, knowledge: Knowledge, start_s: float) -> "Portable":
+        """Return this with the scene's sensors replaced by what is known of them after a round that began then."""
         present = set(scene.ids)
         is_absent = np.array([name not in present for name in self.ids], bool)
         resting = self.cells[is_absent[self.cells["sensor"]]]
@@ -98,8 +102,7 @@ class Portable:
             _SENSOR,
             len(scene.ids),
             xyz=scene.sensors,
-            drain_w=knowledge.drains.mean_w,
-            drain_variance=knowledge.drains.variance,
+            store=knowledge.stores,
             is_mute=knowledge.is_mute,
             step_j=knowledge.step_j,
         )
@@ -108,6 +111,7 @@ class Portable:
             sensors=np.concatenate([sensors, self.sensors[is_absent]]),
             cells=np.concatenate([fresh, resting]),
             noise={name: float(value) for name, value in vars(knowledge.noise).items()},
+            start_s=start_s,
         )
 
 

@@ -9,7 +9,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,18 @@ from beamcharge.campaign.joining import Driven, readings_of
 from beamcharge.campaign.portable import Portable
 from beamcharge.campaign.record import Record
 from beamcharge.errors import InputError
+from beamcharge.findings import Finding
 from beamcharge.fingerprint import package_digest
 from beamcharge.learning.field.corrections import Belief
 from beamcharge.learning.field.learner import ResumableFieldLearner
+from beamcharge.learning.field.levels import Occasion
 from beamcharge.learning.protocol import Readings
+from beamcharge.learning.stores.belief import recent_drain
 from beamcharge.planners.clock import Progress
 from beamcharge.radio.units import NEPER_DB, to_db, w_to_dbm
+from beamcharge.rounds.plan import Plan, sensors_of
 from beamcharge.site.scene import Scene
+from beamcharge.site.sensors import batteries_of
 
 _NUM_KEPT = 3  # rounds whose knowledge stays cached, for readings that come a little late
 _MATTERS_WITHIN = 30  # a factor of power from a beam's strongest link
@@ -68,24 +73,54 @@ class Replay:
         with suppress(InputError), database.writing(wait_s=0):
             Record(database).store_lessons(self._fresh, _NUM_KEPT)
 
-    def learner(self, scene: Scene) -> ResumableFieldLearner:
-        """Return a learner for a scene that knows all this."""
-        return ResumableFieldLearner(scene, self.known.placed_in(scene))
+    def learner(self, record: Record, scene: Scene, start_s: float = math.nan) -> ResumableFieldLearner:
+        """Return a learner that knows all this, for a round that starts at a Unix time or else one period on."""
+        return ResumableFieldLearner(scene, self.known.placed_in(scene, self._on_the_clock(record, start_s)))
 
-    def of_sensors(self, scene: Scene) -> list[dict[str, Any]]:
-        """Return what has been learned of each sensor of a scene."""
-        learner = self.learner(scene)
-        gains_db = to_db(learner.belief().gain).tolist()
-        drains_w = learner.knowledge.drains.mean_w.tolist()
-        return [
-            {"id": name, "gain_db": gain_db, "drain_w": None if math.isnan(drain_w) else drain_w}
-            for name, gain_db, drain_w in zip(scene.ids, gains_db, drains_w)
+    def learner_in(self, record: Record, plan: Plan) -> tuple[ResumableFieldLearner, Occasion]:
+        """Return a learner for the round after those that were learned from, and what it must be told of that round."""
+        scene = record.scene(plan)
+        start_s = self._on_the_clock(record, record.spans[plan.round].start_s)
+        # Whatever the dates say, a round does not begin before the one before it has ended.
+        start_s = max(start_s, self.known.sensors["store"]["time_s"].max(initial=0))
+        is_told = np.array([sensor.start_doubt_j is None for sensor in plan.sensors])
+        return ResumableFieldLearner(scene, self.known.placed_in(scene, start_s)), Occasion(start_s, is_told)
+
+    def of_sensors(self, record: Record) -> tuple[list[dict[str, Any]], list[Finding]]:
+        """Return what is believed of each sensor of the latest plan as of the last that was heard, and the warnings."""
+        plan = record.plan(record.latest_round)
+        scene = record.scene(plan)
+        listed = batteries_of(sensors_of(plan), scene.site)
+        now_s = self.known.sensors["store"]["time_s"].max(initial=0)
+        learner = ResumableFieldLearner(scene, self.known.placed_in(scene, now_s))
+        outlook = learner.outlook(listed)
+        drain_w, drain_doubt_w = recent_drain(learner.knowledge.stores, listed)
+        columns = {
+            "gain_db": to_db(learner.belief().gain),
+            "drain_w": drain_w,
+            "drain_doubt_w": drain_doubt_w,
+            "level_j": outlook.level_j,
+            "level_doubt_j": np.where(np.isnan(outlook.level_j), np.nan, outlook.level_doubt_j),
+            "is_down": outlook.is_down,
+        }
+        rows = [
+            {"id": name} | {key: None if math.isnan(value) else value for key, value in zip(columns, values)}
+            for name, *values in zip(scene.ids, *(column.tolist() for column in columns.values()))
         ]
+        return rows, learner.warnings(listed)
+
+    def _on_the_clock(self, record: Record, start_s: float) -> float:
+        """Real times count where they are known. Otherwise each round that was driven took one period."""
+        if not self.summaries:
+            return 0.0
+        last = record.spans[self.summaries[-1]["round"]]
+        gap_s = start_s - last.start_s
+        return self.known.start_s + (last.period_s if math.isnan(gap_s) else gap_s)
 
     def _learn(self, record: Record, number: int) -> None:
         driven = Driven.of(record, number)
         scene = driven.scene
-        learner = self.learner(scene)
+        learner, occasion = self.learner_in(record, driven.plan)
         samples = record.samples(number)
         findings = []
         if record.was_run(number):
@@ -93,14 +128,15 @@ class Replay:
             site_gain_db = self.summaries[-1]["gain_db"] if self.summaries else 0.0
             findings = checks.of_powers(driven, driven.powers([], samples), site_gain_db)
             samples = checks.without_doubted_powers(samples, findings)
+            occasion = replace(occasion, watched_s=float(driven.played.end_s.max(initial=0)))
         readings = readings_of(record, driven, samples)
         foresight = _foresight(scene, readings, learner.belief())
-        learner.observe(readings)
+        learner.observe_on(occasion, readings)
         self.summaries.append(
             {"round": number, "utility": driven.plan.utility, **foresight, **_learned(scene, readings, learner)}
             | {"findings": [finding.to_dict() for finding in findings]}
         )
-        self.known = self.known.updated(scene, learner.knowledge)
+        self.known = self.known.updated(scene, learner.knowledge, occasion.start_s)
 
 
 def _bases(record: Record) -> Iterator[tuple[int, str]]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
-from beamcharge.campaign.entries import Battery, Reading, Rows, Sample
+from beamcharge.campaign.entries import LEVELS_BEST_FIRST, Battery, Reading, Rows, Sample
 from beamcharge.campaign.record import Record
 from beamcharge.campaign.robot_rows import beams_of
 from beamcharge.campaign.stray_times import are_stray
@@ -26,9 +26,6 @@ from beamcharge.rounds.plan import Plan, sensor_column
 from beamcharge.site.capacitors import Capacitors
 from beamcharge.site.sensors import GAUGE_SLACK, or_default
 from beamcharge.site.settings import Site
-
-LEVELS_BEST_FIRST = ("battery_j", "voltage_v", "battery_pct")
-"""Volts come before a percentage, which a maker may have clipped or made for another kind of store."""
 
 _MOST_DBM = 100.0
 _AGREE_WITHIN_PCT = 10.0

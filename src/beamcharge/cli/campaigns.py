@@ -82,6 +82,8 @@ def show_learned(state: dict[str, Any]) -> None:
     entry("Most drain", drains or "no battery has reported")
     entry("Changed", some_of(last["changed"]) or "none")
     entry("Silent", some_of(last["silent"]) or "none")
+    for warning in state["warnings"]:
+        entry("Warning", warning["text"])
 
 
 def imports(campaign: CampaignFile, as_json: AsJson = False) -> None:

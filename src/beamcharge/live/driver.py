@@ -11,14 +11,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.campaign.entries import Sample
+from beamcharge.campaign.entries import PlayedBeam, Sample
 from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
 from beamcharge.live.params import PARAMS
 from beamcharge.live.pilot import Errand, Pilot
 from beamcharge.live.reckoning import Reckoning, as_route
 from beamcharge.live.replanning import Situation, replan
-from beamcharge.live.telemetry import Gauges
+from beamcharge.live.watch import Watch
 from beamcharge.live.ways import Way
 from beamcharge.planners.clock import Clock
 from beamcharge.rounds.problem import RoundProblem
@@ -40,7 +40,7 @@ class Driver:
         problem: RoundProblem,
         journal: Journal,
         pilots: Sequence[Pilot],
-        gauges: Gauges,
+        watch: Watch,
         link: Link,
         tell: Callable[[str], None],
         rng: np.random.Generator,
@@ -49,7 +49,7 @@ class Driver:
         self._problem = problem
         self._journal = journal
         self._pilots = pilots
-        self._gauges = gauges
+        self._stores = watch
         self._link = link
         self._tell = tell
         self._rng = rng
@@ -64,14 +64,19 @@ class Driver:
         self._waiting_since_s: dict[int, float] = {}
         self.num_replans = 0
 
-    def harvest_w(self) -> Floats | float:
-        """Return what the beams that are on are believed to give each [sensor]."""
-        errands = (pilot.memory.errand for pilot in self._pilots)
-        return sum(
-            self._reckoning.beam_w(errand.place, errand.playing.code_word)
-            for errand in errands
-            if errand and errand.playing
-        )
+    def levels_j(self, may_lag_s: float = 0.0) -> Floats:
+        """Return each store's level [sensor] as believed now."""
+        now_s = self._link.now_s()
+        playing = []
+        for pilot in self._pilots:
+            errand = pilot.memory.errand
+            if errand and (beam := errand.playing) and beam.started_s:
+                x_m, y_m, heading_rad = errand.pose
+                played_s = min(now_s - beam.started_s, beam.duration_s)
+                playing.append(
+                    PlayedBeam(None, pilot.charger, beam.started_s, played_s, x_m, y_m, heading_rad, beam.code_word)
+                )
+        return self._stores.outlook(now_s, playing, may_lag_s).level_j
 
     def send_all_home(self) -> None:
         """Stop every beam, and play no more."""
@@ -81,17 +86,19 @@ class Driver:
                 pilot.call_off(_INTERRUPTED)
 
     def hear_level(self, sample: Sample) -> None:
-        """Take in a battery's level, and act on one that is full early or nearly empty."""
+        """Act on a battery that is full early or nearly empty. A reading only prompts a look at what is believed."""
         sensor = self._index_of.get(sample.sensor)
         if sensor is None or sample.energy_j is None or self._link.now_s() - sample.time_s > PARAMS.fresh_s:
             return
-        gauges = self._gauges
-        believed = gauges.level[sensor]
-        gauges.level_j[sensor] = sample.energy_j
-        level = gauges.level[sensor]
-        if self._journal.is_over or not self._replans:
+        reported = sample.energy_j / self._problem.batteries.capacity_j[sensor]
+        planned = self._problem.batteries.uncharged_j(self._link.now_s() - self._journal.started_s)[sensor]
+        planned /= self._problem.batteries.capacity_j[sensor]
+        may_be_news = reported < min(PARAMS.nearly_empty, planned / 2 - 0.01) and not self._is_urgent[sensor]
+        may_be_full = reported >= PARAMS.full and any(self._serves(pilot, sensor) for pilot in self._pilots)
+        if self._journal.is_over or not self._replans or not (may_be_news or may_be_full):
             return
-        is_news = level < PARAMS.nearly_empty and level < believed / 2 - 0.01 and not self._is_urgent[sensor]
+        level = self.levels_j()[sensor] / self._problem.batteries.capacity_j[sensor]
+        is_news = may_be_news and level < PARAMS.nearly_empty
         if is_news:
             self._is_urgent[sensor] = True
             self._why_replan = f"{sample.sensor} is nearly empty"
@@ -100,12 +107,17 @@ class Driver:
             beam = errand and errand.playing
             if not (errand and beam) or self._reckoning.beams_left_s(errand) < PARAMS.worth_cutting_s:
                 continue
-            is_served = self._reckoning.beam_w(errand.place, beam.code_word).argmax() == sensor
+            is_served = self._serves(pilot, sensor)
             if is_served and level >= PARAMS.full:
                 pilot.call_off(_FULL)
             elif is_news and not is_served and not any(other.is_idle and other.is_available for other in self._pilots):
                 pilot.call_off(_URGENT)
                 break
+
+    def _serves(self, pilot: Pilot, sensor: int) -> bool:
+        errand = pilot.memory.errand
+        beam = errand and errand.playing
+        return bool(errand and beam and self._reckoning.beam_w(errand.place, beam.code_word).argmax() == sensor)
 
     def hear_of_end(self, pilot: Pilot, errand: Errand) -> None:
         """Take in how an errand ended."""
@@ -242,7 +254,7 @@ class Driver:
         self._tell(f"replanning, since {why}")
         self._why_replan = None
         self.num_replans += 1
-        level_j = self._gauges.level_j.copy()
+        level_j = self.levels_j()
         for errand in (pilot.memory.errand for pilot in self._pilots):
             if errand and errand.beams:
                 level_j += self._reckoning.beam_w(
@@ -253,7 +265,7 @@ class Driver:
         left_s = max(self._reckoning.left_s(pilot) for pilot in self._pilots)
         situation = Situation(
             robots=[self._reckoning.standing(pilot, left_s) for pilot in self._pilots],
-            level_j=np.minimum(level_j, self._gauges.batteries.capacity_j),
+            level_j=np.minimum(level_j, self._problem.batteries.capacity_j),
             left_s=left_s - PARAMS.margin_s - thinking_s,
             pace=max(pilot.memory.pace.factor for pilot in self._pilots),
             barred=self._journal.barred,

@@ -57,6 +57,10 @@ def replan(whole: RoundProblem, situation: Situation, rng: np.random.Generator, 
         power = replace(power, received_w=power.received_w * np.repeat(is_open, np.diff(scene.links.first)))
     probes = whole.probes
     is_due = is_open[probes.beams.stop] & ~np.isin(probes.beams.stop, list(situation.visited))
+    if is_due.any():
+        # A full store cannot show what a probe gave it.
+        probed = whole.harvest_w(probes.beams.stop, probes.beams.code_word).argmax(axis=1)
+        is_due &= (situation.level_j < PARAMS.full * whole.batteries.capacity_j)[probed]
     problem = replace(
         whole,
         power=power,

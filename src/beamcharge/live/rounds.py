@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,7 +13,6 @@ from beamcharge.arrays import Floats
 from beamcharge.campaign.campaign import Campaign, database_of
 from beamcharge.campaign.entries import RUN, PlayedBeam, Rows, Sample
 from beamcharge.campaign.record import Record
-from beamcharge.campaign.replay import Replay
 from beamcharge.errors import InputError, counted
 from beamcharge.files.logs.messages import Message
 from beamcharge.findings import Finding, Kind, Severity
@@ -21,12 +20,12 @@ from beamcharge.live.driver import Driver
 from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
 from beamcharge.live.pilot import Memory, Pilot
-from beamcharge.live.telemetry import Gauges, Telemetry
+from beamcharge.live.telemetry import Telemetry
 from beamcharge.live.vda5050 import Channel, Connection, State
-from beamcharge.planners.clock import quiet
+from beamcharge.live.watch import Watch
 from beamcharge.planners.long_run import site_problem
-from beamcharge.rounds.plan import Plan, schedule_of, sensors_of
-from beamcharge.site.sensors import Sensors, batteries_of
+from beamcharge.rounds.plan import Plan, schedule_of
+from beamcharge.site.sensors import Sensors, without_levels
 from beamcharge.times import duration
 
 _TICK_S = 1.0
@@ -85,7 +84,7 @@ class Run:
             for number, channel in enumerate(channels)
         ]
         self._driver: Driver | None = None
-        self._gauges: Gauges | None = None
+        self._watch: Watch | None = None
         self._telemetry: Telemetry | None = None
         self._unread: list[Message] = []
         self._complaints: Counter[Kind] = Counter()
@@ -166,12 +165,9 @@ class Run:
 
     def _plan(self, at_s: float) -> Plan:
         sensors = self._sensors
-        if self._gauges and self.picture.plan:
-            self._gauges.advance(at_s)
-            believed_j = dict(zip((sensor.id for sensor in self.picture.plan.sensors), self._gauges.level_j.tolist()))
-            listed = batteries_of(sensors, self._campaign.site)
-            level_j = np.array([believed_j.get(name, given_j) for name, given_j in zip(sensors.ids, listed.start_j)])
-            sensors = replace(sensors, battery_j=np.minimum(level_j, listed.capacity_j))
+        if self.picture.plan:
+            # The file's levels were for the first round.
+            sensors = without_levels(sensors, [sensor.id for sensor in self.picture.plan.sensors])
         with self._database.writing():
             # A plan that a run made and never began gives its number to this one.
             record = Record(self._database)
@@ -186,21 +182,24 @@ class Run:
         link = self._link
         record = record or Record(self._database)
         plan = record.plan(journal.round)
-        scene = record.scene(plan)
-        given = batteries_of(sensors_of(plan), scene.site)
-        problem = site_problem(scene, given, Replay.of(record, quiet, journal.round - 1).learner(scene).estimate(given))
+        watch = Watch(record, journal.round)
+        problem = site_problem(record.scene(plan), watch.listed, watch.learner.estimate(watch.listed))
         is_new = math.isnan(journal.started_s)
         if is_new:  # the clock starts only now, when nothing is left to prepare
             journal.started_s = journal.levels_at_s = link.now_s()
         self._journal = journal
-        self._gauges = Gauges(
-            problem.batteries, np.array([journal.levels_j[name] for name in scene.ids]), journal.levels_at_s
-        )
+        self._watch = watch
+        watch.start(journal.started_s)
         self._telemetry = Telemetry(Record(self._database), self._campaign.site, plan.round)
         rng = np.random.default_rng([self._seed, plan.round])
-        self._driver = Driver(problem, journal, self._pilots, self._gauges, link, self._tell, rng, self._replans)
+        self._driver = Driver(problem, journal, self._pilots, watch, link, self._tell, rng, self._replans)
         self._complaints.clear()
         self._said.clear()
+        if is_new:
+            for finding in (watch.lesson or {}).get("findings", []):
+                self._tell(finding["text"])
+            for finding in watch.learner.warnings(watch.listed):
+                self._tell(str(finding))
         picture = self.picture
         if picture.plan and len(picture.plan.sensors) != len(plan.sensors):
             picture.history.clear()
@@ -214,7 +213,7 @@ class Run:
         journal = self._journal
         driver = self._driver
         plan = self.picture.plan
-        assert journal and driver and plan and self._gauges
+        assert journal and driver and plan and self._watch
         self._tick(0)
         while not journal.is_over:
             if self.is_interrupted and not journal.is_going_home:
@@ -226,6 +225,7 @@ class Run:
         home_s = max(memory.home_s or 0.0 for memory in journal.robots.values()) - journal.started_s
         charging_s = sum(beam.duration_s for beam in self.picture.played)
         self.picture.is_in_round = False
+        levels = driver.levels_j() / self._watch.listed.capacity_j
         self.picture.rounds.append(
             {
                 "round": plan.round,
@@ -234,14 +234,14 @@ class Run:
                 "charging_s": charging_s,
                 "planned_charging_s": sum(charger.charging_s for charger in plan.chargers),
                 "num_replans": driver.num_replans,
-                "lowest_pct": 100 * float(self._gauges.level.min()),
-                "mean_pct": 100 * float(self._gauges.level.mean()),
+                "lowest_pct": 100 * float(levels.min()),
+                "mean_pct": 100 * float(levels.mean()),
             }
         )
         late = f", which is {duration(home_s - plan.deadline_s)} LATE" if home_s > plan.deadline_s else ""
         self._tell(
             f"round {plan.round} is over: home after {duration(home_s)}{late}; charged for {duration(charging_s)}; "
-            f"batteries at {self._gauges.level.mean():.0%} on average, the lowest at {self._gauges.level.min():.0%}"
+            f"batteries at {levels.mean():.0%} on average, the lowest at {levels.min():.0%}"
         )
         self._tick(0)
 
@@ -265,16 +265,16 @@ class Run:
         if link.is_connected != self._was_connected:
             self._was_connected = link.is_connected
             self._tell("the broker is back" if link.is_connected else "the broker is gone; trying again")
-        if self._gauges and driver:
-            self._gauges.advance(link.now_s(), driver.harvest_w())
         for message in messages:
             self._route(message)
         samples = self._samples()
-        if driver:
+        beams = self._ended_beams()
+        if driver and self._watch:
+            self._watch.hear(samples, beams)
             for sample in samples:
                 driver.hear_level(sample)
             driver.steer()
-        self._store(samples)
+        self._store(samples, beams)
         for pilot in self._pilots:
             pilot.send(self.picture.is_in_round)
         self._show()
@@ -297,6 +297,12 @@ class Run:
             return
         self._unread.append(message)
 
+    def _ended_beams(self) -> list[PlayedBeam]:
+        beams = [beam for pilot in self._pilots for beam in pilot.played]
+        for pilot in self._pilots:
+            pilot.played = []
+        return beams
+
     def _samples(self) -> list[Sample]:
         if self._telemetry is None:
             del self._unread[:-_MOST_EARLY]
@@ -307,34 +313,39 @@ class Run:
         self._unread = []
         return samples
 
-    def _store(self, samples: list[Sample]) -> None:
+    def _store(self, samples: list[Sample], beams: list[PlayedBeam]) -> None:
         journal = self._journal
-        if not (journal and self._gauges and self.picture.plan):
+        if not (journal and self._driver and self.picture.plan):
             return
-        beams = [beam for pilot in self._pilots for beam in pilot.played]
         # A robot's pose changes all the time, and is asked for again after a crash anyway.
         essence = repr(
             [(one.errand, one.cancel_id, one.home_s) for one in journal.robots.values()] + [journal.is_going_home]
         )
         if not (samples or beams or essence != self._stored):
             return
-        journal.levels_j = dict(zip((sensor.id for sensor in self.picture.plan.sensors), self._gauges.level_j.tolist()))
-        journal.levels_at_s = self._gauges.time_s
+        journal.levels_j = dict(
+            zip((sensor.id for sensor in self.picture.plan.sensors), self._shown_levels_j().tolist())
+        )
+        journal.levels_at_s = self._link.now_s()
         with self._database.writing():
             journal.store(self._database, Rows([], [], samples, beams))
         self._stored = essence
         self.picture.played += beams
-        for pilot in self._pilots:
-            pilot.played = []
+
+    def _shown_levels_j(self) -> Floats:
+        assert self._driver and self.picture.plan
+        plan = self.picture.plan
+        return self._driver.levels_j((plan.deadline_s if self.picture.is_in_round else plan.period_s or 0) / 10)
 
     def _show(self) -> None:
         picture = self.picture
         picture.now_s = self._link.now_s()
         picture.doing = {pilot.channel.name: pilot.doing for pilot in self._pilots}
-        if self._gauges and picture.plan:
+        if self._watch and picture.plan:
             is_due = not picture.history or picture.now_s - picture.history[-1][0] >= picture.plan.deadline_s / 60
             if is_due:
-                picture.history = [*picture.history[-_MOST_HISTORY:], (picture.now_s, self._gauges.level)]
+                levels = self._shown_levels_j() / self._watch.listed.capacity_j
+                picture.history = [*picture.history[-_MOST_HISTORY:], (picture.now_s, levels)]
         self._on_change(picture)
 
     def _tell(self, text: str) -> None:

@@ -159,6 +159,7 @@ class SimulatedLink:
         self.batteries = world.true_batteries
         self.level_j = world.true_batteries.start_j.copy()
         self.downtime_s = np.zeros(len(self.level_j))
+        self._is_down = np.zeros(len(self.level_j), bool)
         self.vehicles = [
             Vehicle(channel, drive, [*dock, scene.dock_heading_rad], faults.blocked_share, rng)
             for channel, dock, rng in zip(channels, scene.docks.tolist(), self._rng.spawn(len(channels)))
@@ -200,7 +201,12 @@ class SimulatedLink:
                 received_w += self._received_w(number, vehicle)
         net_w = self._world.scene.harvester.mean_w(received_w) - self.batteries.drain_w
         level_j = self.level_j + net_w * (time_s - self._now_s)
-        self.downtime_s += np.minimum(level_j, 0) / np.minimum(net_w, -1e-300)
+        restart_j = 0.0 if self.batteries.restart_j is None else self.batteries.restart_j
+        stays_down = self._is_down & (level_j <= restart_j)
+        self.downtime_s += np.where(
+            stays_down, time_s - self._now_s, np.minimum(level_j, 0) / np.minimum(net_w, -1e-300)
+        )
+        self._is_down = stays_down | (level_j <= 0)
         self.level_j = np.clip(level_j, 0, self.batteries.capacity_j)
         self._now_s = time_s
 
@@ -215,7 +221,7 @@ class SimulatedLink:
     def _report(self) -> None:
         capacity_j = self.batteries.capacity_j
         levels_pct = 100 * gauged(self.level_j, _GAUGE_STEP * capacity_j) / capacity_j
-        is_heard = (self.level_j > 0) & (self._rng.random(len(capacity_j)) >= _LOST_SHARE)
+        is_heard = ~self._is_down & (self.level_j > 0) & (self._rng.random(len(capacity_j)) >= _LOST_SHARE)
         for sensor in np.flatnonzero(is_heard):
             said = {
                 "time": round(self._now_s, 3),

@@ -1,39 +1,14 @@
-"""The sensors' messages, and their batteries as believed from moment to moment."""
+"""Reading the sensors' messages."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
-
-from beamcharge.arrays import Floats
 from beamcharge.campaign.entries import Sample
 from beamcharge.campaign.record import Record
 from beamcharge.campaign.rows import Occasion, roster_of, rows_of
 from beamcharge.errors import InputError
 from beamcharge.files.logs.messages import Message, read_messages
 from beamcharge.findings import Finding, Kind, Severity
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.settings import Site
-
-
-@dataclass
-class Gauges:
-    """Each battery [sensor] as believed at `time_s`: its last report, and the harvest and drain since."""
-
-    batteries: Batteries
-    level_j: Floats
-    time_s: float
-
-    def advance(self, time_s: float, harvest_w: Floats | float = 0.0) -> None:
-        """Move on to a later time, under a steady harvest."""
-        change_j = (harvest_w - self.batteries.drain_w) * max(time_s - self.time_s, 0)
-        self.level_j = np.clip(self.level_j + change_j, 0, self.batteries.capacity_j)
-        self.time_s = max(time_s, self.time_s)
-
-    @property
-    def level(self) -> Floats:
-        """The same as a share of each capacity."""
-        return self.level_j / self.batteries.capacity_j
 
 
 class Telemetry:

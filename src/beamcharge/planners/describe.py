@@ -10,6 +10,7 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.planners.reach import why_out_of_reach
 from beamcharge.rounds.chances import chances_of
+from beamcharge.rounds.gaps import gap_chances
 from beamcharge.rounds.plan import IDEAL_FORMAT, ROBOT_FORMAT, Plan, with_history
 from beamcharge.rounds.playback import Outcome
 from beamcharge.rounds.problem import RoundProblem
@@ -54,6 +55,7 @@ def described(
     if site.round.period_s:
         content["period_s"] = site.round.period_s
         columns |= _outlook(problem, outcome, site.round.period_s)
+        columns["gap_chance"] = gap_chances(problem, timetable.schedule, outcome, site.round.period_s, rng)
     content["sensors"] = _sensor_rows(problem, sensors, columns)
     if scene.origin:
         stops = [stop for charger in content["chargers"] for stop in charger["stops"]]
@@ -142,6 +144,7 @@ def _sensor_columns(problem: RoundProblem, given: Batteries, outcome: Outcome) -
         "z_m": z_m,
         "capacity_j": batteries.capacity_j,
         "start_j": batteries.start_j,
+        "start_doubt_j": problem.doubt.level_j if problem.doubt else np.full(len(x_m), np.nan),
         "drain_w": batteries.drain_w,
         "end_j": outcome.end_j,
         "harvest_j": outcome.harvest_j,
@@ -172,7 +175,9 @@ def _sensor_rows(problem: RoundProblem, sensors: Sensors, columns: dict[str, np.
     capacitors = capacitors_of(sensors, problem.scene.site)
     rows = []
     for sensor, values in enumerate(zip(*(column.tolist() for column in columns.values()))):
-        row = {name: None if value == math.inf else value for name, value in zip(columns, values)}
+        row: dict[str, Any] = {name: None if value == math.inf else value for name, value in zip(columns, values)}
+        if math.isnan(row["start_doubt_j"]):
+            del row["start_doubt_j"]
         row |= {"id": sensors.ids[sensor], "out_of_reach": sensor in causes}
         if sensor in causes:
             row["out_of_reach_because"] = causes[sensor]

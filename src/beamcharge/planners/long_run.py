@@ -21,6 +21,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, new_records
 from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.planners.margins import with_margin
 from beamcharge.rounds.budget import charging_s
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.objectives import TERMS, Objective
@@ -84,12 +85,14 @@ class _Supply:
         holding: the holding cost h.
         cycles: the periods between two visits [sensor].
         busy_share: the share of the chargers' time that those kept take, with their driving.
+        available_s: that time.
     """
 
     is_kept: Bools
     holding: float
     cycles: Floats
     busy_share: float
+    available_s: float
 
 
 def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
@@ -111,6 +114,16 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
     level_a_period = drain_w * period_s / capacity_j
     wait_s = PARAMS.wait_share * problem.scene.site.round.deadline_s
     need = is_served * (drain_w * (rest_s + wait_s) / capacity_j + problem.objective.reserve)
+    need = np.maximum(need, is_served * _restart_level(problem))
+    safe_level = with_margin(
+        problem,
+        need,
+        period_s,
+        later_j=drain_w * (1 - PARAMS.wait_share) * problem.scene.site.round.deadline_s,
+        seconds_per_joule=seconds_per_joule * supply.is_kept,
+        overhead_s=_overhead_s(problem),
+        available_s=supply.available_s,
+    )
 
     # The worth falls in a straight line with the level, and is never more than the downtime that it can avert.
     fall = usual_worth * holding / level_a_period
@@ -121,11 +134,14 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
         # A store that cannot bridge the break is best left full at the deadline, even if the charger only keeps it so.
         time_cost = min(time_cost, PARAMS.time_cost * downtime_cost[need > 1].min())
     # One that can wait still counts for the spill that it gets, but is not worth a beam of its own.
-    is_wanted = is_served & _cannot_wait(problem, period_s, supply.busy_share)
+    is_short = batteries.uncharged_j(problem.deadline_s) < safe_level * capacity_j
+    is_wanted = is_served & (is_short | _cannot_wait(problem, period_s, supply.busy_share))
     most_for_spill = time_cost * seconds_per_joule * capacity_j
     at_empty = np.where(is_wanted, at_empty, np.minimum(at_empty, most_for_spill))
     floor = np.minimum(PARAMS.least_worth * usual_worth, at_empty)
-    terms = new_records(TERMS, len(drain_w), top=1.0, downtime_cost=downtime_cost, need=need, deficit_cost=ceiling)
+    terms = new_records(
+        TERMS, len(drain_w), top=1.0, downtime_cost=downtime_cost, need=safe_level, deficit_cost=ceiling
+    )
     terms["stock_value"] = floor
     terms["discomfort_cost"] = fall
     terms["comfort"] = (at_empty - floor) / np.maximum(fall, 1e-300)
@@ -138,6 +154,14 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
         is_wanted=is_wanted,
         is_let_go=is_served & ~supply.is_kept,
     )
+
+
+def _restart_level(problem: RoundProblem) -> Floats | float:
+    """Return the level that a sensor must reach because it is down, or may be by the time of its visit."""
+    batteries = problem.batteries
+    if batteries.restart_j is None:
+        return 0.0
+    return (batteries.uncharged_j(problem.deadline_s) <= 0) * batteries.restart_j / batteries.capacity_j
 
 
 def _seconds_per_joule(problem: RoundProblem, is_served: Bools) -> Floats:
@@ -180,9 +204,8 @@ def _supply(
         scale = max(2 * stock_s[is_kept].sum() / max(np.sqrt(work_s[is_kept]).sum(), 1e-9), 1e-9)
         cycles = np.clip(scale / np.sqrt(work_s), 1, longest_cycles)
         busy_s = (work_s + overhead_s / cycles)[is_kept].sum()
-        return _Supply(
-            is_kept, min(2 * overhead_s / scale**2 + 1e-6, PARAMS.most_holding), cycles, busy_s / available_s
-        )
+        holding = min(2 * overhead_s / scale**2 + 1e-6, PARAMS.most_holding)
+        return _Supply(is_kept, holding, cycles, busy_s / available_s, available_s)
 
     fits = 0
     too_many = len(ranked) + 1

@@ -14,7 +14,7 @@ from beamcharge.report import style
 from beamcharge.report.charts import plot_learning, plot_predictions
 from beamcharge.report.drawing import BEAM_LEVELS_DB, Drawing, RouteDrawing, beam_outlines
 from beamcharge.report.map_image import map_png
-from beamcharge.report.summary import defaults_in_words, findings, level_pct, story, will_not_last
+from beamcharge.report.summary import defaults_in_words, findings, lasts, level_pct, story
 from beamcharge.rounds.plan import ChargerPlan, Plan, history_of
 
 _ROUNDS_LISTED = 30
@@ -43,7 +43,7 @@ def plan_values(plan: Plan) -> dict[str, Any]:
         "findings": findings(plan),
         "defaults": defaults_in_words(plan),
         "level_pct": level_pct,
-        "will_not_last": will_not_last,
+        "lasts": lasts,
         "drawing": drawing,
         "layers": [
             (layer, "".join(style.svg_path(drawing.placed(ring)) + "Z" for rings in layer.polygons for ring in rings))

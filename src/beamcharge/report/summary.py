@@ -19,13 +19,13 @@ class Line(NamedTuple):
 
 
 def findings(plan: Plan) -> list[Line]:
-    """Return who will not last, whether the round fits, who is at risk in it, and how near the bound it is."""
+    """Return who may not last, whether the round fits and who is at risk in it. With no period, also its utility."""
     return [
         *_of_the_long_run(plan),
         _of_the_round(plan),
         *_of_the_risks(plan),
         *_of_the_reach(plan),
-        _of_the_utility(plan),
+        *_of_the_utility(plan),
     ]
 
 
@@ -44,6 +44,21 @@ def will_not_last(plan: Plan, sensor: SensorPlan) -> bool:
     return is_never_visited or sensor.lasts_until_s < (sensor.next_visit_s or 2 * plan.period_s)
 
 
+def may_not_last(sensor: SensorPlan) -> bool:
+    """Return whether a sensor's chance of being down before the next round is too high to say that it lasts."""
+    return (sensor.gap_chance or 0) >= SAFE_CHANCE
+
+
+def lasts(plan: Plan, sensor: SensorPlan) -> bool:
+    """Return whether a sensor can be said to last."""
+    return not (will_not_last(plan, sensor) or may_not_last(sensor))
+
+
+def chance_in_words(chance: float) -> str:
+    """Return a chance as a percentage, with a decimal if it is small."""
+    return f"{100 * chance:.{int(chance < 0.095)}f} %"
+
+
 def story(plan: Plan, sensor: SensorPlan, first_beam_s: float | None) -> list[str]:
     """Return a few lines on what the round does for one sensor."""
     lines = [
@@ -54,6 +69,8 @@ def story(plan: Plan, sensor: SensorPlan, first_beam_s: float | None) -> list[st
         lines.append(f"runs out after {duration(sensor.empty_at_s)}")
     elif sensor.empty_chance:
         lines.append(f"{sensor.empty_chance:.1%} chance of running out")
+    if sensor.gap_chance:
+        lines.append(f"{chance_in_words(sensor.gap_chance)} chance of being down before the next round")
     if sensor.lasts_until_s is not None:
         lines.append(f"lasts until {duration(sensor.lasts_until_s)} from the start")
     if sensor.let_go:
@@ -83,12 +100,19 @@ def _of_the_long_run(plan: Plan) -> Iterator[Line]:
         return sensor.empty_at_s if sensor.empty_at_s is not None else sensor.lasts_until_s or 0.0
 
     failing = sorted((sensor for sensor in plan.sensors if will_not_last(plan, sensor)), key=runs_out_s)
+    unsure = [sensor for sensor in plan.sensors if may_not_last(sensor) and not will_not_last(plan, sensor)]
     if failing:
         when = some_of(f"{sensor.id} (empty after {duration(runs_out_s(sensor))})" for sensor in failing)
         yield Line("Next visit", f"{_among(plan, failing)} will not last until their next visit", when, alarm=True)
-    else:
+    if unsure:
+        unsure.sort(key=lambda sensor: -(sensor.gap_chance or 0))
+        chances = some_of(f"{sensor.id} ({chance_in_words(sensor.gap_chance or 0)})" for sensor in unsure)
+        yield Line("Next round", f"{_among(plan, unsure)} may be down before it starts", chances, alarm=True)
+    if not (failing or unsure):
         soonest = min((sensor for sensor in plan.sensors if sensor.lasts_until_s), key=runs_out_s, default=None)
         detail = f"the next round starts after {duration(plan.period_s)}"
+        if plan.sensors[0].gap_chance is not None:
+            detail = f"each has under a {100 * SAFE_CHANCE:g} % chance of being down; {detail}"
         if soonest:
             detail += f"; {soonest.id} would be the first to run out, after {duration(runs_out_s(soonest))}"
         yield Line("Next visit", "every sensor lasts until its next visit", detail)
@@ -100,7 +124,7 @@ def _of_the_long_run(plan: Plan) -> Iterator[Line]:
 def _of_the_round(plan: Plan) -> Line:
     chargers = plan.chargers
     num_stops = sum(len(charger.stops) for charger in chargers)
-    if not num_stops and plan.period_s and not any(will_not_last(plan, sensor) for sensor in plan.sensors):
+    if not num_stops and plan.period_s and all(lasts(plan, sensor) for sensor in plan.sensors):
         return Line("Round", "the charger stays docked", "every sensor can wait for a later round")
     if not num_stops:
         return Line(
@@ -147,9 +171,9 @@ def _of_the_reach(plan: Plan) -> Iterator[Line]:
         yield Line("Out of reach", _among(plan, unreached), some_of(causes), alarm=True)
 
 
-def _of_the_utility(plan: Plan) -> Line:
+def _of_the_utility(plan: Plan) -> Iterator[Line]:
+    if plan.period_s:
+        return  # the aim is then the least downtime
     share = plan.utility / plan.upper_bound if plan.upper_bound > 1e-12 else 1.0
     detail = f"{plan.utility:.4g}, against an upper bound of {plan.upper_bound:.4g} that ignores driving"
-    if plan.period_s:
-        detail += ". With a period, the aim is the least downtime instead"
-    return Line("Utility", f"{100 * share:.1f} % of the bound", detail)
+    yield Line("Utility", f"{100 * share:.1f} % of the bound", detail)

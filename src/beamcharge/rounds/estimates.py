@@ -25,7 +25,7 @@ def utility_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curv
         batteries = replace(batteries, drain_w=np.asarray(estimate.drain_w, float))
     curve = curve_of(site.round.utility) if curve is None else curve
     objective = most_utility(batteries, curve, site.round.deadline_s, site.sensors.reserve_pct / 100)
-    problem = RoundProblem.from_the_docks(power, batteries, objective)
+    problem = replace(RoundProblem.from_the_docks(power, batteries, objective), doubt=estimate.doubt)
     return problem if estimate.probes is None else replace(problem, probes=_checked_probes(power, estimate))
 
 

@@ -125,7 +125,7 @@ def failing(batteries: Batteries, deadline_s: float, outcome: Outcome, level: fl
     """Return the sensors that fall to `level` (zero or the reserve), or that start below it and end there too."""
     floor_j = level * batteries.capacity_j
     falls_at_s = outcome.low_at_s if level else outcome.empty_at_s
-    has_recovered = (batteries.start_j <= floor_j) & (outcome.end_j > floor_j)
+    has_recovered = (batteries.start_j <= floor_j) & (outcome.end_j > floor_j) & ~outcome.is_down
     return (falls_at_s < deadline_s * _AT_THE_DEADLINE) & ~has_recovered
 
 

@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 from beamcharge.arrays import Floats
 from beamcharge.checked import Count, Number, Settings, Share
 from beamcharge.rounds.schedule import Schedule
+from beamcharge.site.capacitors import Capacitors
 from beamcharge.site.motion import Drive
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors
@@ -97,6 +98,7 @@ class SensorPlan(_Part):
     lat: Number | None = None
     capacity_j: Number = Field(gt=0)
     start_j: Number = Field(ge=0)
+    start_doubt_j: Number | None = None
     drain_w: Number = 0.0
     end_j: Number = Field(ge=0)
     harvest_j: Number = 0.0
@@ -107,6 +109,7 @@ class SensorPlan(_Part):
     out_of_reach: bool = False
     out_of_reach_because: str | None = None
     empty_chance: Share | None = None
+    gap_chance: Share | None = None
     lasts_until_s: Number | None = None
     next_visit_s: Number | None = None
     let_go: bool = False
@@ -187,6 +190,7 @@ def sensor_column(plan: Plan, name: str) -> Floats:
 
 def sensors_of(plan: Plan) -> Sensors:
     """Return the sensors as they were given, before anything was learned of them."""
+    capacitors = np.array([sensor.capacitor or (np.nan,) * 3 for sensor in plan.sensors])
     return Sensors(
         ids=tuple(sensor.id for sensor in plan.sensors),
         xy_m=np.column_stack([sensor_column(plan, "x_m"), sensor_column(plan, "y_m")]),
@@ -197,6 +201,7 @@ def sensors_of(plan: Plan) -> Sensors:
         drain_w=sensor_column(plan, "given_drain_w"),
         weight=sensor_column(plan, "weight"),
         origin=plan.origin,
+        electrical=dict(zip(Capacitors._fields, capacitors.T)),
     )
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcharge.arrays import Complexes, Floats, Ints, Records, new_records
-from beamcharge.compiled import kernel
+from beamcharge.arrays import Bools, Complexes, Floats, Ints, Records, new_records
+from beamcharge.compiled import inlined, kernel
 from beamcharge.parallel import in_parallel, spans
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.batteries import Batteries
@@ -42,7 +42,8 @@ class Outcome:
     Attributes:
         end_j: the energy at the deadline.
         harvest_j: all that was harvested, overflow included.
-        downtime_s: the time spent empty.
+        downtime_s: the time spent down: empty, or not yet back at the level at which the sensor restarts.
+        is_down: whether it is so at the deadline.
         empty_at_s: when it first runs out.
         low_at_s: when it first falls below the reserve.
         unmet_before_j: the drain that an empty battery could not supply, before the sensor's mark.
@@ -53,6 +54,7 @@ class Outcome:
     end_j: Floats
     harvest_j: Floats
     downtime_s: Floats
+    is_down: Bools
     empty_at_s: Floats
     low_at_s: Floats
     unmet_before_j: Floats
@@ -61,7 +63,8 @@ class Outcome:
 
 
 _RESULTS = ("end_j", "harvest_j", "downtime_s", "empty_at_s", "low_at_s", "unmet_before_j", "harvest_after_j")
-_BATTERY = np.dtype([(name, "f8") for name in ("capacity_j", "drain_w", "reserve_j", "mark_s", *_RESULTS)])
+_GIVEN = ("capacity_j", "drain_w", "restart_j", "reserve_j", "mark_s")
+_BATTERY = np.dtype([*((name, "f8") for name in (*_GIVEN, *_RESULTS)), ("is_down", "?")], align=True)
 
 
 def play(
@@ -94,6 +97,8 @@ def play(
         len(batteries.start_j),
         capacity_j=batteries.capacity_j,
         drain_w=batteries.drain_w,
+        restart_j=0.0 if batteries.restart_j is None else batteries.restart_j,
+        is_down=batteries.start_j <= 0,
         reserve_j=reserve * batteries.capacity_j,
         mark_s=marks_s,
         end_j=batteries.start_j,
@@ -114,7 +119,7 @@ def play(
         return history_j
 
     histories_j = in_parallel(history_of, spans(len(states), _ENTRIES_A_TASK // len(edges_s)))
-    return Outcome(**{name: states[name].copy() for name in _RESULTS}, history_j=np.hstack(histories_j))
+    return Outcome(**{name: states[name].copy() for name in (*_RESULTS, "is_down")}, history_j=np.hstack(histories_j))
 
 
 def span_edges_s(schedule: Schedule, deadline_s: float, more_s: Floats) -> Floats:
@@ -174,8 +179,20 @@ def _integrate(
             if after_j < battery.reserve_j and net_w < 0:
                 above_reserve_j = max(battery.end_j - battery.reserve_j, 0.0)
                 battery.low_at_s = min(battery.low_at_s, now_s - above_reserve_j / net_w)
-            if after_j < 0:
+            if battery.is_down:
+                battery.is_down = after_j < battery.restart_j
+                battery.downtime_s += (
+                    length_s if battery.is_down else _time_to_gain_s(battery.restart_j - battery.end_j, net_w)
+                )
+            elif after_j < 0:
+                battery.is_down = True
                 battery.downtime_s += after_j / net_w
+            if after_j < 0:
                 battery.empty_at_s = min(battery.empty_at_s, now_s - battery.end_j / net_w)
                 battery.unmet_before_j -= after_j if middle_s < battery.mark_s else 0.0
             battery.end_j = min(max(after_j, 0.0), battery.capacity_j)
+
+
+@inlined
+def _time_to_gain_s(missing_j: float, net_w: float) -> float:
+    return missing_j / net_w if missing_j > 0 else 0.0

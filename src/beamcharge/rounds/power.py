@@ -9,6 +9,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.radio.pose_errors import displaced
+from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.playback import Outcome, Waves, play
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.batteries import Batteries
@@ -33,6 +34,7 @@ class Estimate:
         far_gain: a factor [sensor] on the physics for links beyond the table's cut-off.
         expected_w: the table that a plan's claims are computed on, if `received_w` is optimistic.
         probe_s: how long each probe must last. The default is one slot.
+        doubt: how far all this may be off. The built-in learner gives it, and plans then keep a margin.
     """
 
     received_w: Floats
@@ -42,6 +44,7 @@ class Estimate:
     far_gain: Floats | None = None
     expected_w: Floats | None = None
     probe_s: Floats | None = None
+    doubt: Doubt | None = None
 
 
 @dataclass(frozen=True, eq=False)

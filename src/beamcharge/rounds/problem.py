@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.rounds.budget import Budget, slots_beside
+from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.objectives import Merit, Objective
 from beamcharge.rounds.options import Options, rank_options
 from beamcharge.rounds.playback import Outcome, Waves, play
@@ -48,6 +49,7 @@ class RoundProblem:
         batteries: the sensors' batteries now, with their drains as believed.
         deadline_s: the time by which every charger is back at its dock.
         effort: a factor on the length of any search, on top of the site's.
+        doubt: how far the batteries and the power may be off; None if they are taken as true.
     """
 
     power: PowerTable
@@ -58,6 +60,7 @@ class RoundProblem:
     starts: tuple[Start, ...]
     probes: Probes = field(default_factory=lambda: Probes(Route.empty(), np.zeros(0)))
     effort: float = 1.0
+    doubt: Doubt | None = None
 
     @classmethod
     def from_the_docks(cls, power: PowerTable, batteries: Batteries, objective: Objective) -> "RoundProblem":

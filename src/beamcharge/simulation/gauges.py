@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcharge.arrays import Floats
+from beamcharge.arrays import Bools, Floats
 from beamcharge.learning.protocol import Levels
 from beamcharge.rounds.playback import Outcome
 from beamcharge.simulation.scenario import Conditions
@@ -33,10 +33,20 @@ def logged_levels(
     """Return the log of a round, whose outcome has a frame for each of `times_s` up to the deadline."""
     resting_s = times_s[len(outcome.history_j) :] - site.round.deadline_s
     energy_j = np.vstack([outcome.history_j, outcome.end_j - np.outer(resting_s, batteries.drain_w)]).T
-    is_heard = (energy_j > 0) & (rng.random(energy_j.shape) >= conditions.missing_share)
+    is_heard = _is_up(energy_j, batteries) & (rng.random(energy_j.shape) >= conditions.missing_share)
     sensor, moment = np.nonzero(is_heard)
     step_j = conditions.level_step_pct / 100 * batteries.capacity_j[sensor]
     return Levels(sensor, times_s[moment], gauged(energy_j[is_heard], step_j), step_j)
+
+
+def _is_up(energy_j: Floats, batteries: Batteries) -> Bools:
+    """Return [sensor, time]: a sensor is up if it has been at its restart level since it was last empty."""
+    if batteries.restart_j is None:
+        return energy_j > 0
+    moment = np.arange(energy_j.shape[1])
+    emptied = np.maximum.accumulate(np.where(energy_j <= 0, moment, -1), axis=1)
+    restarted = np.maximum.accumulate(np.where(energy_j > batteries.restart_j[:, None], moment, -1), axis=1)
+    return restarted >= emptied
 
 
 def gauged(energy_j: Floats, step_j: Floats) -> Floats:

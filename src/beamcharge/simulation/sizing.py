@@ -12,6 +12,7 @@ from beamcharge.arrays import Bools, Floats
 from beamcharge.bounds.long_run import Upkeep, least_upkeep
 from beamcharge.campaign.campaign import Campaign, in_the_frame_of, learner_of
 from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.learning.stores.belief import recent_drain
 from beamcharge.parallel import interruptible
 from beamcharge.planners.clock import Progress, quiet
 from beamcharge.planners.long_run import least_downtime
@@ -22,7 +23,7 @@ from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.timetable import Timetable
-from beamcharge.site.sensors import Sensors, batteries_of
+from beamcharge.site.sensors import Sensors, batteries_of, or_default
 from beamcharge.site.settings import Site
 from beamcharge.times import duration
 
@@ -139,7 +140,7 @@ class _Sizer:
             if self._campaign:
                 learned = learner_of(self._campaign, scene)
                 belief = learned.belief()
-                drain_w = learned.knowledge.drains.or_listed(batteries, scene.site.round.deadline_s).mean_w
+                drain_w = or_default(recent_drain(learned.knowledge.stores, batteries)[0], batteries.drain_w)
                 estimate = Estimate(belief.received_w, drain_w=drain_w, far_gain=belief.far_gain)
             self._problems[count] = replace(utility_problem(scene, batteries, estimate), effort=PARAMS.effort)
         return self._problems[count]

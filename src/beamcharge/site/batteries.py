@@ -1,6 +1,7 @@
 """The sensors' energy stores."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,18 @@ from beamcharge.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Batteries:
-    """Each sensor's battery at the start of a round. Every array is [sensor]."""
+    """Each sensor's battery at the start of a round. Every array is [sensor].
+
+    Attributes:
+        restart_j: the level that a store must be back at, after it ran empty, before its sensor is up again. None if
+            any charge will do.
+    """
 
     start_j: Floats
     capacity_j: Floats
     drain_w: Floats
     weight: Floats
+    restart_j: Floats | None = None
 
     def uncharged_j(self, deadline_s: float) -> Floats:
         """Return what is left at the deadline if no charger comes."""
@@ -22,4 +29,5 @@ class Batteries:
 
     def of_sensors(self, sensors: slice | Ints) -> "Batteries":
         """Return some sensors' batteries."""
-        return Batteries(self.start_j[sensors], self.capacity_j[sensors], self.drain_w[sensors], self.weight[sensors])
+        columns: list[Any] = [None if column is None else column[sensors] for column in vars(self).values()]
+        return Batteries(*columns)

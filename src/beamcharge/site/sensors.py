@@ -1,5 +1,6 @@
 """Sensors as the user listed them, and the site's defaults for what they left out."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -81,6 +82,19 @@ def lacks_level(sensors: Sensors, site: Site) -> Bools:
     return np.isnan(sensors.battery_j) & np.isnan(sensors.battery_pct) & np.isnan(from_volts_j)
 
 
+def without_levels(sensors: Sensors, ids: Collection[str]) -> Sensors:
+    """Return the sensors as if the file gave no level for some of them."""
+    is_blank = np.isin(sensors.ids, list(ids))
+
+    def blanked(column: Floats) -> Floats:
+        return np.where(is_blank, np.nan, column)
+
+    electrical = sensors.electrical | {"voltage_v": blanked(_electrical(sensors, "voltage_v"))}
+    return replace(
+        sensors, battery_j=blanked(sensors.battery_j), battery_pct=blanked(sensors.battery_pct), electrical=electrical
+    )
+
+
 def batteries_of(sensors: Sensors, site: Site) -> Batteries:
     """Fill in the site's defaults."""
     capacitors = capacitors_of(sensors, site)
@@ -102,7 +116,21 @@ def batteries_of(sensors: Sensors, site: Site) -> Batteries:
         sensors, is_overfull, "battery_j", f"{too_much}; give capacity_j in the file or under [sensors] in the site"
     )
     drain_w = or_default(sensors.drain_w, site.sensors.drain_w)
-    return Batteries(np.minimum(start_j, capacity_j), capacity_j, drain_w, or_default(sensors.weight, 1.0))
+    weight = or_default(sensors.weight, 1.0)
+    return Batteries(
+        np.minimum(start_j, capacity_j), capacity_j, drain_w, weight, _restart_j(sensors, site, capacity_j)
+    )
+
+
+def _restart_j(sensors: Sensors, site: Site, capacity_j: Floats) -> Floats | None:
+    restart_v = site.sensors.restart_v
+    if restart_v is None:
+        return None
+    capacitors = capacitors_of(sensors, site)
+    if not capacitors.is_known.any():
+        raise InputError("sensors.restart_v needs the capacitor too: give capacitance_f, full_v and empty_v")
+    _refuse(sensors, capacitors.full_v <= restart_v, "full_v", "it must be above the site's restart_v")
+    return np.minimum(or_default(capacitors.energy_j(np.full(len(sensors), restart_v)), 0.0), capacity_j)
 
 
 def _electrical(sensors: Sensors, name: str) -> Floats:

@@ -207,6 +207,7 @@ class SensorDefaults(Settings):
     capacitance_f: Number | None = Field(None, ge=1e-12, le=1e6)
     full_v: Number | None = Field(None, gt=0, le=1000)
     empty_v: Number | None = Field(None, ge=0, le=1000)
+    restart_v: Number | None = Field(None, ge=0, le=1000)
     battery_pct: Number = Field(15, ge=0, le=100)
     drain_w: Number = Field(2e-5, ge=0, le=1e6)
     gain_dbi: Number = Field(2, ge=-60, le=60)
@@ -222,6 +223,8 @@ class SensorDefaults(Settings):
             raise ValueError("give capacity_j or a capacitor (capacitance_f, full_v and empty_v), not both")
         if self.full_v is not None and self.empty_v is not None and self.full_v <= self.empty_v:
             raise ValueError(f"full_v = {self.full_v:g} must be above empty_v = {self.empty_v:g}")
+        if self.restart_v is not None and not (self.empty_v or 0) <= self.restart_v < (self.full_v or math.inf):
+            raise ValueError(f"restart_v = {self.restart_v:g} must be at least empty_v, and under full_v")
         return self
 
 

@@ -3,7 +3,7 @@
 | Module | Job |
 |---|---|
 | `learner` | The `Learner` itself: from readings to cells, and from a belief to an estimate |
-| `levels`, `balance` | What battery levels tell of each visit's harvest, and of the drain |
+| `harvests`, `levels` | What battery levels tell of each visit's harvest, by way of `learning/stores` |
 | `cells`, `memory` | A running estimate of each measured beam at each sensor, kept true as things change |
 | `variances`, `shadowing`, `corrections` | From those cells to a belief about every beam |
 | `landings` | How much a real robot's errors blur a reading |

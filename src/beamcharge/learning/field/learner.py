@@ -5,17 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, ranks_within
+from beamcharge.arrays import Bools, Floats, Records, ranks_within
+from beamcharge.findings import Finding, Kind
 from beamcharge.learning.field.cells import Cells
 from beamcharge.learning.field.corrections import Belief, Corrections
+from beamcharge.learning.field.harvests import Beams
 from beamcharge.learning.field.landings import ASSUMED_DIFFUSE, landing_variance
-from beamcharge.learning.field.levels import Drains, learn_from_levels
+from beamcharge.learning.field.levels import Occasion, concerned, learn_from_levels
 from beamcharge.learning.field.memory import Noise, remember
 from beamcharge.learning.field.params import EXPLORING, LEVELS
 from beamcharge.learning.field.probing import worthwhile_probes
 from beamcharge.learning.field.variances import softened
 from beamcharge.learning.protocol import Levels, Readings
+from beamcharge.learning.stores.belief import Outlook, outlook, untracked
+from beamcharge.learning.stores.warnings import doubts_of, warning
 from beamcharge.radio.units import NEPER_DB
+from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.power import Estimate
 from beamcharge.site.batteries import Batteries
@@ -35,6 +40,8 @@ class Knowledge:
     """All that a field learner has gathered in one scene. Arrays are [sensor].
 
     Attributes:
+        stores: STORE records.
+        start_s: when the next round starts, on the stores' clock.
         has_changed: the sensors whose channel jumped in the latest round.
         is_mute: those that reported no power when a beam was last on them.
         step_j: the step of each one's gauge, if it logs its level through a round; otherwise NaN.
@@ -42,7 +49,8 @@ class Knowledge:
 
     cells: Cells
     noise: Noise
-    drains: Drains
+    stores: Records
+    start_s: float
     has_changed: Bools
     is_mute: Bools
     step_j: Floats
@@ -55,7 +63,8 @@ class Knowledge:
         return cls(
             cells=Cells.none(),
             noise=Noise((EXPLORING.first_reading_db / NEPER_DB) ** 2, slot, _FIRST_DRIFT),
-            drains=Drains(np.full(count, np.nan), np.full(count, np.nan)),
+            stores=untracked(count),
+            start_s=0.0,
             has_changed=np.zeros(count, bool),
             is_mute=np.zeros(count, bool),
             step_j=np.full(count, np.nan),
@@ -80,8 +89,9 @@ class FieldLearner:
         scene = self._scene
         known = self._known
         belief = self._belief()
-        drain_w = known.drains.or_listed(batteries, scene.site.round.deadline_s).mean_w
-        estimate = Estimate(belief.received_w, drain_w=drain_w, far_gain=belief.far_gain)
+        ahead = self._outlook(batteries)
+        doubt = Doubt(np.full(len(scene.ids), np.nan), ahead.drain_doubt_w, belief.variance)
+        estimate = Estimate(belief.received_w, drain_w=ahead.drain_w, far_gain=belief.far_gain, doubt=doubt)
         problem = utility_problem(scene, batteries, estimate)
         probes = worthwhile_probes(
             problem, belief.variance, known.noise.reading + known.noise.slot, self._readable_j(batteries)
@@ -94,25 +104,38 @@ class FieldLearner:
 
     def observe(self, readings: Readings) -> None:
         """Learn from readings of power first, and then from the batteries."""
+        self._observe(readings, Occasion(self._known.start_s, np.ones(len(self._scene.ids), bool)))
+
+    def _observe(self, readings: Readings, occasion: Occasion) -> None:
         is_heard = np.count_nonzero(readings.received_w >= 0, axis=0) > 0
         has_levels = readings.levels is not None or bool(np.isfinite(readings.end_j).any())
         self._known = replace(self._known, has_changed=np.zeros_like(is_heard))
         if is_heard.any():
             self._remember(self._cells_of(readings), learns_noise=True)
-        if has_levels:
-            mean_w = self._corrections.mean_w
-            implied, drains = learn_from_levels(
-                self._scene, readings, self._belief(), mean_w, self._known.drains, is_heard
-            )
-            self._known = replace(self._known, drains=drains)
+        if concerned(self._known.stores, readings, occasion).any():
+            implied, stores = self._through_the_stores(readings, occasion, is_heard)
+            self._known = replace(self._known, stores=stores)
             if len(implied):
                 self._remember(implied, learns_noise=False)
+        next_s = max(occasion.start_s + self._period_s, self._known.stores["time_s"].max())
+        self._known = replace(self._known, start_s=next_s)
         if readings.levels is not None:
             self._known = replace(self._known, step_j=self._steps_j(readings.levels, readings.start))
         if is_heard.any():
             self._known = replace(self._known, is_mute=(self._known.is_mute | self._addressed(readings)) & ~is_heard)
         elif has_levels:
             self._known = replace(self._known, is_mute=np.ones_like(is_heard))
+
+    @property
+    def _period_s(self) -> float:
+        return self._scene.site.round.period_s or self._scene.site.round.deadline_s
+
+    def _outlook(self, listed: Batteries) -> Outlook:
+        return outlook(self._known.stores, listed, self._known.start_s, self._period_s)
+
+    def _through_the_stores(self, readings: Readings, occasion: Occasion, is_heard: Bools) -> tuple[Cells, Records]:
+        beams = Beams.of(self._scene, readings.played, self._belief(), self._corrections.mean_w)
+        return learn_from_levels(self._scene, readings, occasion, beams, self._known.stores, is_heard)
 
     def _readable_j(self, batteries: Batteries) -> Floats:
         known = self._known
@@ -124,7 +147,7 @@ class FieldLearner:
     def _steps_j(self, levels: Levels, batteries: Batteries) -> Floats:
         count = np.bincount(levels.sensor, minlength=len(batteries.capacity_j))
         mean_j = np.bincount(levels.sensor, levels.step_j, len(count)) / np.maximum(count, 1)
-        step_j = np.maximum(mean_j, LEVELS.gauge_error * batteries.capacity_j)
+        step_j = np.maximum(mean_j, EXPLORING.least_step * batteries.capacity_j)
         return np.where(count >= _LEAST_LOGGED, step_j, self._known.step_j)
 
     def _addressed(self, readings: Readings) -> Bools:
@@ -194,3 +217,30 @@ class ResumableFieldLearner(FieldLearner):
     def belief(self) -> Belief:
         """Return the present posterior."""
         return self._belief()
+
+    def observe_on(self, occasion: Occasion, readings: Readings) -> None:
+        """Learn from a round of which more is known than its readings say."""
+        self._observe(readings, occasion)
+
+    def outlook(self, listed: Batteries) -> Outlook:
+        """Return the stores as the next round will find them."""
+        return self._outlook(listed)
+
+    def stores_after(self, occasion: Occasion, readings: Readings) -> Records:
+        """Return the stores after a round, or the part of it that has passed, and learn nothing from it yet."""
+        return self._through_the_stores(readings, occasion, np.zeros(len(self._scene.ids), bool))[1]
+
+    def warnings(self, listed: Batteries) -> list[Finding]:
+        """Return what is in doubt, and of which sensors."""
+        scene = self._scene
+        known = self._known
+        found = list(doubts_of(known.stores, self._outlook(listed), listed, scene.ids))
+        telling = known.cells.link[known.cells.variance < LEVELS.telling_variance]
+        is_measured = np.bincount(scene.links.sensor[telling], minlength=len(scene.ids)) > 0
+        text = "the gain of {} is still a guess: no beam has shown clearly in the readings, or the store filled first"
+        found += warning(Kind.GAIN_IN_DOUBT, scene.ids, ~is_measured & np.isfinite(known.stores["heard_s"]), text)
+        text = "{} got under a tenth of the expected power: check the antenna, the listed place and the gauge"
+        found += warning(
+            Kind.GAIN_IN_DOUBT, scene.ids, is_measured & (self._belief().gain < LEVELS.least_usual_gain), text
+        )
+        return found

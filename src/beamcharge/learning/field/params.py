@@ -72,16 +72,8 @@ class VarianceParams(Params):
 class LevelParams(Params):
     """Learning from battery levels."""
 
-    gauge_error: Share = 0.002
-    """Of the capacity, for a gauge whose steps are not known."""
-    least_error: Share = 0.0003
-    own_error_steps: Positive = 0.12
-    """The part of a stepped gauge's error that is fresh at each sample, in steps."""
-    full: Share = 0.995
-    most_samples: PositiveCount = 160
-    """Of a sensor in one round. More add little, since their errors are alike."""
-    jump: Positive = 6.0
-    """A change this many deviations off, such as a fresh battery, is left out."""
+    most_relative_variance: Positive = 4.0
+    """Of a beam's harvest. The filter is Gaussian, and a wider prior would mostly lie below zero."""
     weak_share: Share = 0.2
     """Beams that give less than this share of the strongest one's energy are taken to err together."""
     least_common_error: tuple[Positive, Positive] = (0.02, 0.15)
@@ -91,14 +83,18 @@ class LevelParams(Params):
     most_lone_variance: Positive = 1.5
     """The same for a sensor with one level a round, from which nothing better is to be had."""
     least_variance: Positive = 0.003
+    """No harvester's curve is known better than to about 5 %."""
     least_ratio: Share = 0.05
-    beyond_full: Positive = 1.1
-    censored_variance: Positive = 0.05
-    """A battery that filled got somewhat more than it shows, by an amount that is this vague."""
-    drain_step: Share = 0.02
-    """How much a drain may change in a round."""
-    least_drain_doubt: Share = 0.01
-    """A drain is first doubted by its own size, or by this share of the capacity a round."""
+    """A beam that seems to have given nothing is taken to be 13 dB down, since nothing has no logarithm."""
+    least_silent_ratio: Share = 0.4
+    silent_variance: Positive = 0.15
+    """A beam that left its sensor silent is marked down by at most that, enough for another to be tried."""
+    least_silent_gain: Share = 0.05
+    """Silence takes no beam below this share of its physics, so the sensor stays within reach."""
+    telling_variance: Positive = 0.15
+    """A sensor's gain is warned of until some beam at it is known this well, which is to 1.7 dB."""
+    least_usual_gain: Share = 0.1
+    """A gain under this is warned of too: the sensor may be covered, or its gauge may be of something else."""
 
 
 class ExploringParams(Params):
@@ -129,6 +125,8 @@ class ExploringParams(Params):
     readable_variance: Positive = 0.08
     usual_step: Share = 0.007
     """Of the capacity: 10 mV on a common capacitor. It is assumed until a log shows otherwise."""
+    least_step: Share = 0.002
+    """A finer gauge is still too noisy to show a shorter probe."""
     first_reading_db: Positive = 0.3
 
 

@@ -47,13 +47,21 @@ class Needs:
         """Return the energy that holds each sensor up until a time."""
         batteries = self.task.problem.batteries
         shortfall_j = np.maximum(self.level * batteries.capacity_j - batteries.start_j, 0)
+        shortfall_j = np.maximum(shortfall_j, self._restart_j)
         return shortfall_j + batteries.drain_w * np.maximum(until_s - self.falls_at_s, 0)
 
     def end_levels(self) -> Floats:
         """Return the level to end above, with drain for part of another round in hand."""
         problem = self.task.problem
         in_hand_j = SINGLE.need_in_hand * problem.deadline_s * problem.batteries.drain_w
-        return self.savable * (self.level + in_hand_j / problem.batteries.capacity_j)
+        least = np.maximum(self.level, self._restart_j / problem.batteries.capacity_j)
+        return self.savable * (least + in_hand_j / problem.batteries.capacity_j)
+
+    @cached_property
+    def _restart_j(self) -> Floats | float:
+        """What each sensor that is down must get before it is up again."""
+        batteries = self.task.problem.batteries
+        return 0.0 if batteries.restart_j is None else batteries.restart_j * (batteries.start_j <= 0)
 
     @cached_property
     def are_affordable(self) -> bool:

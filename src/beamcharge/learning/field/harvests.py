@@ -1,0 +1,107 @@
+"""What a round's beams were expected to give each sensor, and how far that may be off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints, sums_by
+from beamcharge.learning.field.corrections import Belief
+from beamcharge.learning.field.landings import landing_variance
+from beamcharge.learning.field.params import LEVELS
+from beamcharge.learning.stores.gaussians import NUM_MAIN_BEAMS
+from beamcharge.rounds.power import PowerTable
+from beamcharge.rounds.schedule import Schedule
+from beamcharge.site.scene import Scene
+
+
+@dataclass(frozen=True)
+class Beams:
+    """The different beams of a schedule, and what was expected of each [beam, sensor].
+
+    Attributes:
+        beam_of: which of them each row of the schedule plays.
+        link: -1 beyond the cut-off.
+        doubt, landing: the variance of the power's logarithm, from the belief and from the robot's errors.
+    """
+
+    schedule: Schedule
+    beam_of: Ints
+    word: Ints
+    seconds: Floats
+    link: Ints
+    harvest_w: Floats
+    doubt: Floats
+    landing: Floats
+
+    @classmethod
+    def of(cls, scene: Scene, schedule: Schedule, belief: Belief, mean_w: Floats) -> "Beams":
+        """Look them up in a belief. `mean_w` [link] is the physics' mean over the code words."""
+        numbers, beam_of = np.unique(scene.beam_numbers(schedule.stop, schedule.code_word), return_inverse=True)
+        stop, word = scene.stops_and_words(numbers)
+        seconds = sums_by(beam_of, schedule.duration_s, len(numbers))
+        harvest_w = PowerTable.of(scene, belief.received_w, belief.far_gain).beam_harvests_w(stop, word)
+        doubt, landing = np.zeros((2, *harvest_w.shape), np.float32)
+        links = np.full(harvest_w.shape, -1)
+        link, beam = scene.links.of_stops(stop)
+        pairs = (beam, scene.links.sensor[link])
+        links[pairs] = link
+        doubt[pairs] = belief.variance[word[beam], link]
+        landing[pairs] = landing_variance(scene, stop, word, mean_w)
+        return cls(schedule, beam_of, word, seconds, links, harvest_w, doubt, landing)
+
+
+class SensorHarvests:
+    """One sensor's part of them. Each of its `main` beams errs by itself, and the weak ones also share an error.
+
+    If its power `is_heard`, the belief already has this round's landings in it.
+    """
+
+    def __init__(self, beams: Beams, sensor: int, is_heard: bool) -> None:
+        schedule = beams.schedule
+        harvest_w = beams.harvest_w[:, sensor].astype(float)
+        doubt = beams.doubt[:, sensor].astype(float)
+        self.energy_j = harvest_w * beams.seconds
+        linked_j = self.energy_j * (beams.link[:, sensor] >= 0)
+        main = np.argsort(-linked_j, kind="stable")[:NUM_MAIN_BEAMS]
+        self.main = main[linked_j[main] > 0]
+
+        own_variance = np.expm1(doubt[self.main] + beams.landing[self.main, sensor] * (not is_heard))
+        self.variances = np.append(1.0, np.clip(own_variance, 1e-6, LEVELS.most_relative_variance))
+        least_shared = LEVELS.least_common_error[0 if is_heard else 1]
+        is_weak = self.energy_j < LEVELS.weak_share * self.energy_j.max(initial=0)
+        shared = np.where(is_weak, np.maximum(least_shared, np.sqrt(doubt) / 2), least_shared * is_heard)
+        shared[beams.link[:, sensor] < 0] = LEVELS.least_common_error[1]
+
+        self._expected = _Cumulative(schedule, harvest_w[beams.beam_of])
+        self._shared = _Cumulative(schedule, (shared * harvest_w)[beams.beam_of])
+        rows, column = np.nonzero(beams.beam_of[:, None] == self.main)
+        self._start_s = schedule.start_s[rows]
+        self._duration_s = schedule.duration_s[rows]
+        self._main_w = np.zeros((len(rows), len(self.main)))
+        self._main_w[np.arange(len(rows)), column] = harvest_w[self.main[column]]
+        end_s = self._start_s + self._duration_s
+        self.edges_s = np.concatenate([self._start_s, end_s, self._expected.times_s[-1:] if len(schedule) else []])
+        self.strongest_ends_s = float(end_s[column == 0].max(initial=-np.inf))
+
+    def expected_j(self, times_s: Floats) -> Floats:
+        """Return the harvest until each time."""
+        return self._expected.until(times_s)
+
+    def errors_j(self, times_s: Floats) -> Floats:
+        """Return what a unit of each error adds to that [time, error]."""
+        played_s = np.clip(times_s[:, None] - self._start_s, 0, self._duration_s)
+        return np.column_stack([self._shared.until(times_s), played_s @ self._main_w])
+
+
+class _Cumulative:
+    """The energy that a schedule has given by any time, at a power [row] each."""
+
+    def __init__(self, schedule: Schedule, power_w: Floats) -> None:
+        changes_s = np.concatenate([[0.0], schedule.start_s, schedule.end_s])
+        order = np.argsort(changes_s, kind="stable")
+        self.times_s = changes_s[order]
+        total_w = np.maximum(np.cumsum(np.concatenate([[0.0], power_w, -power_w])[order]), 0)
+        self._energy_j = np.append(0, np.cumsum(total_w[:-1] * np.diff(self.times_s)))
+
+    def until(self, times_s: Floats) -> Floats:
+        return np.interp(times_s, self.times_s, self._energy_j)

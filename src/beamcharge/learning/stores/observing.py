@@ -1,0 +1,241 @@
+"""Taking one round into what is believed of one store."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints, Record, Records
+from beamcharge.learning.stores import gauges, marks
+from beamcharge.learning.stores.belief import begin_tracking
+from beamcharge.learning.stores.gauges import NUM_KEPT_RUNS, Gauge, Log
+from beamcharge.learning.stores.gaussians import DRAIN, GAUSSIAN, LEVEL, NUM_LASTING, SIZE
+from beamcharge.learning.stores.params import MARKS
+from beamcharge.learning.stores.tracking import NUM_ACCOUNTS, STEADY, Course, follow
+
+_NUM_JUDGED = 8  # the latest marks, by which a gauge is called erratic
+_ERRATIC_SHARE = 0.3
+_RESTART_NOISE = 0.02  # of the capacity; a supervisor's threshold has a tolerance
+_SURPRISE_DEVIATIONS = 2.0
+_TYPED_AGREEMENT = 0.01  # of the capacity
+
+
+class Harvests(Protocol):
+    """What a round's beams were expected to give one store. Times count from the start of the round."""
+
+    @property
+    def variances(self) -> Floats:
+        """Of each relative error [error]: the shared one, and then each main beam's."""
+
+    @property
+    def edges_s(self) -> Floats:
+        """When the main beams start and end, and when the last of all beams ends."""
+
+    @property
+    def strongest_ends_s(self) -> float:
+        """When the beam that gives most is over."""
+
+    def expected_j(self, times_s: Floats) -> Floats:
+        """Return the harvest until each time."""
+
+    def errors_j(self, times_s: Floats) -> Floats:
+        """Return what a unit of each error adds to that [time, error]."""
+
+
+@dataclass(frozen=True)
+class Heard:
+    """All that was heard of one store in a round, and what is listed of it. Times count from the start of the round.
+
+    Attributes:
+        time_s, energy_j, step_j: its log [sample], in time order.
+        told_j: the level that the plan was given; NaN if that was our own belief.
+        typed_j: its level at `deadline_s`, or NaN.
+        listening_s: from when until when its reports would have been recorded.
+        restart_j: the level at which it restarts; NaN if that is not known.
+    """
+
+    start_s: float
+    time_s: Floats
+    energy_j: Floats
+    step_j: Floats
+    told_j: float
+    deadline_s: float
+    typed_j: float
+    listening_s: tuple[float, float]
+    capacity_j: float
+    restart_j: float
+    drain_w: float
+    drain_doubt_w: float
+
+
+class Evidence(NamedTuple):
+    """What the marks alone say of each main beam's harvest [beam], over what was expected. Inf variance is nothing."""
+
+    ratio: Floats
+    variance: Floats
+    num_levels: int
+
+
+def observe(store: Record, heard: Heard, harvests: Harvests) -> Evidence:
+    """Bring a STORE record to the end of a round's beams, or to its last mark if that is later."""
+    kept = _thinned(heard.time_s, heard.deadline_s)
+    time_s = heard.time_s[kept]
+    if not store["is_tracked"]:
+        first_s = heard.start_s + time_s.min(initial=0)
+        begin_tracking(store, first_s, heard.capacity_j, heard.drain_w, heard.drain_doubt_w)
+    walk = _Walk(store, heard, harvests)
+
+    log = Log(heard.start_s + time_s, heard.energy_j[kept], heard.step_j[kept], harvests.expected_j(time_s))
+    logged, gauge = _read_log(store, log, heard)
+    reports = np.concatenate([_told(store, heard, time_s), logged, _typed(heard)])
+    reports = walk.through(reports[np.argsort(reports["time_s"], kind="stable")])
+    _note_reports(store, heard, time_s, reports)
+    if gauge:
+        _weigh_silence(store, heard, gauge, harvests.strongest_ends_s, walk)
+    evidence = walk.evidence(len(time_s) + int(np.isfinite(heard.typed_j)))
+
+    if len(harvests.edges_s):
+        store["charged_s"] = heard.start_s + harvests.edges_s.max()
+        walk.through(marks.mark(marks.BLANK, max(harvests.edges_s.max(), walk.time_s)))
+    walk.keep_in(store)
+    _keep_typed(store, heard, reports, walk.time_s)
+    return evidence
+
+
+class _Walk:
+    """A store's accounts on their way through a round, with the errors of its beams in the state."""
+
+    def __init__(self, store: Record, heard: Heard, harvests: Harvests) -> None:
+        self._heard = heard
+        self._harvests = harvests
+        self.time_s = float(store["time_s"]) - heard.start_s
+        self._errors = np.arange(NUM_LASTING, NUM_LASTING + len(harvests.variances))
+        self._accounts = np.zeros(NUM_ACCOUNTS, GAUSSIAN)
+        self._accounts["weight"] = store["accounts"]["weight"]
+        self._accounts["mean"][:, :NUM_LASTING] = store["accounts"]["mean"]
+        self._accounts["covariance"][:, :NUM_LASTING, :NUM_LASTING] = store["accounts"]["covariance"]
+        self._accounts["covariance"][:, self._errors, self._errors] = harvests.variances
+
+    def through(self, some: Records) -> Records:
+        """Take in marks that are in time order, and return them with their trust."""
+        if not len(some):
+            return some
+        harvests = self._harvests
+        some["time_s"] = np.maximum(some["time_s"], self.time_s)
+        times_s = np.unique(np.concatenate([[self.time_s], some["time_s"], harvests.edges_s]))
+        times_s = times_s[times_s >= self.time_s]
+        errors_j = np.zeros((len(times_s), SIZE - NUM_LASTING))
+        errors_j[:, : len(self._errors)] = harvests.errors_j(times_s)
+        course = Course(times_s, harvests.expected_j(times_s), errors_j)
+        follow(self._accounts, some, course, self._heard.capacity_j, self._heard.drain_w)
+        self.time_s = float(some["time_s"][-1])
+        return some
+
+    def evidence(self, num_levels: int) -> Evidence:
+        """Return what is now believed of each main beam, with its prior taken out again."""
+        beams = self._errors[1:]
+        weight = self._accounts["weight"]
+        means = self._accounts["mean"][:, beams]
+        mean = weight @ means
+        variance = weight @ (self._accounts["covariance"][:, beams, beams] + (means - mean) ** 2)
+        # A beam that came as a surprise was measured against a wider prior than its own.
+        prior = np.maximum(self._harvests.variances[1:], variance + (mean / _SURPRISE_DEVIATIONS) ** 2)
+        is_told = variance < prior * (1 - 1e-6)
+        own_variance = np.where(is_told, variance * prior / np.where(is_told, prior - variance, 1), np.inf)
+        ratio = 1 + np.where(is_told, mean * prior / np.where(is_told, prior - variance, 1), 0)
+        return Evidence(ratio, own_variance, num_levels)
+
+    def keep_in(self, store: Record) -> None:
+        """Write the part of the state that outlasts the round."""
+        store["accounts"]["weight"] = self._accounts["weight"]
+        store["accounts"]["mean"] = self._accounts["mean"][:, :NUM_LASTING]
+        store["accounts"]["covariance"] = self._accounts["covariance"][:, :NUM_LASTING, :NUM_LASTING]
+        store["time_s"] = self._heard.start_s + self.time_s
+
+
+def _thinned(time_s: Floats, deadline_s: float) -> Ints:
+    """Return the last reading of each short stretch of time."""
+    stretch = time_s // min(MARKS.closest_s, deadline_s / MARKS.most_in_a_round)
+    return np.flatnonzero(np.diff(stretch, append=np.inf))
+
+
+def _read_log(store: Record, log: Log, heard: Heard) -> tuple[Records, Gauge | None]:
+    """Return a log's marks and the gauge, and keep the latest runs in the store."""
+    earlier = store["runs"][: store["num_runs"]]
+    none = np.zeros(0, marks.MARK)
+    if not len(log.time_s):
+        return none, gauges.gauge_of(earlier, heard.capacity_j) if len(earlier) else None
+    runs, run, is_first = gauges.extended(earlier, log)
+    gauge = gauges.gauge_of(runs, heard.capacity_j)
+    # A stuck gauge teaches a drain of nothing, by which it would never be found stuck.
+    drain_w = max(store["accounts"]["mean"][STEADY, DRAIN], heard.drain_w / 2)
+    logged = marks.logged(log, runs, run, is_first, gauge, drain_w, heard.capacity_j)
+    logged["time_s"] -= heard.start_s
+
+    store["num_runs"] = min(len(runs), NUM_KEPT_RUNS)
+    store["runs"][: store["num_runs"]] = runs[-NUM_KEPT_RUNS:]
+    store["step_j"] = gauge.step_j[-1]
+    lasted_s = runs["last_s"][-1] - runs["first_s"][-1]
+    store["is_stuck"] = lasted_s > marks.stuck_after_s(gauge.step_j[-1], drain_w, heard.capacity_j) + gauge.hold_s
+    return logged, gauge
+
+
+def _told(store: Record, heard: Heard, logged_s: Floats) -> Records:
+    """A told level is relied on only if little else is known, or if it explains why the log begins late."""
+    if np.isnan(heard.told_j):
+        return np.zeros(0, marks.MARK)
+    has_log = len(logged_s) > 1
+    was_empty = has_log and heard.told_j <= heard.drain_w * logged_s[0]
+    has_history = bool(np.isfinite(store["heard_s"]) or (logged_s < 0).any())
+    return marks.told(heard.told_j, heard.capacity_j, has_log and not was_empty, has_log and has_history)
+
+
+def _typed(heard: Heard) -> Records:
+    if np.isnan(heard.typed_j):
+        return np.zeros(0, marks.MARK)
+    return marks.typed(heard.deadline_s, heard.typed_j, heard.capacity_j)
+
+
+def _note_reports(store: Record, heard: Heard, logged_s: Floats, reports: Records) -> None:
+    store["num_levels"] += (
+        len(logged_s) + np.isfinite(heard.typed_j) + (np.isfinite(heard.told_j) and len(logged_s) < 2)
+    )
+    last_s = max(logged_s.max(initial=-np.inf), heard.deadline_s if np.isfinite(heard.typed_j) else -np.inf)
+    if last_s == -np.inf:
+        return
+    store["heard_s"] = heard.start_s + last_s
+    store["num_missed"] = 0
+    store["is_down"] = False
+    is_doubted = reports["trust"][-_NUM_JUDGED:] < 0.5
+    store["is_erratic"] = is_doubted.sum() > max(_ERRATIC_SHARE * len(is_doubted), 1)
+
+
+def _weigh_silence(store: Record, heard: Heard, gauge: Gauge, strongest_ends_s: float, walk: _Walk) -> None:
+    """Reports that should have come, and have not, say that the store is empty and has not restarted."""
+    every_s = gauge.every_s
+    heard_s = store["heard_s"] - heard.start_s
+    from_s = max(heard_s, heard.listening_s[0] - every_s)
+    until_s = heard.listening_s[1]
+    if not (until_s > from_s and np.isfinite(every_s)):
+        return
+    store["num_missed"] += (until_s - from_s) / every_s
+    num_missed = store["num_missed"]
+    if num_missed < MARKS.least_missed:
+        return
+    restart_j = MARKS.unknown_restart * heard.capacity_j if np.isnan(heard.restart_j) else heard.restart_j
+    noise_j = _RESTART_NOISE * heard.capacity_j
+    under_j = (restart_j if store["is_down"] else 0) + noise_j
+    first_s = max(heard_s + 1.5 * every_s, heard.listening_s[0])
+    first = walk.through(marks.silent(np.array([first_s]), num_missed, under_j, noise_j, may_be_sudden=True))
+    store["is_down"] = first["trust"][0] > 0.5
+    if store["is_down"] and walk.time_s < strongest_ends_s < until_s - 1.5 * every_s:
+        # The beam that should have revived it did not.
+        walk.through(marks.silent(np.array([strongest_ends_s]), num_missed, restart_j + noise_j, noise_j, False))
+
+
+def _keep_typed(store: Record, heard: Heard, reports: Records, until_s: float) -> None:
+    """A level that someone typed is shown back as typed, if it is the latest news and the filter all but agrees."""
+    level_j = store["accounts"]["mean"][STEADY, LEVEL]
+    is_latest = len(reports) and reports["kind"][-1] == marks.TYPED and until_s == heard.deadline_s
+    if is_latest and abs(level_j - heard.typed_j) < _TYPED_AGREEMENT * heard.capacity_j:
+        store["accounts"]["mean"][STEADY, LEVEL] = heard.typed_j

@@ -1,0 +1,114 @@
+"""The tuning numbers of the belief in the stores. A share is of the store's capacity, unless it says otherwise."""
+
+from beamcharge.checked import Params, Positive, PositiveCount, Share
+
+DAY_S = 86_400.0
+
+
+class TrackingParams(Params):
+    """How stores behave."""
+
+    drain_wander: Share = 0.05
+    """A drain wanders by this share of itself in a day, as with the weather."""
+    drain_bursts: Share = 0.03
+    """An hour's drain differs from the usual by this share, since it comes in packets."""
+    change_every_s: Positive = 30 * DAY_S
+    """A drain changes for good about this often, as after new firmware. Rarer would be slower to follow."""
+    change_size: Positive = 1.2
+    """The deviation of such a change, as a multiple of the drain. It makes a tripling plausible."""
+    daily_drain: Share = 0.25
+    """The deviation of each part of a drain's daily wave, as a share of the drain. A swing by half is then usual."""
+    daily_swing: Share = 0.007
+    """The same for a gauge's daily error with temperature: 10 mV on a common capacitor."""
+    daily_memory_s: Positive = 30 * DAY_S
+    """Both waves change with the season, over about this long."""
+    jump_size: Positive = 0.4
+    """The deviation of the level after a jump, as when a store is swapped. It stands for any level at all."""
+    surprise_chance: Share = 0.03
+    """That a beam gives something quite unlike what is known of it, as when a shelf has appeared."""
+    surprise_size: Positive = 1.0
+    """The deviation of such a beam's harvest, as a multiple of what was expected."""
+    harvest_noise: Share = 0.02
+    """The share by which a beam's harvest varies from one reading to the next, through fading."""
+    sag_size: Share = 0.04
+    """The deviation of a reading taken in a sag: about 50 mV, while the sensor's own radio is sending."""
+    beyond_full: Share = 0.1
+    beyond_full_doubt: Share = 0.22
+    """A store that filled sooner than expected got about this share more than it shows, give or take the second."""
+
+
+class MarkParams(Params):
+    """How gauges behave."""
+
+    wild_chance: Share = 0.01
+    """That a logged reading has nothing to do with the level."""
+    sag_chance: Share = 0.03
+    """That it was taken in a sag."""
+    least_wild_share: Share = 0.1
+    """Of wild readings, at least this share lands on each end of the scale, since sentinels are clipped to there."""
+    typed_wild_chance: Share = 1e-4
+    """A level for the deadline was put there by someone who means it."""
+    typed_error: Share = 0.002
+    """Such a level, or one in the sensors' file, is taken to be rounded to about three digits."""
+    told_doubt: Share = 0.3
+    """Where a log follows, the level in the sensors' file may be old or a guess, and the log should decide."""
+    jump_every_s: Positive = 20 * DAY_S
+    """A level jumps about this often. It takes two readings that agree to outweigh that."""
+    unwatched_jump_chance: Share = 0.02
+    """That it jumped before a reading that no recent one vouches for. This outweighs `wild_chance`."""
+    unwatched_after_s: Positive = 6 * 3600.0
+    unwatched_reports: Positive = 6.0
+    """A store was unwatched if both that long and so many of its reports have passed since the last."""
+    timing_error_s: Positive = 2.0
+    """A reading's time and a beam's agree to about this, which matters only while the level rises fast."""
+    closest_s: Positive = 20.0
+    most_in_a_round: PositiveCount = 90
+    """Readings that are closer than both 20 s and a 90th of a round err alike, so only one of them is used."""
+    usual_noise: Share = 0.004
+    """Assumed until a gauge has shown its own: about 5 mV."""
+    noise_patience: Positive = 4.0
+    """So many readings move the noise half of the way to what they show."""
+    least_noise: Share = 0.0003
+    least_noise_steps: Share = 0.1
+    """No gauge is trusted beyond that share, nor beyond this share of its step."""
+    unproven_step: Share = 0.1
+    unproven_hold_s: Positive = 3600.0
+    """A gauge that has only repeated itself may be this coarse, or may measure this seldom."""
+    coarsest_step: Share = 0.34
+    """A gauge of three bars. A larger change is no step."""
+    one_step: Positive = 1.75
+    """A change of under so many steps is one step. In joules, a voltage's step grows by two thirds over its range."""
+    confirming_reports: Positive = 2.5
+    """Two more reports of a full or an empty store are enough to outweigh the chance that the first was wild."""
+    stuck_steps: Positive = 4.0
+    stuck_share: Share = 0.15
+    """A gauge is stuck if the drain should have moved it by both this many steps and this share."""
+    least_missed: Positive = 2.5
+    """Fewer missed reports than this are no silence, since a tenth of all packets may be lost."""
+    even_missed: Positive = 10.0
+    silence_power: Positive = 4.0
+    """The odds that a sensor is down against all expectation are (missed / even_missed) to this power."""
+    unforeseen_chance: Share = 0.001
+    """That a store is empty though nothing foretold it. With the two above, this sets the chance of an outage."""
+    unknown_restart: Share = 0.3
+    """Without `restart_v`, a sensor that is still silent is taken to be under this level. Few wait for more."""
+
+
+class BeliefParams(Params):
+    """What is assumed at first, and what is worth a warning."""
+
+    least_drain_doubt: Share = 0.01
+    """A drain is first doubted by its own size, or by this share of the capacity a round."""
+    listed_doubt: Share = 0.3
+    """Plans allow for a drain being this far off until it is measured. The filter itself starts from a wider prior."""
+    far_off_chance: Share = 0.05
+    far_off_factor: Positive = 10.0
+    """That a listed drain is off by far more, as with a wrong unit; and by how much more."""
+    level_warning: Share = 0.04
+    drain_warning: Share = 0.1
+    """A deviation over these is warned of. Twice them is an error that would change a plan."""
+
+
+TRACKING = TrackingParams()
+MARKS = MarkParams()
+BELIEF = BeliefParams()

@@ -1,0 +1,367 @@
+"""Following one store from mark to mark, with three accounts of it side by side.
+
+Between two marks the level moves by the harvest less the drain, which is linear in the state. So a Kalman filter would
+do, but for two things.
+
+- A store stops at full and at empty. On the way to the next mark the level falls, rises and falls again, and may be
+  clipped at each of those three turns. Each way to be clipped is linear again. So all are tried, and each is weighed by
+  the mark and by its own conditions.
+- Things happen. The leading account is STEADY. At each mark it hands a little weight to CHANGED, in which the drain has
+  changed for good, and to JUMPED, in which the level or a beam has. Whichever explains the marks best takes the lead.
+  This is the interacting multiple model filter (Blom and Bar-Shalom, 1988).
+
+Any mark may also be wild. So one odd reading moves nothing, and a second that agrees with it makes it a jump.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints, Record, Records, new_record
+from beamcharge.compiled import kernel, subroutine
+from beamcharge.learning.stores import gaussians
+from beamcharge.learning.stores.gaussians import DAILY_DRAIN, DAILY_SWING, DRAIN, GAUSSIAN, LEVEL, NUM_LASTING, SIZE
+from beamcharge.learning.stores.marks import BLANK, LOGGED, REPEAT, TOLD
+from beamcharge.learning.stores.params import DAY_S, TRACKING
+
+STEADY, CHANGED, JUMPED = range(3)
+NUM_ACCOUNTS = 3
+
+DAILY_RAD_S = 2 * math.pi / DAY_S
+
+_NUM_TURNS = 3
+_PEAK = 1  # the turn at which the store may be full; at the two others it may be empty
+_END, _READING = 3, 4  # the rows after those of the turns
+_OUT_OF_THE_QUESTION = 6.0  # deviations
+_ALIKE = 2.0  # an account whose squared error about the lead's level is under so many of the lead's variances
+_NEGLIGIBLE = 1e-30  # of a weight
+_LEAST_DEVIATION = 1e-6  # of the capacity, so that a level that is known exactly still has a density
+
+_STORE = np.dtype([(name, "f8") for name in ("capacity_j", "listed_drain_w", *type(TRACKING).model_fields)])
+_TUNING = TRACKING.model_dump()
+
+
+class Course(NamedTuple):
+    """What the beams were expected to give a store by each of the rising `times_s` [point].
+
+    Attributes:
+        expected_j: [point].
+        errors_j: what a unit of each of the state's errors adds to that [point, error].
+    """
+
+    times_s: Floats
+    expected_j: Floats
+    errors_j: Floats
+
+
+class _Scratch(NamedTuple):
+    """Room for the kernel: the accounts after a step, a `parent` and a `child`, and linear functions of the state."""
+
+    after: Records
+    parent: Record
+    child: Record
+    rows: Floats
+    along: Floats
+
+
+class _Step(NamedTuple):
+    """The points of a course at which a step starts, turns and ends."""
+
+    start: int
+    turns: tuple[int, int, int]
+    end: int
+
+
+def follow(accounts: Records, marks: Records, course: Course, capacity_j: float, listed_drain_w: float) -> None:
+    """Move the GAUSSIAN records [account] from the course's start through all marks, and note each one's trust."""
+    store = new_record(_STORE, capacity_j=capacity_j, listed_drain_w=listed_drain_w, **_TUNING)
+    room = np.zeros(NUM_ACCOUNTS + 2, GAUSSIAN)
+    scratch = _Scratch(room[:NUM_ACCOUNTS], room[-2], room[-1], np.zeros((_READING + 1, SIZE + 1)), np.zeros(SIZE))
+    _follow(accounts, marks, np.searchsorted(course.times_s, marks["time_s"]), course, store, scratch)
+
+
+@kernel
+def _follow(accounts: Records, marks: Records, points: Ints, course: Course, store: Record, scratch: _Scratch) -> None:
+    start = 0
+    for number in range(len(marks)):
+        mark = marks[number]
+        end = points[number]
+        step = _Step(start, _turns(course, start, end, accounts[STEADY].mean[DRAIN]), end)
+        if mark.kind == REPEAT and _is_foregone(accounts, mark, step, course, scratch):
+            mark.trust = 1.0
+            if number < len(marks) - 1:
+                continue
+            mark.kind = BLANK
+        _advance(accounts, mark, step, course, store, scratch)
+        if mark.kind == TOLD:
+            _hear_told(accounts, mark)
+        _rearrange(accounts, scratch.parent)
+        start = end
+
+
+@subroutine
+def _rearrange(accounts: Records, spare: Record) -> None:
+    """Give the lead to the likeliest account, and free JUMPED for the next jump once it says what the lead does."""
+    steady = accounts[STEADY]
+    for rival in (CHANGED, JUMPED):
+        if accounts[rival].weight > steady.weight:
+            gaussians.copy(steady, spare, steady.weight)
+            gaussians.copy(accounts[rival], steady, accounts[rival].weight)
+            gaussians.copy(spare, accounts[rival], spare.weight)
+    jumped = accounts[JUMPED]
+    apart = (jumped.mean[LEVEL] - steady.mean[LEVEL]) ** 2 + jumped.covariance[LEVEL, LEVEL]
+    if jumped.weight > 0 and apart < _ALIKE * steady.covariance[LEVEL, LEVEL]:
+        gaussians.merge(jumped, steady)
+        jumped.weight = 0.0
+
+
+@subroutine
+def _turns(course: Course, start: int, end: int, drain_w: float) -> tuple[int, int, int]:
+    """Return where the greatest expected rise begins and ends, and where the level is lowest after it."""
+    trough = peak = lowest = start
+    greatest_j = 0.0
+    for point in range(start + 1, end + 1):
+        rise_j = _net_j(course, lowest, point, drain_w)
+        if rise_j <= 0:
+            lowest = point
+        elif rise_j > greatest_j:
+            trough, peak, greatest_j = lowest, point, rise_j
+    lowest = peak
+    for point in range(peak + 1, end + 1):
+        if _net_j(course, lowest, point, drain_w) <= 0:
+            lowest = point
+    return trough, peak, lowest
+
+
+@subroutine
+def _net_j(course: Course, start: int, end: int, drain_w: float) -> float:
+    drained_j = max(drain_w, 0.0) * (course.times_s[end] - course.times_s[start])
+    return course.expected_j[end] - course.expected_j[start] - drained_j
+
+
+@subroutine
+def _is_foregone(accounts: Records, mark: Record, step: _Step, course: Course, scratch: _Scratch) -> bool:
+    """Return whether a repeated value only says what is believed already.
+
+    Taking the same interval in again and again would pin the level to its middle, and the drain to zero.
+    """
+    _lay_rows(scratch.rows, 0, step, course, 0.0, True)
+    middle_j = (mark.low_j + mark.high_j) / 2
+    half_j = (mark.high_j - mark.low_j) / 2
+    doubt = 0.0
+    for account in range(NUM_ACCOUNTS):
+        mean_j, variance = gaussians.project(accounts[account], scratch.rows[_READING], scratch.along)
+        outside_j = max(abs(mean_j - middle_j) - half_j, 0.0)
+        if outside_j > 0 and account == STEADY:
+            return False
+        doubt += accounts[account].weight * (variance + outside_j**2)
+    return doubt < (half_j * 2 / 3) ** 2
+
+
+@subroutine
+def _advance(accounts: Records, mark: Record, step: _Step, course: Course, store: Record, scratch: _Scratch) -> None:
+    """Take all accounts, and what may have happened to the leading one, through one step."""
+    length_s = course.times_s[step.end] - course.times_s[step.start]
+    harvest_j = course.expected_j[step.end] - course.expected_j[step.start]
+    steady = accounts[STEADY]
+    parent = scratch.parent
+    # A drain that was wrongly learned to be nothing must still be free to move.
+    drain_w = max(steady.mean[DRAIN], store.listed_drain_w / 4)
+    for account in range(NUM_ACCOUNTS):
+        scratch.after[account].weight = 0.0
+        _wander(accounts[account], length_s, harvest_j, drain_w, store)
+    mark.trust = 0.0
+
+    change_chance = min(length_s / store.change_every_s, 0.2)
+    gaussians.copy(steady, parent, steady.weight * change_chance)
+    parent.covariance[DRAIN, DRAIN] += (store.change_size * drain_w) ** 2
+    gaussians.loosen_wave(parent, DAILY_DRAIN, (store.daily_drain * drain_w) ** 2)
+    _try_clippings(parent, CHANGED, mark, step, course, store, scratch)
+
+    jump_chance = 0.0 if mark.kind == TOLD else mark.jump_chance
+    gaussians.copy(steady, parent, steady.weight * jump_chance)
+    gaussians.set_level(parent, store.capacity_j / 2, (store.jump_size * store.capacity_j) ** 2)
+    _try_clippings(parent, JUMPED, mark, step, course, store, scratch)
+
+    surprise_chance = 0.0 if mark.kind in (BLANK, TOLD) else _with_surprises(steady, parent, step, course, store)
+    _try_clippings(parent, JUMPED, mark, step, course, store, scratch)
+
+    steady.weight *= max(1 - change_chance - jump_chance - surprise_chance, 0.1)
+    for account in range(NUM_ACCOUNTS):
+        _try_clippings(accounts[account], account, mark, step, course, store, scratch)
+
+    total = scratch.after[STEADY].weight + scratch.after[CHANGED].weight + scratch.after[JUMPED].weight
+    mark.trust /= total
+    fading = math.exp(-length_s / store.daily_memory_s)
+    cosine = fading * math.cos(DAILY_RAD_S * length_s)
+    sine = fading * math.sin(DAILY_RAD_S * length_s)
+    for account in range(NUM_ACCOUNTS):
+        gaussians.copy(scratch.after[account], accounts[account], scratch.after[account].weight / total)
+        gaussians.turn_wave(accounts[account], DAILY_DRAIN, cosine, sine)
+        gaussians.turn_wave(accounts[account], DAILY_SWING, cosine, sine)
+
+
+@subroutine
+def _wander(account: Record, length_s: float, harvest_j: float, drain_w: float, store: Record) -> None:
+    """Add the doubt that comes with time alone."""
+    bursts = (store.drain_bursts * drain_w) ** 2 * 3600 * length_s
+    account.covariance[LEVEL, LEVEL] += bursts + (store.harvest_noise * harvest_j) ** 2
+    account.covariance[DRAIN, DRAIN] += (store.drain_wander * drain_w) ** 2 * length_s / DAY_S
+    renewed = 1 - math.exp(-2 * length_s / store.daily_memory_s)
+    gaussians.loosen_wave(account, DAILY_DRAIN, renewed * (store.daily_drain * drain_w) ** 2)
+    gaussians.loosen_wave(account, DAILY_SWING, renewed * (store.daily_swing * store.capacity_j) ** 2)
+
+
+@subroutine
+def _with_surprises(steady: Record, parent: Record, step: _Step, course: Course, store: Record) -> float:
+    """Make the parent an account in which the step's beams are unlike what is known of them. Return its chance."""
+    gaussians.copy(steady, parent, 0.0)
+    most_played = 0.0
+    for error in range(1, SIZE - NUM_LASTING):
+        played_j = course.errors_j[step.end, error] - course.errors_j[step.start, error]
+        if played_j > 0:
+            parent.covariance[NUM_LASTING + error, NUM_LASTING + error] += store.surprise_size**2
+            most_played = max(most_played, played_j / course.errors_j[-1, error])
+    parent.weight = steady.weight * store.surprise_chance * most_played
+    return store.surprise_chance * most_played
+
+
+@subroutine
+def _try_clippings(
+    parent: Record, account: int, mark: Record, step: _Step, course: Course, store: Record, scratch: _Scratch
+) -> None:
+    """Add to an account each way in which a parent may come to the mark. Bit k of `clipped` is for turn k."""
+    if parent.weight < _NEGLIGIBLE:
+        return
+    child = scratch.child
+    for clipped in range(1 << _NUM_TURNS):
+        if _clips_twice(clipped, step):
+            continue
+        _lay_rows(scratch.rows, clipped, step, course, store.capacity_j, mark.kind in (LOGGED, REPEAT))
+        if not _may_be_clipped(parent, clipped, store, scratch):
+            continue
+        gaussians.copy(parent, child, parent.weight)
+        trust = 1.0 if mark.kind in (BLANK, TOLD) else _weigh_mark(child, mark, store, scratch)
+        for turn in range(_NUM_TURNS):
+            if not _clips_twice(1 << turn, step):
+                _weigh_turn(child, turn, clipped >> turn & 1, step, course, store, scratch)
+        if child.weight > 0:
+            mark.trust += child.weight * trust
+            gaussians.move_level(child, scratch.rows[_END], scratch.along)
+            gaussians.merge(child, scratch.after[account])
+
+
+@subroutine
+def _clips_twice(clipped: int, step: _Step) -> bool:
+    """Return whether some turn that is clipped comes no later than the one before it, and so is none."""
+    before = step.start
+    for turn in range(_NUM_TURNS):
+        if clipped >> turn & 1 and step.turns[turn] == before:
+            return True
+        before = step.turns[turn]
+    return False
+
+
+@subroutine
+def _lay_rows(rows: Floats, clipped: int, step: _Step, course: Course, capacity_j: float, swings: bool) -> None:
+    """Write the level at each turn and at the end, and the reading, as functions of the state at the start."""
+    level = rows[_END]
+    level[:] = 0.0
+    level[LEVEL] = 1.0
+    before = step.start
+    for turn in range(_NUM_TURNS):
+        _add_change(level, course, step.start, before, step.turns[turn])
+        before = step.turns[turn]
+        for i in range(SIZE + 1):
+            rows[turn, i] = level[i]
+        if clipped >> turn & 1:
+            level[:] = 0.0
+            level[SIZE] = capacity_j if turn == _PEAK else 0.0
+    _add_change(level, course, step.start, before, step.end)
+    for i in range(SIZE + 1):
+        rows[_READING, i] = level[i]
+    if swings:
+        angle_rad = DAILY_RAD_S * (course.times_s[step.end] - course.times_s[step.start])
+        rows[_READING, DAILY_SWING] = math.cos(angle_rad)
+        rows[_READING, DAILY_SWING + 1] = math.sin(angle_rad)
+
+
+@subroutine
+def _add_change(row: Floats, course: Course, origin: int, start: int, end: int) -> None:
+    """Add the harvest less the drain between two points, as a function of the state at `origin`."""
+    if end == start:
+        return
+    start_rad = DAILY_RAD_S * (course.times_s[start] - course.times_s[origin])
+    end_rad = DAILY_RAD_S * (course.times_s[end] - course.times_s[origin])
+    row[DRAIN] -= course.times_s[end] - course.times_s[start]
+    row[DAILY_DRAIN] -= (math.sin(end_rad) - math.sin(start_rad)) / DAILY_RAD_S
+    row[DAILY_DRAIN + 1] -= (math.cos(start_rad) - math.cos(end_rad)) / DAILY_RAD_S
+    for error in range(SIZE - NUM_LASTING):
+        row[NUM_LASTING + error] += course.errors_j[end, error] - course.errors_j[start, error]
+    row[SIZE] += course.expected_j[end] - course.expected_j[start]
+
+
+@subroutine
+def _may_be_clipped(parent: Record, clipped: int, store: Record, scratch: _Scratch) -> bool:
+    for turn in range(_NUM_TURNS):
+        if clipped >> turn & 1:
+            mean_j, variance = gaussians.project(parent, scratch.rows[turn], scratch.along)
+            room_j = store.capacity_j - mean_j if turn == _PEAK else mean_j
+            if room_j > _OUT_OF_THE_QUESTION * math.sqrt(variance):
+                return False
+    return True
+
+
+@subroutine
+def _weigh_mark(child: Record, mark: Record, store: Record, scratch: _Scratch) -> float:
+    """Take in a mark that may be sound, taken in a sag, or wild. Return the chance that it is not wild."""
+    mean_j, variance = gaussians.project(child, scratch.rows[_READING], scratch.along)
+    variance += mark.noise_j**2
+    sound = gaussians.chance_within(mark.low_j, mark.high_j, mean_j, variance)
+    sag = gaussians.chance_within(mark.low_j, mark.high_j, mean_j, variance + (store.sag_size * store.capacity_j) ** 2)
+    chance = sound[0] + mark.sag_chance * sag[0] + mark.wild_likelihood
+    slope = (sound[1] + mark.sag_chance * sag[1]) / chance
+    curvature = (sound[2] + mark.sag_chance * sag[2]) / chance
+    gaussians.learn(child, scratch.along, slope, curvature)
+    child.weight *= chance
+    return 1 - mark.wild_likelihood / chance
+
+
+@subroutine
+def _weigh_turn(
+    child: Record, turn: int, is_clipped: int, step: _Step, course: Course, store: Record, scratch: _Scratch
+) -> None:
+    """Take in that the level did or did not pass its bound at a turn."""
+    mean_j, variance = gaussians.project(child, scratch.rows[turn], scratch.along)
+    variance += (_LEAST_DEVIATION * store.capacity_j) ** 2
+    bound_j = store.capacity_j if turn == _PEAK else 0.0
+    is_above = (turn == _PEAK) == (is_clipped == 1)
+    low_j, high_j = (bound_j, math.inf) if is_above else (-math.inf, bound_j)
+    chance, slope, curvature = gaussians.chance_within(low_j, high_j, mean_j, variance)
+    if chance < _NEGLIGIBLE:
+        child.weight = 0.0
+        return
+    child.weight *= chance
+    if not (turn == _PEAK and is_clipped):
+        gaussians.learn(child, scratch.along, slope / chance, curvature / chance)
+    elif mean_j < bound_j:
+        # A full store gives only a lower limit on the harvest. Taken whole, each filling would raise the estimate.
+        rise_j = course.expected_j[step.turns[_PEAK]] - course.expected_j[step.turns[0]] + bound_j - mean_j
+        variance += (store.beyond_full_doubt * rise_j) ** 2
+        pull = (bound_j + store.beyond_full * rise_j - mean_j) / variance
+        gaussians.learn(child, scratch.along, pull, pull * pull - 1 / variance)
+
+
+@subroutine
+def _hear_told(accounts: Records, mark: Record) -> None:
+    """Take in a level from the sensors' file. It replaces what was believed, with its `jump_chance`."""
+    mark.trust = 1.0
+    if mark.jump_chance >= 1:
+        for account in range(NUM_ACCOUNTS):
+            gaussians.set_level(accounts[account], mark.low_j, mark.noise_j**2)
+        return
+    accounts[STEADY].weight = (accounts[STEADY].weight + accounts[JUMPED].weight) * (1 - mark.jump_chance)
+    accounts[CHANGED].weight *= 1 - mark.jump_chance
+    gaussians.copy(accounts[STEADY], accounts[JUMPED], mark.jump_chance)
+    gaussians.set_level(accounts[JUMPED], mark.low_j, mark.noise_j**2)

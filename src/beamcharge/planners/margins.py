@@ -1,0 +1,72 @@
+"""The level that each sensor should be left at, so that it lasts even if things go badly.
+
+A sensor *needs* enough at the deadline to last until the next round can reach it. But its level and its drain may be
+off, and a visit may deliver less than expected. So the need is raised by a number of deviations of each of these. All
+sensors get the same number, which makes their risks about equal, and it is the largest for which the round has time.
+"""
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.rounds.landings import own_landing_variance
+from beamcharge.rounds.problem import RoundProblem
+
+
+class MarginParams(Params):
+    """How much margin is bought."""
+
+    most_deviations: Positive = 3.5
+    """This leaves about 3 chances in 1,000 under the law of `rounds/gaps.py`, well under the 1 % that is promised."""
+    num_steps: PositiveCount = 15
+    """The numbers of deviations that are tried: a quarter apart."""
+    least_delivered: Share = 0.2
+    """No visit is planned for less than this share. A channel so little known is better measured than insured."""
+    time_share: Share = 0.9
+    """Needs may take this share of the round. Their time is only estimated, before any route is known."""
+
+
+PARAMS = MarginParams()
+
+
+def with_margin(
+    problem: RoundProblem,
+    need: Floats,
+    period_s: float,
+    *,
+    later_j: Floats,
+    seconds_per_joule: Floats,
+    overhead_s: float,
+    available_s: float,
+) -> Floats:
+    """Return the needs [sensor], as shares of the capacity, with the margin that there is time for.
+
+    Args:
+        later_j: what more a sensor needs if it is the last to be visited in the next round.
+        seconds_per_joule: the beam time that a joule costs at each sensor; zero for one that gets no margin.
+        overhead_s: the time that a visit takes beside its beams.
+        available_s: the time that all chargers have for visits.
+    """
+    batteries = problem.batteries
+    doubt = problem.doubt
+    if not (doubt or problem.scene.errors):
+        return need
+    stops, words, _ = problem.best_beams()
+    log_variance = own_landing_variance(problem.scene, stops, words)
+    doubt_j = np.zeros(len(need))
+    if doubt:
+        log_variance += doubt.of_beams(problem.scene, stops, words, np.arange(len(need)))
+        doubt_j = np.hypot(np.nan_to_num(doubt.level_j), doubt.drain_w * period_s)
+
+    uncharged_j = batteries.uncharged_j(problem.deadline_s)
+    need_j = need * batteries.capacity_j
+    for deviations in np.linspace(PARAMS.most_deviations, 0, PARAMS.num_steps)[:-1]:
+        wanted_j = need_j + deviations * doubt_j + deviations / PARAMS.most_deviations * later_j
+        delivered = np.maximum(np.exp(-deviations * np.sqrt(log_variance)), PARAMS.least_delivered)
+        wanted_j = np.minimum(
+            wanted_j + np.maximum(wanted_j - uncharged_j, 0) * (1 / delivered - 1), batteries.capacity_j
+        )
+        beams_s = np.maximum(wanted_j - uncharged_j, 0) * seconds_per_joule
+        if beams_s.sum() + overhead_s * np.count_nonzero(beams_s) <= PARAMS.time_share * available_s:
+            return np.where(seconds_per_joule > 0, np.maximum(wanted_j / batteries.capacity_j, need), need)
+    return need

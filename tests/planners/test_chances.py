@@ -1,0 +1,50 @@
+"""The chance of being down before the next round, and the margin that a plan buys against it."""
+
+import numpy as np
+import pytest
+
+import beamcharge as bc
+from beamcharge.report.summary import findings
+from tests.support import referee, robot_site, scattered, stepped_batteries
+
+SLOPPY = {"position_error_m": 0.12, "heading_error_rad": 0.15}
+
+
+def planned(deadline_s):
+    sensors = scattered(5, 9, seed=4, battery_pct=[8] * 5, drain_w=[6e-5] * 5)
+    return bc.plan_round(sensors, robot_site(deadline_s, robot=SLOPPY, round={"period_s": 7200, "effort": 0.2}))
+
+
+def refereed_chances(plan, num_plays=400):
+    judge = referee()
+    plan = plan.to_dict()
+    channel = judge.off_the_mark(np.random.default_rng(1))
+    ends_j = [judge.final_energy(plan, list(judge.transmissions(plan, channel))) for _ in range(num_plays)]
+    needs_j = [sensor["drain_w"] * (plan["period_s"] - plan["deadline_s"]) for sensor in plan["sensors"]]
+    return (np.array(ends_j) < needs_j).mean(axis=0)
+
+
+def test_where_time_is_short_the_chances_are_stated_and_are_the_referees():
+    plan = planned(600)
+    stated = [sensor.gap_chance for sensor in plan.sensors]
+    assert max(stated) > 0.05
+    assert stated == pytest.approx(refereed_chances(plan), abs=0.07)
+    assert not any("every sensor lasts" in line.headline for line in findings(plan))
+    assert findings(plan)[0].alarm
+
+
+def test_where_time_allows_the_margin_is_bought():
+    plan = planned(2400)
+    assert refereed_chances(plan).max() < 0.015
+    assert "every sensor lasts" in findings(plan)[0].headline
+    assert "Utility" not in [line.title for line in findings(plan)]
+
+
+def test_a_sensor_that_is_down_is_charged_past_its_restart_before_it_counts_as_up():
+    capacitor = {"capacitance_f": 0.5, "full_v": 3.6, "empty_v": 2.2}
+    sensors = bc.read_sensors({"x": [2, -2], "y": [0, 0], "voltage_v": [2.2, 2.3], "drain_w": [5e-6] * 2})
+    site = bc.Site(charger={"dock": [0, 0]}, round={"deadline_s": 170, "period_s": 3600}, sensors=capacitor)
+    restart_j = 0.25 * (2.6**2 - 2.2**2)
+    assert stepped_batteries(bc.plan_round(sensors, site).to_dict())[:, 0].max() < restart_j
+    plan = bc.plan_round(sensors, site.replace(sensors={"restart_v": 2.6}))
+    assert stepped_batteries(plan.to_dict())[:, 0].max() >= restart_j
