@@ -94,8 +94,18 @@ class QuirkySite:
     def drain_w(self, times_s):
         """Return the drains [time, sensor]."""
         times_s = np.asarray(times_s)[:, None]
-        daily = 1 + self.daily * np.sin(math.tau * times_s / DAY_S + self.phase_rad)
-        return self.base_w * daily * np.where(times_s > self.changes_at_s, self.change, 1)
+        return self._steady_w(times_s) * self._daily(times_s)
+
+    def present_drain_w(self):
+        """Return the drains as they are now, after any change, as a mean over the last day's course."""
+        times_s = np.arange(max(self.now_s - DAY_S, 0), self.now_s + 1, 60)[:, None]
+        return self._steady_w(self.now_s) * self._daily(times_s).mean(axis=0)
+
+    def _steady_w(self, times_s):
+        return self.base_w * np.where(times_s > self.changes_at_s, self.change, 1)
+
+    def _daily(self, times_s):
+        return 1 + self.daily * np.sin(math.tau * times_s / DAY_S + self.phase_rad)
 
     def play(self, plan):
         """Play a period. Return its log, and each sensor's seconds down."""
@@ -140,7 +150,7 @@ def rounds_in(site, num_rounds, settings=SITE, effort=0.15):
             status = campaign.status()
             plan = campaign.plan(sensors, at=datetime.fromtimestamp(FIRST_ROUND + site.now_s, UTC))
             level_j = site.level_j
-            drain_w = site.drain_w(np.arange(max(site.now_s - DAY_S, 0), site.now_s + 1, 60)).mean(axis=0)
+            drain_w = site.present_drain_w()
             log, down_s = site.play(plan)
             campaign.observe(log)
             for k, (planned, believed) in enumerate(zip(plan.sensors, status["sensors"] or [{}] * len(sensors))):
