@@ -74,12 +74,12 @@ class LevelParams(Params):
 
     most_relative_variance: Positive = 4.0
     """Of a beam's harvest. The filter is Gaussian, and a wider prior would mostly lie below zero."""
-    weak_share: Share = 0.2
+    weak_share: Share = 0.05
     """Beams that give less than this share of the strongest one's energy are taken to err together."""
     least_common_error: tuple[Positive, Positive] = (0.02, 0.15)
     """Of those, for a sensor that reports power, and for one that does not."""
-    most_variance: Positive = 0.6
-    """An inferred power that is vaguer than this is not kept."""
+    most_variance: Positive = 6.0
+    """An inferred power that is vaguer than this is not kept. Even a vague one tells which way its sensor faces."""
     most_lone_variance: Positive = 1.5
     """The same for a sensor with one level a round, from which nothing better is to be had."""
     least_variance: Positive = 0.003

@@ -24,7 +24,7 @@ class TrackingParams(Params):
     """Both waves change with the season, over about this long."""
     jump_size: Positive = 0.4
     """The deviation of the level after a jump, as when a store is swapped. It stands for any level at all."""
-    surprise_chance: Share = 0.03
+    surprise_chance: Share = 0.01
     """That a beam gives something quite unlike what is known of it, as when a shelf has appeared."""
     surprise_size: Positive = 1.0
     """The deviation of such a beam's harvest, as a multiple of what was expected."""
@@ -42,7 +42,7 @@ class MarkParams(Params):
 
     wild_chance: Share = 0.01
     """That a logged reading has nothing to do with the level."""
-    sag_chance: Share = 0.03
+    sag_chance: Share = 0.02
     """That it was taken in a sag."""
     least_wild_share: Share = 0.1
     """Of wild readings, at least this share lands on each end of the scale, since sentinels are clipped to there."""
@@ -64,8 +64,8 @@ class MarkParams(Params):
     closest_s: Positive = 20.0
     most_in_a_round: PositiveCount = 90
     """Readings that are closer than both 20 s and a 90th of a round err alike, so only one of them is used."""
-    usual_noise: Share = 0.004
-    """Assumed until a gauge has shown its own: about 5 mV."""
+    usual_noise: Share = 0.003
+    """Assumed until a gauge has shown its own: about 4 mV."""
     noise_patience: Positive = 4.0
     """So many readings move the noise half of the way to what they show."""
     least_noise: Share = 0.0003
