@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import downtime, hall, kernels, learning, orienteering, plans, quirks, robot
+from benchmarks import downtime, faults, hall, kernels, learning, orienteering, plans, quirks, robot
 
 ALL = [
     kernels.greedy,
@@ -15,6 +15,7 @@ ALL = [
     orienteering.orienteering,
     robot.robot,
     robot.live,
+    faults.faults,
     robot.chores,
     hall.hall,
     quirks.quirks,

@@ -9,9 +9,9 @@ import numpy as np
 
 import beamcharge as bc
 from beamcharge.learning import Scene
-from beamcharge.live import driver
+from beamcharge.live import routes
 from beamcharge.live.rounds import Run
-from beamcharge.live.simulated import Faults, simulated_site
+from beamcharge.live.simulated.site import Faults, simulated_site
 from benchmarks.plain_method import plain_visits, poses_round
 from benchmarks.plans import INTEL
 from benchmarks.timing import fastest, process
@@ -61,8 +61,8 @@ def driven(seed, num_rounds, replans, num_sensors=10, deadline_s=400):
     sensors = scattered(num_sensors, 4 * num_sensors**0.5, seed)
     rounds = []
     with tempfile.TemporaryDirectory() as folder, bc.Campaign(Path(folder) / "c.db", site) as campaign:
-        link, channels = simulated_site(campaign, sensors, seed, Faults(pace=1.3, blocked_share=0.1))
-        run = Run(campaign, sensors, link, channels, seed=seed, replans=replans)
+        link = simulated_site(campaign, sensors, seed, Faults(pace=1.3, blocked_share=0.1))
+        run = Run(campaign, sensors, link, link.fleet(), seed=seed, replans=replans)
         for _ in range(num_rounds):
             link.level_j = link.batteries.start_j.copy()
             run.run(1)
@@ -84,17 +84,17 @@ def live():
         f"{replanned[: len(cut), 1].sum() / cut[:, 1].sum():.3f}x the utility",
     )
     times_s = []
-    replan = driver.replan
+    replan = routes.replan
 
     def timed(*arguments):
         began = time.perf_counter()
-        routes = replan(*arguments)
+        found = replan(*arguments)
         times_s.append(time.perf_counter() - began)
-        return routes
+        return found
 
-    driver.replan = timed
+    routes.replan = timed
     driven(0, 1, True, 50, 3600)
-    driver.replan = replan
+    routes.replan = replan
     yield "Replanning 50 sensors", f"at most {max(times_s):.2f} s, in {len(times_s)} replans"
 
 

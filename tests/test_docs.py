@@ -43,7 +43,9 @@ def test_links_lead_somewhere(page):
     ] == []
 
 
-@pytest.mark.parametrize("module", ["", ".learning", ".learning.theory", ".planners", ".simulation", ".report", ".gym"])
+@pytest.mark.parametrize(
+    "module", ["", ".learning", ".learning.theory", ".planners", ".simulation", ".live", ".report", ".gym"]
+)
 def test_every_public_name_exists_and_is_listed(module):
     listed, package = (ROOT / "docs/python.md").read_text("utf-8"), importlib.import_module(f"beamcharge{module}")
     assert [name for name in package.__all__ if not hasattr(package, name) or f"`{name}" not in listed] == []

@@ -1,5 +1,6 @@
 """A real mosquitto on loopback, virtual vehicles, and a spy that hears every message."""
 
+import getpass
 import json
 import os
 import shutil
@@ -7,12 +8,14 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 HERE = Path(__file__).parent
+MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 DEADLINE_S = 24
 SITE = """
 [charger]
@@ -41,8 +44,7 @@ def wait_for(condition, seconds=60):
 
 class Rig:
     def __init__(self, folder):
-        self.mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-        if not (self.mosquitto and shutil.which("node") and (HERE / "node_modules/vda-5050-lib").exists()):
+        if not (MOSQUITTO and shutil.which("node") and (HERE / "node_modules/vda-5050-lib").exists()):
             pytest.skip("needs mosquitto, and `npm install` in tests/live; .ci/run installs both")
         self.folder, self.processes, self.heard, self.vehicles = folder, [], [], {}
         with socket.socket() as probe:
@@ -64,7 +66,25 @@ class Rig:
         self.spy.loop_stop()
         for process in self.processes:
             process.kill()
-            process.communicate()
+            process.wait()
+            for pipe in filter(None, (process.stdin, process.stdout)):
+                with suppress(OSError):
+                    pipe.close()
+
+    @property
+    def address(self):
+        return f"mqtt://127.0.0.1:{self.port}"
+
+    def set_one_long_beam(self):
+        self.set_site(deadline_s=600)
+        (self.folder / "sensors.csv").write_text("id,x,y,capacity_j\na,2,1,50\n")
+        site = self.folder / "site.toml"
+        site.write_text(site.read_text().replace("effort", "slot_s = 50\neffort"))
+
+    def beam_status(self):
+        """Return what the vehicle says of the last beam that it started."""
+        listed = self.messages("state")[-1][1]["actionStates"]
+        return next((each["actionStatus"] for each in listed if each["actionId"] == self.beams_started()[-1]), "gone")
 
     def set_site(self, deadline_s=DEADLINE_S, charger=""):
         (self.folder / "site.toml").write_text(SITE.format(deadline_s=deadline_s, charger=charger))
@@ -73,8 +93,16 @@ class Rig:
         self.processes.append(subprocess.Popen(list(map(str, command)), cwd=self.folder, text=True, **options))
         return self.processes[-1]
 
+    def reconfigure_broker(self, *lines):
+        self.broker.kill()
+        self.broker.wait()
+        # As root, mosquitto would give up the right to read a test's files.
+        settings = [f"user {getpass.getuser()}", f"listener {self.port} 127.0.0.1", "allow_anonymous true", *lines]
+        (self.folder / "broker.conf").write_text("\n".join([*settings, ""]))
+        self.start_broker()
+
     def start_broker(self):
-        self.broker = self.start([self.mosquitto, "-c", "broker.conf"], stderr=subprocess.DEVNULL)
+        self.broker = self.start([MOSQUITTO, "-c", "broker.conf"], stderr=subprocess.DEVNULL)
 
         def is_listening():
             with socket.socket() as probe:
@@ -82,16 +110,20 @@ class Rig:
 
         wait_for(is_listening)
 
-    def add_vehicle(self, serial="one", speed_m_s=2):
+    def add_vehicle(self, serial="one", speed_m_s=2, make="vda-5050-lib"):
+        program = {
+            "vda-5050-lib": ["node", HERE / "vehicle.js"],
+            "vda5050-sdk": [sys.executable, HERE / "sdk_vehicle.py"],
+        }
         with (self.folder / f"{serial}.log").open("w") as log:
-            command = ["node", HERE / "vehicle.js", self.port, serial, speed_m_s, 0, 0]
+            command = [*program[make], self.port, serial, speed_m_s, 0, 0]
             self.vehicles[serial] = self.start(command, stdin=subprocess.PIPE, stdout=log)
         wait_for(lambda: "ready" in (self.folder / f"{serial}.log").read_text())
 
     def make_fault(self, fault):
-        print(fault, file=self.vehicles["one"].stdin, flush=True)
+        print(fault if isinstance(fault, str) else json.dumps(fault), file=self.vehicles["one"].stdin, flush=True)
 
-    def run(self):
+    def run(self, num_rounds=1):
         robots = [word for serial in self.vehicles for word in ("--robot", f"acme/{serial}")]
         command = [
             sys.executable,
@@ -104,7 +136,7 @@ class Rig:
             "--campaign",
             "c.db",
         ]
-        command += ["--rounds", 1, "--broker", f"mqtt://127.0.0.1:{self.port}", "--telemetry", "sensors/#", *robots]
+        command += ["--rounds", num_rounds, "--broker", self.address, "--telemetry", "sensors/#", *robots]
         return self.start(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
 
     def messages(self, kind, serial="one"):

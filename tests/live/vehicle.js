@@ -1,5 +1,6 @@
 // A virtual vehicle that knows the action "beam". Usage: node vehicle.js PORT SERIAL SPEED X Y
-// It prints each beam that it starts. Lines on its input make faults: "reject" the next order, or "fail" the next beam.
+// It prints each beam that it starts. Lines on its input make faults: "reject" the next order, "fail" the next beam,
+// or a JSON object, which is merged into its state.
 const readline = require("node:readline");
 const { ActionStatus, AgvController, VirtualAgvAdapter } = require("vda-5050-lib");
 
@@ -42,5 +43,5 @@ const controller = new AgvController(
 controller.start().then(() => console.log("ready"));
 readline
   .createInterface({ input: process.stdin })
-  .on("line", (line) => faults.add(line))
+  .on("line", (line) => (line.startsWith("{") ? controller.updatePartialState(JSON.parse(line), true) : faults.add(line)))
   .on("close", () => process.exit());

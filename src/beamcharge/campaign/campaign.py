@@ -45,7 +45,7 @@ class Campaign:
         self._database = Database(Path(path), first_settings)
         try:
             self._site = site or Site(**self._database.setting("site"))
-            self._check_array()
+            self._check_array(self._site)
         except BaseException:
             self.close()
             raise
@@ -200,9 +200,9 @@ class Campaign:
             table = telemetry and telemetry.model_dump(exclude_unset=True)
             self._database.store_setting("site", json.dumps(self._database.setting("site") | {"telemetry": table}))
 
-    def _check_array(self) -> None:
+    def _check_array(self, site: Site) -> None:
         was = self._database.setting("array")
-        now = _array_of(self._site)
+        now = _array_of(site)
         changes = [
             f"charger.{key} was {was[key]:g} and is now {now[key]:g}" for key in _ARRAY_KEYS if was[key] != now[key]
         ]
@@ -217,6 +217,12 @@ class Campaign:
 def database_of(campaign: Campaign) -> Database:
     """Return a campaign's file, for the package's own use."""
     return campaign._database
+
+
+def use_site(campaign: Campaign, site: Site) -> None:
+    """Plan the next round of an open campaign with other settings, unless it cannot take them."""
+    campaign._check_array(site)
+    campaign._site = site
 
 
 def learner_of(campaign: Campaign, scene: Scene) -> ResumableFieldLearner:

@@ -16,7 +16,7 @@ from typing import Any
 from beamcharge.campaign import schema
 from beamcharge.errors import InputError
 
-_WAIT_S = 600.0
+WAIT_S = 600.0
 _POLL_S = 0.05  # SQLite's own waiting is deaf to Ctrl-C, so it is done in short stretches
 
 
@@ -56,7 +56,7 @@ class Database:
     def reading(self) -> Iterator[None]:
         """See the file as of one moment."""
         file = self._connection
-        with self._transaction("BEGIN", _WAIT_S):
+        with self._transaction("BEGIN", WAIT_S):
             if self.format == schema.FORMAT:
                 yield
                 return
@@ -70,7 +70,7 @@ class Database:
                     self._connection = file
 
     @contextmanager
-    def writing(self, wait_s: float = _WAIT_S) -> Iterator[None]:
+    def writing(self, wait_s: float = WAIT_S) -> Iterator[None]:
         """Do all of the enclosed or none of it. Other writers wait their turn."""
         with self._transaction("BEGIN IMMEDIATE", wait_s):
             if self.format == 1:
@@ -81,7 +81,7 @@ class Database:
             with suppress(sqlite3.Error):
                 self._connection.execute(statement).fetchall()
 
-    def rows(self, query: str, *values: Any, wait_s: float = _WAIT_S) -> list[Any]:
+    def rows(self, query: str, *values: Any, wait_s: float = WAIT_S) -> list[Any]:
         """Run one statement, and return its rows."""
         gives_up_at = time.monotonic() + wait_s
         with self._explained():

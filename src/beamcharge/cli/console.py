@@ -1,5 +1,7 @@
 """Talking to the terminal. Results go to standard output; progress and notes go to standard error."""
 
+import errno
+import os
 import re
 import sys
 import textwrap
@@ -15,10 +17,18 @@ _COMPILING_EVERY_S = 3.0
 
 
 def say(text: str, *, to_stderr: bool = False) -> None:
-    """Print a line. Control characters from a user's file are shown, not obeyed."""
+    """Print a line. Control characters from a user's file are shown, not obeyed.
+
+    A terminal or a pipe that has gone is no reason to stop: a robot may be out, or a file half written.
+    """
     stream = sys.stderr if to_stderr else sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(harmless(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        print(harmless(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EIO):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def harmless(text: str) -> str:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from beamcharge.live.rounds import Run
 
 _SIMULATED_ROUNDS = 6
+_FAULT_OUTSIDE = 3
 _INTERRUPTED = 130
 
 
@@ -55,10 +56,10 @@ def run(
     import beamcharge as bc
     from beamcharge.campaign.database import only_run
     from beamcharge.cli.live_view import LiveView
-    from beamcharge.live.link import Link
+    from beamcharge.live.files import Files
     from beamcharge.live.rounds import Run
-    from beamcharge.live.simulated import Faults, simulated_site
-    from beamcharge.live.vda5050 import Channel
+    from beamcharge.live.vda5050.messages import Channel
+    from beamcharge.live.wiring import on_a_broker, simulated
 
     if bool(broker) != bool(robot) or (telemetry and not broker):
         raise InputError("give --broker and --robot together; --telemetry needs them too")
@@ -69,40 +70,49 @@ def run(
     notes([*(settings.notes if settings else ()), *listed.notes])
     channels = [Channel.of(name, topic_prefix, vda_version) for name in robot or ()]
     with ExitStack() as stack:
-        link: Link
-        if broker:
-            from beamcharge.live.mqtt import MqttLink
-
-            topics = [channel.topic(kind) for channel in channels for kind in ("state", "connection")]
-            link = stack.enter_context(MqttLink(broker, [*topics, telemetry] if telemetry else topics))
+        wiring = stack.enter_context(on_a_broker(broker, channels, telemetry)) if broker else None
         stack.enter_context(only_run(campaign))
         opened = stack.enter_context(open_or_create(campaign, settings))
-        if not broker:
+        if wiring is None:
             say("With no --broker, the robot and the sensors are simulated, on a site that is unlike its physics.")
-            link, channels = simulated_site(opened, listed, seed, Faults())
+            wiring = simulated(opened, listed, seed)
         with LiveView(out) as view:
-            running = Run(opened, listed, link, channels, seed=seed, on_change=view.show)
-            with _homing_on_interrupt(running):
+            files = Files(sensors, site, encoding)
+            running = Run(opened, listed, *wiring, files=files, seed=seed, on_change=view.show)
+            with _leaving_safely(running):
                 running.run(rounds or (None if broker else _SIMULATED_ROUNDS))
         if running.is_interrupted:
             raise typer.Exit(_INTERRUPTED)
         if (state := opened.status())["rounds"]:
             show_learned(state)
     entry("Wrote", f"{out}: report.html, and the last round's plan")
+    if running.left_unsafe:
+        raise typer.Exit(_FAULT_OUTSIDE)
 
 
 @contextmanager
-def _homing_on_interrupt(running: "Run") -> Iterator[None]:
-    """In a round, the first Ctrl-C sends the robots home, and a second leaves at once."""
+def _leaving_safely(running: "Run") -> Iterator[None]:
+    """Have each signal that would end the process send the robots home first, and say what could not be made safe.
 
-    def interrupt(*_: Any) -> None:
-        if running.is_interrupted or not running.picture.is_in_round:
+    A second Ctrl-C leaves at once. A terminal that closes may send its signal twice, so no other signal does.
+    """
+
+    def interrupt(number: int, _: Any) -> None:
+        is_quiet = not (running.picture.is_in_round or running.is_interrupted)
+        is_forced = running.is_interrupted and number == signal.SIGINT
+        running.interrupt()
+        if is_quiet or is_forced:
             raise KeyboardInterrupt
-        running.is_interrupted = True
 
-    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    # A signal that is ignored, as under nohup, stays so.
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    numbers = [number for number in numbers if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield
     finally:
+        for text in running.left_unsafe:
+            say(f"WARNING: {text}", to_stderr=True)
         for number, handler in before.items():
             signal.signal(number, handler)

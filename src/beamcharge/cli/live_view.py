@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -11,7 +12,7 @@ from rich.text import Text
 
 from beamcharge.cli.console import harmless, say
 from beamcharge.errors import InputError
-from beamcharge.live.rounds import Picture
+from beamcharge.live.picture import Picture
 from beamcharge.report.run_page import RunPage
 from beamcharge.times import duration, in_words
 
@@ -40,16 +41,16 @@ class LiveView:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._tell_the_news()
         if self._panel:
-            self._panel.stop()
+            with suppress(OSError):
+                self._panel.stop()
         self._write_page(is_running=False)
 
     def show(self, picture: Picture) -> None:
         """Print what is new, and redraw."""
         self._picture = picture
-        for time_s, text in picture.events[self._num_told :]:
-            say(f"{in_words(time_s)}  {text}")
-        self._num_told = len(picture.events)
+        self._tell_the_news()
         now = time.monotonic()
         if self._panel is None:
             for name, doing in picture.doing.items():
@@ -58,10 +59,17 @@ class LiveView:
             self._doing = picture.doing
         elif now - self._panel_at > _PANEL_EVERY_S:
             self._panel_at = now
-            self._panel.update(Text(harmless(_panel_text(picture))), refresh=True)
+            with suppress(OSError):  # the terminal has gone
+                self._panel.update(Text(harmless(_panel_text(picture))), refresh=True)
         if now - self._page_at > _PAGE_EVERY_S and picture.plan:
             self._write_page(is_running=True)
             self._page_at = time.monotonic()
+
+    def _tell_the_news(self) -> None:
+        events = self._picture.events[self._num_told :]
+        self._num_told += len(events)
+        for time_s, text in events:
+            say(f"{in_words(time_s)}  {text}")
 
     def _write_page(self, is_running: bool) -> None:
         try:

@@ -1,12 +1,31 @@
-"""Driving real or simulated robots, round after round.
+"""Driving real or simulated chargers, round after round. The names here are for putting your own hardware in.
 
 | Module | Job |
 |---|---|
-| `rounds` | The whole job: plan, drive, learn, and wait for the next period |
-| `driver` | One round: what each robot is sent to do next, and when it is called back |
-| `replanning` | The rest of a round, from where the robots are |
-| `reckoning`, `pace`, `ways` | The time that a robot has left, how fast it really is, and a clear path for it |
-| `pilot`, `vda5050` | One robot's orders and states, and the messages that carry them |
-| `telemetry`, `journal` | What the sensors say, and what must outlive a crash |
-| `link`, `mqtt`, `simulated` | Where messages go: to a broker, or to a simulated site |
+| `hardware` | The two protocols, `Robot` and `Transmitter`. The loop knows no other way to a device |
+| `guard`, `aiming` | Whether a beam may be on now; the exposure, and the best word, at a reported pose |
+| `switch`, `sentry` | One transmitter's beam from request to end; watching it while the loop is busy |
+| `stages`, `charger` | The states of a charger and the outcomes of its errands; moving between them |
+| `troubles`, `battery` | What keeps a robot from working; its own energy |
+| `driver`, `routes`, `news` | One round: each charger's next errand, its route, and what the sensors' reports change |
+| `reckoning`, `replanning`, `pace`, `ways` | Time and energy left; the rest of a round; real speed; clear paths |
+| `rounds`, `loop`, `leaving`, `files` | The whole job; one tick of it; the way out of it; edits to the site's files |
+| `journal`, `alarms`, `picture` | What outlives a crash; what is wrong now; how things stand |
+| `telemetry`, `watch` | The sensors' messages, and their stores as believed from moment to moment |
+| `link`, `mqtt`, `broker`, `wiring` | The clock and the messages; a real broker; putting a run's devices together |
+| `vda5050/`, `simulated/` | Vehicles on a broker; a stand-in for all |
 """
+
+from beamcharge.live.hardware import (
+    Beam,
+    Halt,
+    Pose,
+    Progress,
+    Robot,
+    RobotStatus,
+    Transmitter,
+    TransmitterStatus,
+    Trip,
+)
+
+__all__ = ["Beam", "Halt", "Pose", "Progress", "Robot", "RobotStatus", "Transmitter", "TransmitterStatus", "Trip"]

@@ -1,46 +1,42 @@
-"""Driving one round: what each robot does next, and when it is called back.
+"""Driving one round: what each charger does next, and when it is called back.
 
-Three things keep the deadline. The rest of the round is replanned when it no longer fits. A beam is released only as
-long as still lets the robot get home at its measured pace. And whatever is under way is called off at the last moment
-from which it can.
+Three things keep the deadline and the robot's own battery. The rest of the round is replanned when it no longer fits.
+A beam lasts only as long as still lets the robot get home at its measured pace. And whatever is under way is called
+off at the last moment from which it can.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from beamcharge.arrays import Floats
-from beamcharge.campaign.entries import PlayedBeam, Sample
+from beamcharge.campaign.entries import Sample
+from beamcharge.live.charger import Charger
 from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
-from beamcharge.live.params import PARAMS
-from beamcharge.live.pilot import Errand, Pilot
-from beamcharge.live.reckoning import Reckoning, as_route
-from beamcharge.live.replanning import Situation, replan
+from beamcharge.live.news import News
+from beamcharge.live.params import DRIVING, PATIENCE, REPLAN
+from beamcharge.live.reckoning import Reckoning
+from beamcharge.live.routes import Routes
+from beamcharge.live.sentry import Sentry
+from beamcharge.live.stages import IN_WORDS, AtStop, Beaming, Driving, Ending, GivenUp, Home, Outcome, Ready, Stopping
+from beamcharge.live.switch import Phase
 from beamcharge.live.watch import Watch
 from beamcharge.live.ways import Way
-from beamcharge.planners.clock import Clock
 from beamcharge.rounds.problem import RoundProblem
-from beamcharge.rounds.schedule import Route, visit_starts
-
-_DEADLINE = "must leave to be home in time"
-_BLOCKED = "is blocked"
-_FULL = "has filled its sensor early"
-_URGENT = "is needed at a sensor that is nearly empty"
-_INTERRUPTED = "is sent home"
-_OWN_CHOICES = (_DEADLINE, _FULL, _URGENT, _INTERRUPTED)
 
 
 class Driver:
-    """Steers the pilots through a round. With `replans` off, a route that no longer fits is only cut short."""
+    """Steers the chargers through a round, and home after it."""
 
     def __init__(
         self,
         problem: RoundProblem,
         journal: Journal,
-        pilots: Sequence[Pilot],
+        chargers: Sequence[Charger],
         watch: Watch,
+        sentry: Sentry,
         link: Link,
         tell: Callable[[str], None],
         rng: np.random.Generator,
@@ -48,256 +44,248 @@ class Driver:
     ) -> None:
         self._problem = problem
         self._journal = journal
-        self._pilots = pilots
-        self._stores = watch
+        self.chargers = chargers
+        self._watch = watch
+        self._sentry = sentry
         self._link = link
         self._tell = tell
-        self._rng = rng
-        self._replans = replans
-        self._reckoning = Reckoning(problem, journal, pilots, link)
+        self._reckoning = Reckoning(problem, journal.started_s, chargers, link)
         self._ways = self._reckoning.ways
-        self._index_of = {name: index for index, name in enumerate(problem.scene.ids)}
-        self._is_urgent = np.zeros(len(self._index_of), bool)
-        self._visited: set[int] = set()
-        self._why_replan: str | None = None
-        self._spare_s = [self._reckoning.spare_time_s(pilot, pace=1.0) for pilot in pilots]
-        self._waiting_since_s: dict[int, float] = {}
-        self.num_replans = 0
+        self.news = News(problem, journal.started_s, watch, chargers, link)
+        self.routes = Routes(problem, journal, chargers, self._reckoning, self.news, sentry, link, tell, rng, replans)
+        self._heeds_sensors = replans
+        self._failures: Counter[int] = Counter()
+        self._is_needed_elsewhere = False
+        robot = problem.scene.site.charger
+        for charger in chargers:
+            if charger.memory.is_out:
+                self.routes.spoil(f"{charger.name} is away from its dock")
+                # After a crash, nobody knows for how long a beam went on.
+                charger.memory.battery.power_w = max(robot.driving_w, robot.transmitting_w)
+            elif isinstance(charger.stage, GivenUp):
+                self.routes.spoil(f"{charger.name} cannot work")
 
-    def levels_j(self, may_lag_s: float = 0.0) -> Floats:
-        """Return each store's level [sensor] as believed now."""
-        now_s = self._link.now_s()
-        playing = []
-        for pilot in self._pilots:
-            errand = pilot.memory.errand
-            if errand and (beam := errand.playing) and beam.started_s:
-                x_m, y_m, heading_rad = errand.pose
-                played_s = min(now_s - beam.started_s, beam.duration_s)
-                playing.append(
-                    PlayedBeam(None, pilot.charger, beam.started_s, played_s, x_m, y_m, heading_rad, beam.code_word)
-                )
-        return self._stores.outlook(now_s, playing, may_lag_s).level_j
+    @property
+    def is_done(self) -> bool:
+        """Whether the round is over. A fleet that is all given up is waited for, but only until the deadline."""
+        stages = [charger.stage for charger in self.chargers]
+        if not all(isinstance(stage, Home | GivenUp) for stage in stages):
+            return self._link.now_s() > self._journal.started_s + 2 * self._problem.deadline_s + PATIENCE.retry_s[1]
+        if any(charger.memory.route for charger in self.chargers):
+            return False
+        is_late = self._link.now_s() >= self._journal.started_s + self._problem.deadline_s
+        return is_late or self._journal.is_going_home or any(isinstance(stage, Home) for stage in stages)
 
-    def send_all_home(self) -> None:
-        """Stop every beam, and play no more."""
-        self._journal.is_going_home = True
-        for pilot in self._pilots:
-            if pilot.memory.errand and pilot.memory.errand.beams:
-                pilot.call_off(_INTERRUPTED)
-
-    def hear_level(self, sample: Sample) -> None:
-        """Act on a battery that is full early or nearly empty. A reading only prompts a look at what is believed."""
-        sensor = self._index_of.get(sample.sensor)
-        if sensor is None or sample.energy_j is None or self._link.now_s() - sample.time_s > PARAMS.fresh_s:
-            return
-        reported = sample.energy_j / self._problem.batteries.capacity_j[sensor]
-        planned = self._problem.batteries.uncharged_j(self._link.now_s() - self._journal.started_s)[sensor]
-        planned /= self._problem.batteries.capacity_j[sensor]
-        may_be_news = reported < min(PARAMS.nearly_empty, planned / 2 - 0.01) and not self._is_urgent[sensor]
-        may_be_full = reported >= PARAMS.full and any(self._serves(pilot, sensor) for pilot in self._pilots)
-        if self._journal.is_over or not self._replans or not (may_be_news or may_be_full):
-            return
-        level = self.levels_j()[sensor] / self._problem.batteries.capacity_j[sensor]
-        is_news = may_be_news and level < PARAMS.nearly_empty
-        if is_news:
-            self._is_urgent[sensor] = True
-            self._why_replan = f"{sample.sensor} is nearly empty"
-        for pilot in self._pilots:
-            errand = pilot.memory.errand
-            beam = errand and errand.playing
-            if not (errand and beam) or self._reckoning.beams_left_s(errand) < PARAMS.worth_cutting_s:
-                continue
-            is_served = self._serves(pilot, sensor)
-            if is_served and level >= PARAMS.full:
-                pilot.call_off(_FULL)
-            elif is_news and not is_served and not any(other.is_idle and other.is_available for other in self._pilots):
-                pilot.call_off(_URGENT)
-                break
-
-    def _serves(self, pilot: Pilot, sensor: int) -> bool:
-        errand = pilot.memory.errand
-        beam = errand and errand.playing
-        return bool(errand and beam and self._reckoning.beam_w(errand.place, beam.code_word).argmax() == sensor)
-
-    def hear_of_end(self, pilot: Pilot, errand: Errand) -> None:
-        """Take in how an errand ended."""
-        memory = pilot.memory
-        self._reckoning.beam_s[pilot.charger] += sum(beam.duration_s for beam in errand.beams if beam.started_s)
-        if errand.arrived_s is not None:
-            self._visited.add(errand.place)
-        if not errand.beams and errand.arrived_s is not None:
-            memory.home_s = errand.arrived_s
-        if errand.trouble is None:
-            memory.num_troubles = 0
-            return
-        self._tell(f"{pilot.channel.name} {errand.trouble}")
-        if errand.trouble == _DEADLINE:
-            memory.route = []
-            return
-        self._why_replan = self._why_replan or f"{pilot.channel.name} {errand.trouble}"
-        if errand.trouble not in _OWN_CHOICES and errand.beams:
-            memory.num_troubles += errand.trouble != _BLOCKED
-            stops = self._problem.scene.stops
-            reach_m = PARAMS.barred_within_m if errand.trouble == _BLOCKED else 1e-6
-            self._journal.barred += np.flatnonzero(np.hypot(*(stops - errand.pose[:2]).T) <= reach_m).tolist()
+    def hear(self, samples: Sequence[Sample]) -> None:
+        """Take in the sensors' reports. This leaves the devices alone."""
+        if samples and self._heeds_sensors and not self._journal.is_over:
+            for name in self.news.hear(samples):
+                self.routes.spoil(f"{name} is nearly empty")
+                self._is_needed_elsewhere = True
 
     def steer(self) -> None:
-        """Give each robot that is free its next errand, and call off those that cannot go on."""
-        for pilot in self._pilots:
-            if pilot.memory.home_s is not None:
-                continue
-            if pilot.has_foreign_order:
-                pilot.call_off("had another order")
-            elif pilot.memory.errand:
-                self._watch(pilot, pilot.memory.errand)
-            elif pilot.is_idle and pilot.is_available:
-                self._send_on(pilot)
-            elif pilot.is_idle and self._reckoning.left_s(pilot) < 0 and self._reckoning.is_at_dock(pilot):
-                self._tell(f"{pilot.channel.name} never left its dock")
-                pilot.memory.home_s = self._link.now_s()
+        """Take in how errands ended, call off those that cannot go on, and give each free charger its next."""
+        for charger in self.chargers:
+            charger.memory.battery.draw(charger.memory.battery.power_w, self._link.now_s())
+            num_played = len(charger.played)
+            ending = charger.follow()
+            self._watch.hear([], charger.played[num_played:])
+            if ending:
+                self._take_in(charger, ending)
+        for charger in self.chargers:
+            if self._is_recalled or isinstance(charger.stage, GivenUp):
+                charger.memory.route = []
+        if self._is_time_to_replan:
+            self.routes.replan_if_spoilt()
+            self._is_needed_elsewhere = False
+        for charger in self.chargers:
+            self._steer(charger)
+            charger.memory.battery.draw(self._power_w(charger), self._link.now_s())
 
-    def _watch(self, pilot: Pilot, errand: Errand) -> None:
-        if not errand.beams:
-            return  # it is on its way home, and nothing is better to do
-        pace = pilot.memory.pace
-        half_turn_s = (
-            math.pi * self._problem.motion.drive.turn_s_per_rad * (pace.factor if pace.timed else PARAMS.unknown_pace)
-        )
-        home = self._reckoning.way_home(pilot).leg
-        home_s = pace.at_most_s(home)
-        if not pace.timed and errand.arrived_s is None:  # on its first leg, the way back takes as long as the way out
-            home_s = max(home.planned_s, self._link.now_s() - errand.released_s) * PARAMS.caution
-        if self._reckoning.left_s(pilot) < home_s + PARAMS.margin_s / 2:
-            pilot.call_off(_DEADLINE)
-        elif pilot.blocked_for_s > PARAMS.blocked_s + half_turn_s:
-            pilot.call_off(_BLOCKED)
+    @property
+    def _is_recalled(self) -> bool:
+        return self._sentry.is_held or self._journal.is_going_home or self._journal.is_over
 
-    def _send_on(self, pilot: Pilot) -> None:
-        memory = pilot.memory
-        if self._journal.is_going_home or memory.num_troubles >= PARAMS.most_refusals:
-            memory.route = []
-        elif self._replans:
-            self._mend_route(pilot)
-        while memory.route:
-            if self._release_visit(pilot):
-                return
-        if self._reckoning.is_at_dock(pilot) and memory.order is None:
-            memory.home_s = self._link.now_s()
+    @property
+    def _is_time_to_replan(self) -> bool:
+        """Whether some charger is free for a new route, and none is just about to be."""
+        stages = [charger.stage for charger in self.chargers]
+        stopped_s = max((stage.since_s for stage in stages if isinstance(stage, Stopping)), default=-math.inf)
+        is_settled = self._link.now_s() - stopped_s > DRIVING.margin_s
+        return is_settled and not self._is_recalled and any(isinstance(each, Home | Ready | AtStop) for each in stages)
+
+    def _power_w(self, charger: Charger) -> float:
+        """Return what a charger draws now. A beam that may or may not be on counts as whichever costs more."""
+        robot = self._problem.scene.site.charger
+        shot = charger.switch.shot
+        if shot is None:
+            return robot.driving_w * charger.memory.is_out
+        return robot.transmitting_w if shot.phase is Phase.ON else max(robot.transmitting_w, robot.driving_w)
+
+    def _take_in(self, charger: Charger, ending: Ending) -> None:
+        outcome, stop, detail = ending
+        if outcome is Outcome.DONE:
+            self._note_success(charger, stop)
             return
-        dock = self._problem.dock_place(pilot.charger)
-        way = self._ways.clear_way(memory.pose, dock, self._reckoning.others_paths(pilot)) or self._last_resort(pilot)
-        if way:
-            self._waiting_since_s.pop(pilot.charger, None)
-            pilot.release(dock, self._ways.pose_of(dock), way, [], [])
+        text = f"{charger.name} {IN_WORDS[outcome]}"
+        is_told = outcome is Outcome.RESTARTED or (charger.trouble and outcome in (Outcome.HALTED, Outcome.SILENT))
+        if not is_told:
+            self._tell(f"{text}: {detail[:200]}" if detail else text)
+        match outcome:
+            case Outcome.DEADLINE | Outcome.BATTERY:
+                self._retire(charger)
+            case Outcome.BLOCKED if stop is not None:
+                near = self._reckoning.stops_near(self._ways.pose_of(stop)[:2], REPLAN.barred_within_m)
+                self._journal.barred += near.tolist()
+                # A robot that has found one stop blocked is fine. One that cannot even leave the spot is not.
+                self._note_failure(charger, text, is_its_fault=not charger.made_headway)
+            case Outcome.FORBIDDEN if stop is not None:
+                self._journal.barred.append(stop)
+            case Outcome.REFUSED | Outcome.DROPPED | Outcome.OFF_MARK | Outcome.BEAM_FAILED | Outcome.DRIFTED:
+                self._journal.barred += [] if stop is None else [stop]
+                self._note_failure(charger, text)
+            case Outcome.BLOCKED | Outcome.SILENT if not isinstance(charger.stage, GivenUp):
+                self._note_failure(charger, text)
+        if outcome is not Outcome.DEADLINE and (outcome is not Outcome.BATTERY or len(self.chargers) > 1):
+            self.routes.spoil(text)
 
-    def _release_visit(self, pilot: Pilot) -> bool:
-        """Release the route's next visit, or wait to. Return False if it was given up instead."""
-        memory = pilot.memory
-        route = as_route(memory.route)
-        size = [*visit_starts(route.stop), len(route)][1]
-        visit = route[:size]
-        stop = int(visit.stop[0])
-        way = self._ways.clear_way(memory.pose, stop, self._reckoning.others_paths(pilot))
-        available = self._reckoning.slots_that_fit(pilot, stop, way or self._ways.to(memory.pose, stop))
-        has_waited = way is None and self._waited_s(pilot) > PARAMS.most_wait_s
-        if available < 1 or stop in self._journal.barred or has_waited:
-            self._waiting_since_s.pop(pilot.charger, None)
-            del memory.route[:size]
-            return False
-        if way is None:
-            return True
-        self._waiting_since_s.pop(pilot.charger, None)
-        # What does not fit stays in the route, in case the robot proves faster than was feared.
-        slots = np.diff(np.minimum(np.cumsum(visit.num_slots), available), prepend=0)
-        kept = Route(visit.stop, visit.code_word, visit.num_slots - slots)
-        memory.route[:size] = _as_list(kept[kept.num_slots > 0])
-        beams = [
-            (word, count * self._problem.slot_s)
-            for word, count in zip(visit.code_word.tolist(), slots.tolist())
-            if count
-        ]
-        pilot.release(stop, self._ways.pose_of(stop), way, beams, self._reckoning.horizon(pilot, stop))
-        return True
+    def _note_success(self, charger: Charger, stop: int | None) -> None:
+        # Arriving proves nothing of the transmitter, so only a beam or the dock ends a run of failures.
+        if charger.played or stop is None:
+            self._failures[charger.number] = 0
+        if stop is not None:
+            self.routes.visited.add(stop)
 
-    def _mend_route(self, pilot: Pilot) -> None:
-        """Replan if something has happened, or if the route has become too long or too short for the time left."""
-        memory = pilot.memory
-        spare_s = self._reckoning.spare_time_s(pilot, memory.pace.factor)
-        tolerance_s = PARAMS.trimmed_share * max(self._reckoning.left_s(pilot), 0) + 2 * PARAMS.margin_s
-        route = as_route(memory.route)
-        if (
-            len(route)
-            and spare_s < -tolerance_s
-            and route.num_slots.sum() * self._problem.slot_s > PARAMS.worth_cutting_s
-        ):
-            self._why_replan = self._why_replan or f"{pilot.channel.name} is {-spare_s:.0f} s behind"
-        elif (
-            len(route)
-            and spare_s > max(self._spare_s[pilot.charger], 0) + PARAMS.gained_share * self._problem.deadline_s
-        ):
-            self._why_replan = self._why_replan or f"{pilot.channel.name} is ahead"
-        if (
-            self._why_replan
-            and self._reckoning.left_s(pilot) > self._reckoning.way_home(pilot).leg.planned_s + 2 * PARAMS.margin_s
-        ):
-            self._replan(self._why_replan)
-        elif spare_s < 0:
-            fitting = int(route.num_slots.sum() + spare_s // self._problem.slot_s)
-            # Probes of one slot are kept whole.
-            longer = Route(route.stop, route.code_word, route.num_slots - 1).shortened_to(max(fitting - len(route), 0))
-            extra = dict(zip(zip(longer.stop.tolist(), longer.code_word.tolist()), longer.num_slots.tolist()))
-            memory.route = [
-                (stop, word, min(slots, 1 + extra.get((stop, word), 0))) for stop, word, slots in memory.route
-            ]
+    def _note_failure(self, charger: Charger, text: str, is_its_fault: bool = True) -> None:
+        self._failures[charger.number] += is_its_fault
+        if self._failures[charger.number] < PATIENCE.most_failures:
+            return
+        self._failures[charger.number] = 0
+        if charger.memory.is_retired or self._is_recalled:
+            charger.give_up_as_stuck(f"it cannot get home, and at its last try {text}")
+        else:
+            self._tell(f"{charger.name} has failed {PATIENCE.most_failures} times in a row, and is sent home")
+        self._retire(charger)
 
-    def _replan(self, why: str) -> None:
-        self._tell(f"replanning, since {why}")
-        self._why_replan = None
-        self.num_replans += 1
-        level_j = self.levels_j()
-        for errand in (pilot.memory.errand for pilot in self._pilots):
-            if errand and errand.beams:
-                level_j += self._reckoning.beam_w(
-                    errand.place, errand.beams[-1].code_word
-                ) * self._reckoning.beams_left_s(errand)
-        # The simulated clock stands still while we think, and a seed must give one result there.
-        thinking_s = 0.0 if self._link.is_simulated else PARAMS.replan_s
-        left_s = max(self._reckoning.left_s(pilot) for pilot in self._pilots)
-        situation = Situation(
-            robots=[self._reckoning.standing(pilot, left_s) for pilot in self._pilots],
-            level_j=np.minimum(level_j, self._problem.batteries.capacity_j),
-            left_s=left_s - PARAMS.margin_s - thinking_s,
-            pace=max(pilot.memory.pace.factor for pilot in self._pilots),
-            barred=self._journal.barred,
-            visited=self._visited,
-            is_urgent=self._is_urgent,
-        )
-        routes = replan(self._problem, situation, self._rng, Clock.started(thinking_s or None))
-        for pilot, route in zip(self._pilots, routes):
-            pilot.memory.route = _as_list(route)
-        self._spare_s = [self._reckoning.spare_time_s(pilot, pilot.memory.pace.factor) for pilot in self._pilots]
+    def _retire(self, charger: Charger) -> None:
+        charger.memory.is_retired = True
+        charger.memory.route = []
 
-    def _waited_s(self, pilot: Pilot) -> float:
-        return self._link.now_s() - self._waiting_since_s.setdefault(pilot.charger, self._link.now_s())
+    def _steer(self, charger: Charger) -> None:
+        now_s = self._link.now_s()
+        match charger.stage:
+            case Driving(stop=int() as stop):
+                self._mind(charger, stop)
+            case Beaming(stop=stop):
+                self._mind(charger, stop)
+                charger.switch.renew_if_due(now_s)
+            case AtStop() as stage:
+                self._serve(charger, stage)
+            case Home() if charger.memory.route:
+                charger.stage = Ready(now_s)
+        if isinstance(charger.stage, Ready) and charger.is_available:
+            self._send_on(charger, now_s - charger.stage.since_s)
 
-    def _last_resort(self, pilot: Pilot) -> Way | None:
-        """A robot's way home is not clear.
+    def _mind(self, charger: Charger, stop: int) -> None:
+        """Call off a trip to a stop, or a beam there, that may not or need not go on."""
+        reckoning = self._reckoning
+        home_s = reckoning.home_s(charger) + DRIVING.margin_s / 2
+        if self._is_recalled:
+            charger.call_off(Outcome.HELD)
+        elif reckoning.left_s(charger) < home_s:
+            charger.call_off(Outcome.DEADLINE)
+        elif reckoning.range_s(charger) < home_s:
+            charger.call_off(Outcome.BATTERY)
+        elif isinstance(stage := charger.stage, Beaming):
+            if charger.switch.left_s(self._link.now_s()) < REPLAN.worth_cutting_s:
+                return
+            served = reckoning.beam_w(stop, stage.planned_word).argmax()
+            if self.news.is_full[served]:
+                charger.call_off(Outcome.FULL)
+            elif self._is_needed_elsewhere and not self.news.is_urgent[served]:
+                self._is_needed_elsewhere = False
+                charger.call_off(Outcome.URGENT)
 
-        Move those that stand in it; if nobody can move, it must find its own way.
-        """
-        others = [other for other in self._pilots if other is not pilot and other.memory.home_s is None]
-        way = self._reckoning.way_home(pilot)
-        if self._reckoning.left_s(pilot) < pilot.memory.pace.at_most_s(way.leg):
-            dock = self._problem.dock_place(pilot.charger)
-            for other in others:
-                is_in_the_way = self._ways.clear_way(pilot.memory.pose, dock, [other.path_ahead()]) is None
-                if is_in_the_way and other.memory.errand and other.memory.errand.playing:
-                    other.call_off(_DEADLINE)
-        if self._waited_s(pilot) > 2 * PARAMS.most_wait_s and all(other.memory.errand is None for other in others):
-            self._tell(f"{pilot.channel.name} has no clear way home, and must get past the others by itself")
-            return way
+    def _serve(self, charger: Charger, stage: AtStop) -> None:
+        """Start the next beam at a stop, wait to, or leave."""
+        now_s = self._link.now_s()
+        route = charger.memory.route
+        has_more = bool(route) and route[0][0] == stage.stop and stage.stop not in self._journal.barred
+        num_slots = min(route[0][2], self._reckoning.slots_here(charger)) if has_more else 0
+        if num_slots < 1 or now_s - stage.free_s > PATIENCE.clear_way_s:
+            _drop_visit(charger, stage.stop)
+            charger.stage = Ready(now_s)
+        elif now_s >= stage.free_s and charger.is_available:
+            self._start_beam(charger, stage.stop, num_slots)
+
+    def _start_beam(self, charger: Charger, stop: int, num_slots: int) -> None:
+        route = charger.memory.route
+        _, planned, slots_wanted = route[0]
+        wanted_w = self._reckoning.beam_w(stop, planned)
+        if self.news.is_full[wanted_w.argmax()]:
+            del route[0]
+            self.routes.spoil(f"{self._problem.scene.ids[wanted_w.argmax()]} is full already")
+            return
+        assert self._sentry.aim
+        word = self._sentry.aim.word_for(charger.pose, stop, planned, wanted_w, self._sentry.exposure(charger) <= 1)
+        if word is None:
+            _drop_visit(charger, stop)
+            self._take_in(charger, Ending(Outcome.FORBIDDEN, stop))
+        elif self._sentry.veto(charger, charger.pose, word) is None:
+            slot_s = self._problem.slot_s
+            seconds = charger.switch.start(word, num_slots, slot_s, charger.pose, self._link.now_s())
+            charger.stage = Beaming(stop, planned)
+            # What does not fit stays in the route, in case the robot proves faster than was feared.
+            slots_left = slots_wanted - round(seconds / slot_s)
+            route[:1] = [(stop, planned, slots_left)] if slots_left else []
+
+    def _send_on(self, charger: Charger, waited_s: float) -> None:
+        """Send a charger to the next stop that is worth it, or home; or let it wait for a clear way."""
+        memory = charger.memory
+        if not (memory.is_out or memory.battery.spent_j):
+            charger.fill_battery()
+        self.routes.fit(charger)
+        others = self._reckoning.others_paths(charger)
+        while memory.route:
+            stop = memory.route[0][0]
+            way = self._ways.clear_way(charger.pose, stop, others)
+            is_worth_it = self._reckoning.is_worth_the_trip(charger, stop, way or self._ways.to(charger.pose, stop))
+            if not is_worth_it or stop in self._journal.barred or (not way and waited_s > PATIENCE.clear_way_s):
+                _drop_visit(charger, stop)
+                charger.stage = Ready(self._link.now_s())
+                waited_s = 0.0
+                continue
+            if way:
+                charger.set_out(stop, self._ways.pose_of(stop), way)
+            return
+        if charger.is_at_dock:
+            charger.come_home()
+            return
+        dock = self._problem.dock_place(charger.number)
+        if way := self._ways.clear_way(charger.pose, dock, others) or self._last_resort(charger, waited_s):
+            charger.set_out(None, charger.dock, way)
+
+    def _last_resort(self, charger: Charger, waited_s: float) -> Way | None:
+        """A robot's way home is not clear. Move those in it when time is short; if none can move, it must get past."""
+        reckoning = self._reckoning
+        dock = self._problem.dock_place(charger.number)
+        others = [other for other in self.chargers if other is not charger]
+        in_the_way = [other for other in others if self._ways.clear_way(charger.pose, dock, other.paths()) is None]
+        slack_s = min(reckoning.left_s(charger), reckoning.range_s(charger)) - reckoning.home_s(charger)
+        is_pressed = slack_s < DRIVING.margin_s
+        for other in in_the_way if is_pressed else ():
+            if isinstance(other.stage, Beaming | Driving) and other.stage.stop is not None:
+                other.call_off(Outcome.DEADLINE)
+        may_clear = any(isinstance(other.stage, Driving | Beaming | AtStop) for other in others)
+        is_hopeless = bool(in_the_way) and all(isinstance(other.stage, GivenUp) for other in in_the_way)
+        has_waited = waited_s > (self._problem.deadline_s if may_clear else 2 * PATIENCE.clear_way_s)
+        if has_waited or (is_hopeless and is_pressed):
+            self._tell(f"{charger.name} has no clear way home, and must get past the others by itself")
+            return reckoning.way_home(charger)
         return None
 
 
-def _as_list(route: Route) -> list[tuple[int, int, int]]:
-    return list(zip(route.stop.tolist(), route.code_word.tolist(), route.num_slots.tolist()))
+def _drop_visit(charger: Charger, stop: int) -> None:
+    route = charger.memory.route
+    while route and route[0][0] == stop:
+        del route[0]

@@ -1,27 +1,60 @@
-"""What a run keeps in its campaign, so that the same command can take it up again after a crash."""
+"""What a run keeps in its campaign, so that the same command can take it up again after a crash.
+
+A beam is written here before it is asked for. After a crash, whatever was under way is called off and the rest of the
+round is planned again, so no stage needs to be stored and no request is ever repeated.
+"""
 
 import secrets
 from dataclasses import dataclass, field
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from beamcharge.campaign.database import Database
 from beamcharge.campaign.entries import Rows
 from beamcharge.campaign.record import Record
-from beamcharge.live.pilot import Memory
+from beamcharge.live.battery import Battery
+from beamcharge.live.hardware import Pose
+from beamcharge.live.pace import Pace
+from beamcharge.live.switch import Shot
 
 _SETTING = "journal"
+_VERSION = 2
+
+
+@dataclass
+class Memory:
+    """All that outlives a crash of one charger.
+
+    Attributes:
+        pose: where it was last seen; None if it never was.
+        route: the beams (stop, code word, slots) that it has yet to start.
+        shot: the beam that may be on.
+        is_out: whether it has been sent from its dock, and has not been seen back.
+        is_retired: whether it gets no more beams in this round.
+        home_s: when it last came home.
+    """
+
+    pose: Pose | None = None
+    route: list[tuple[int, int, int]] = field(default_factory=list)
+    shot: Shot | None = None
+    pace: Pace = field(default_factory=Pace)
+    battery: Battery = field(default_factory=Battery)
+    is_out: bool = False
+    is_retired: bool = False
+    home_s: float = 0.0
 
 
 @dataclass
 class Journal:
-    """The latest round that `run` began.
+    """The latest round that `run` began. Times are Unix seconds.
 
     Attributes:
         own_import: where its beams and the sensors' messages are recorded.
-        robots: by MAKER/SERIAL.
-        levels_j: each battery as believed at `levels_at_s`, by id.
+        robots: by name.
+        levels_j: each battery as believed at `levels_at_s`, by id. A simulated site goes on from them.
         barred: the stops that are given up for this round.
+        is_going_home: whether the round was broken off by an interrupt.
     """
 
     is_simulated: bool
@@ -33,17 +66,16 @@ class Journal:
     levels_at_s: float = 0.0
     barred: list[int] = field(default_factory=list)
     is_going_home: bool = False
-
-    @property
-    def is_over(self) -> bool:
-        """Whether all robots are back."""
-        return all(memory.home_s is not None for memory in self.robots.values())
+    is_over: bool = False
+    version: int = _VERSION
 
     @classmethod
     def stored_in(cls, database: Database) -> "Journal | None":
         """Return the journal that a campaign holds, if any."""
         stored = database.setting(_SETTING)
-        return None if stored is None else _AS_JSON.validate_python(stored)
+        if stored is None:
+            return None
+        return _AS_JSON.validate_python(stored if "version" in stored else _from_version_1(stored))
 
     def store(self, database: Database, rows: Rows) -> None:
         """Store it, and add rows to the record. The caller holds the transaction, so both happen or neither."""
@@ -54,3 +86,35 @@ class Journal:
 
 
 _AS_JSON = TypeAdapter(Journal)
+
+
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Convert a journal of release 1.1, which kept each robot's order whole."""
+    robots = {}
+    for name, old in stored["robots"].items():
+        is_seen = None not in old["pose"]
+        robots[name] = {
+            "pose": old["pose"] if is_seen else None,
+            "route": old["route"],
+            "shot": _shot_of(old["errand"]) if old["errand"] else None,
+            "pace": old["pace"],
+            "battery": {"counted_s": stored["started_s"]},
+            "is_out": old["home_s"] is None,
+            "home_s": old["home_s"] or 0.0,
+        }
+    return stored | {"robots": robots, "is_over": not any(robot["is_out"] for robot in robots.values())}
+
+
+def _shot_of(errand: dict[str, Any]) -> dict[str, Any] | None:
+    beam = next((beam for beam in errand["beams"] if beam["status"] == "RUNNING" and beam["started_s"]), None)
+    if beam is None:
+        return None
+    return {
+        "id": beam["action_id"],
+        "code_word": beam["code_word"],
+        "pose": errand["pose"],
+        "wanted_s": beam["duration_s"],
+        **dict.fromkeys(("started_s", "asked_s", "seen_on_s"), beam["started_s"]),
+        "until_s": beam["started_s"] + beam["duration_s"],
+        "phase": "on",
+    }

@@ -1,8 +1,9 @@
-"""What the loop needs of the world: a clock, and messages in and out."""
+"""What the loop needs of its surroundings, beside the chargers: a clock, and the sensors' messages."""
 
 from typing import Protocol
 
 from beamcharge.files.logs.messages import Message
+from beamcharge.findings import Finding
 
 
 class Link(Protocol):
@@ -10,19 +11,23 @@ class Link(Protocol):
 
     is_simulated: bool
 
-    @property
-    def is_connected(self) -> bool:
-        """Whether messages get through."""
-        ...
-
     def now_s(self) -> float:
-        """Return the Unix time."""
-        ...
+        """Return the Unix time, by a clock that never steps."""
 
-    def publish(self, topic: str, payload: str) -> None:
-        """Send a message. It may be lost."""
-        ...
+    def start_clock_after(self, time_s: float) -> None:
+        """Set the clock ahead if it is before a time that the record already has."""
 
-    def receive(self, wait_s: float) -> list[Message]:
-        """Return what has arrived, waiting at most so long for the first."""
-        ...
+    def host_ahead_s(self) -> float:
+        """Return how far this machine's own clock has been set ahead of that one."""
+
+    def wait(self, wait_s: float) -> None:
+        """Wait at most so long for news, and pass what has come to the devices that it is for."""
+
+    def take_messages(self) -> list[Message]:
+        """Return the sensors' messages since the last call, each with its arrival by this machine's own clock."""
+
+    def take_findings(self) -> list[Finding]:
+        """Return what was off with the devices' messages since the last call."""
+
+    def faults(self) -> dict[str, str]:
+        """Return what is wrong with the link now, in words, by the address or the topic that it concerns."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from beamcharge.live.params import PARAMS
+from beamcharge.live.params import DRIVING
 
 
 class Leg(NamedTuple):
@@ -22,14 +22,19 @@ class Pace:
 
     def add(self, leg: Leg, real_s: float) -> None:
         """Learn from a leg, unless it was too short to tell anything."""
-        if leg.length_m >= PARAMS.least_leg_m:
-            self.timed = [*self.timed, (leg.length_m, leg.planned_s, real_s)][-PARAMS.legs_remembered :]
+        if leg.length_m >= DRIVING.least_leg_m:
+            self.timed = [*self.timed, (leg.length_m, leg.planned_s, real_s)][-DRIVING.legs_remembered :]
 
     @property
     def factor(self) -> float:
         """The real time over the planned. A robot that is faster than its settings is not counted on to stay so."""
         planned_s = sum(planned_s for _, planned_s, _ in self.timed)
         return max(sum(real_s for _, _, real_s in self.timed) / planned_s, 1.0) if self.timed else 1.0
+
+    @property
+    def worst_factor(self) -> float:
+        """The same, but for an untried robot the worst that is allowed for."""
+        return self.factor if self.timed else DRIVING.unknown_pace
 
     def at_most_s(self, leg: Leg) -> float:
         """Return a time that a leg is very unlikely to exceed.
@@ -38,8 +43,12 @@ class Pace:
         its speed is also taken as no more than the best that it has shown.
         """
         if not self.timed:
-            return PARAMS.unknown_pace * leg.planned_s
+            return DRIVING.unknown_pace * leg.planned_s
         _, planned_s, real_s = self.timed[-1]
         seconds_a_metre = min(real_s / length_m for length_m, _, real_s in self.timed)
         by_speed_s = seconds_a_metre * leg.length_m + leg.overhead_s
-        return PARAMS.caution * max(max(self.factor, real_s / planned_s) * leg.planned_s, by_speed_s)
+        return DRIVING.caution * max(max(self.factor, real_s / planned_s) * leg.planned_s, by_speed_s)
+
+    def likely_s(self, leg: Leg) -> float:
+        """Return the same, but take an untried robot at its word. It is called back in time if it proves slow."""
+        return self.at_most_s(leg) if self.timed else leg.planned_s

@@ -1,49 +1,106 @@
-"""The live loop's tuning numbers."""
+"""The live loop's tuning numbers. Times are seconds."""
 
 from beamcharge.checked import Params, Positive, PositiveCount, Share
 
 
-class LiveParams(Params):
-    """Times are seconds."""
+class GuardParams(Params):
+    """When a beam ends."""
 
-    ask_every_s: Positive = 2.0
-    """A robot need report only every 30 s, so one that is driving is asked for its state."""
-    resend_after_s: Positive = 2.5
-    silent_s: Positive = 35.0
-    """A robot that has said nothing for so long counts as offline."""
+    stale_s: Positive = 3.0
+    """A robot that is out is asked for its state more than once a second, so this is three answers missed."""
+    drift_m: Positive = 0.15
+    drift_rad: Positive = 0.15
+    """The estimate of a robot that stands still wanders by a few centimetres. Beyond these, the beam misses."""
+    margin_deviations: Positive = 1.0
+    """Of the robot's errors, round a reported pose. Plans allow three round the mark, so most landings pass."""
+    off_mark_m: Positive = 0.6
+    """A robot that arrives farther from its goal has not arrived. Nav2 stops within 0.25 m, and VDA 5050 often 0.5."""
+    better_word: Positive = 1.05
+    """The planned word is kept unless the pose favours another by this factor, since plans know more than physics."""
+    answer_s: Positive = 5.0
+    """A beam that is not confirmed by then has failed. A plug on a busy mesh takes up to three seconds."""
+    repeat_s: Positive = 1.0
+    """An unconfirmed request to stop or to switch off is made again this often."""
+    calm_s: Positive = 2.0
+    """After a veto or a halt, all must be well for this long, so that a flickering input does not pulse the beam."""
+    timed_to_s: Positive = 1.0
+    """A beam that was seen to last its length to within this did. The rest is the delay of the messages."""
+
+
+class PatienceParams(Params):
+    """How long anything is waited for."""
+
+    silent_s: Positive = 10.0
+    """A robot that is out is given up after this long without a word."""
+    silent_at_rest_s: Positive = 45.0
+    """One in its dock is not pressed, and VDA 5050 has it report only every 30 s."""
+    halted_s: Positive = 20.0
+    """A pause, or a person in the robot's way, is sat out for this long before others take over."""
     blocked_s: Positive = 8.0
-    """One that has not moved for this long, beyond the time of a half turn, is blocked."""
-    most_refusals: PositiveCount = 3
-    """So many refused orders, or failed beams, in a row end a robot's round."""
+    """A robot that has not moved for this long, beyond the time of a half turn, is blocked."""
+    obey_s: Positive = 15.0
+    """It must act on a call within this time, which covers leaving a charging contact and two lost messages."""
+    slowest_pace: Positive = 10.0
+    """One that is still driving after so many times a leg's planned time, and `obey_s`, is going nowhere."""
+    clear_way_s: Positive = 30.0
+    """A robot that has waited this long for another to move, or for the guard, gives that stop up."""
+    most_failures: PositiveCount = 3
+    """So many refused trips or failed beams in a row end a robot's round. As many on the way home give it up."""
+    retry_s: tuple[Positive, Positive] = (30.0, 600.0)
+    """A robot that was given up as stuck is tried again after the first, and then twice as long up to the second."""
+    first_robot_s: Positive = 60.0
+    """A round waits this long for any robot, which covers one that boots with us. A later one joins what is left."""
+    least_round_s: Positive = 60.0
+    """With no period, rounds start no more often than this, or the deadline, even if there is nothing to do."""
+
+
+class DrivingParams(Params):
+    """Keeping the deadline and the robot's battery."""
 
     unknown_pace: Positive = 3.0
-    """Until a leg has been timed, a beam is released only if a robot this many times slower would get home in time."""
+    """Until a leg has been timed, a beam is played only if a robot this many times slower would get home in time."""
     caution: Positive = 1.1
-    """A factor on the measured time of the way home."""
+    """A factor on the measured time of the way home, since legs differ."""
     margin_s: Positive = 3.0
-    """Kept free for messages. A beam is cut off when only half of it is left."""
+    """Kept free for messages. Whatever is under way is called off when only half of it is left."""
     legs_remembered: PositiveCount = 8
+    """Enough to average over, and few enough to follow a floor that has become busy."""
     least_leg_m: Positive = 0.3
+    """A shorter leg is all turning and delay, and tells nothing of the pace."""
+    at_the_dock_m: Positive = 0.3
+    """A robot this near is not sent to its dock again."""
+    leave_above: Share = 0.15
+    rejoin_above: Share = 0.25
+    """A robot stays in its dock under the first share of its own battery, until it is back at the second."""
+    reserve_known: Share = 0.02
+    reserve_unknown: Share = 0.1
+    """The share that it should come home with, if `battery_wh` is given and if not. Many robots stop at 5 %."""
+    least_used: Share = 0.02
+    """A gauge in whole percents must have fallen by this much before it tells the rate."""
+
+
+class ReplanParams(Params):
+    """When the rest of a round is planned again."""
 
     trimmed_share: Share = 0.03
     """A delay of under this share of the time left is taken off the beams evenly. A longer one is replanned."""
     gained_share: Share = 0.15
-    replan_s: Positive = 1.2
-    replan_effort: Positive = 0.25
-    """A replan starts from the rest of the route, so a short search will do."""
+    """Time in hand is worth a replan once it is this share of the round."""
+    thinking_s: Positive = 1.2
+    effort: Positive = 0.25
+    """A replan starts from the rest of the route, and the robot waits for it, so a short search will do."""
     barred_within_m: Positive = 0.75
     """Whatever blocked a stop is taken to block its neighbours too."""
-
-    full: Share = 0.99
+    full: Share = 0.98
     nearly_empty: Share = 0.05
+    """Levels at which a report changes the round. The first allows for the doubt in a level that was just seen."""
     worth_cutting_s: Positive = 5.0
     """A beam with less than this left is played to its end, whatever the sensors say."""
     fresh_s: Positive = 120.0
     """An older report goes into the record, but does not steer the round."""
 
-    num_horizon_stops: PositiveCount = 10
-    most_wait_s: Positive = 30.0
-    """A robot that has waited this long for its way to clear gives that stop up."""
 
-
-PARAMS = LiveParams()
+GUARD = GuardParams()
+PATIENCE = PatienceParams()
+DRIVING = DrivingParams()
+REPLAN = ReplanParams()

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats
-from beamcharge.live.params import PARAMS
+from beamcharge.live.hardware import Pose
+from beamcharge.live.params import REPLAN
 from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.fleet import search_routes
 from beamcharge.rounds.problem import Probes, RoundProblem
@@ -15,11 +16,9 @@ from beamcharge.rounds.schedule import Route
 
 
 class Standing(NamedTuple):
-    """Where a robot will be free, in how long, with how much energy of its own, and the route that it meant to
-    drive.
-    """
+    """Where a robot will be free, in how long, with how much energy of its own, and the route that it meant to go."""
 
-    pose: Sequence[float]
+    pose: Pose
     ready_s: float
     energy_j: float
     route: Route
@@ -29,10 +28,11 @@ class Situation(NamedTuple):
     """What has become of a round.
 
     Attributes:
-        level_j: the batteries [sensor], counting the beams that are already released.
+        level_j: the batteries [sensor], counting the rest of the beams that are on.
         left_s: the time in which all must be home.
         pace: a factor on the time of every leg.
-        barred: stops that cannot be used, and `visited` those that need no probe.
+        is_usable: the beams [code_word, stop] that nothing has ruled out since the round began.
+        visited: the stops that need no probe.
         is_urgent: sensors [sensor] that have called for help.
     """
 
@@ -40,27 +40,18 @@ class Situation(NamedTuple):
     level_j: Floats
     left_s: float
     pace: float
-    barred: Collection[int]
+    is_usable: Bools
     visited: Collection[int]
     is_urgent: Bools
 
 
 def replan(whole: RoundProblem, situation: Situation, rng: np.random.Generator, clock: Clock) -> list[Route]:
-    """Return a route for each robot.
-
-    The objective stays that of the whole round: it values the levels at the deadline.
-    """
-    scene = whole.scene
-    is_open = ~np.isin(np.arange(len(scene.stops)), list(situation.barred))
+    """Return a route for each robot. The objective stays that of the whole round: the levels at the deadline."""
+    is_usable = situation.is_usable
     power = whole.power
-    if not is_open.all():
-        power = replace(power, received_w=power.received_w * np.repeat(is_open, np.diff(scene.links.first)))
-    probes = whole.probes
-    is_due = is_open[probes.beams.stop] & ~np.isin(probes.beams.stop, list(situation.visited))
-    if is_due.any():
-        # A full store cannot show what a probe gave it.
-        probed = whole.harvest_w(probes.beams.stop, probes.beams.code_word).argmax(axis=1)
-        is_due &= (situation.level_j < PARAMS.full * whole.batteries.capacity_j)[probed]
+    if not is_usable.all():
+        links_a_stop = np.diff(whole.scene.links.first)
+        power = replace(power, received_w=power.received_w * np.repeat(is_usable, links_a_stop, axis=1))
     problem = replace(
         whole,
         power=power,
@@ -68,9 +59,21 @@ def replan(whole: RoundProblem, situation: Situation, rng: np.random.Generator, 
         objective=replace(whole.objective, is_wanted=whole.objective.is_wanted | situation.is_urgent),
         deadline_s=max(situation.left_s, whole.slot_s),
         motion=replace(whole.motion, drive=whole.motion.drive.slowed(situation.pace)),
-        probes=Probes(probes.beams[is_due], probes.worth_s[is_due]),
-        effort=PARAMS.replan_effort,
+        probes=_probes_still_due(whole, situation),
+        effort=REPLAN.effort,
     )
     poses, ready_s, energy_j, routes = zip(*situation.robots)
     problem = problem.from_poses(np.array(poses, float), np.minimum(ready_s, problem.deadline_s).tolist(), energy_j)
-    return search_routes(problem, rng, clock, known=[route[is_open[route.stop]] for route in routes])
+    known = [route[is_usable[route.code_word, route.stop]] for route in routes]
+    found = search_routes(problem, rng, clock, known=known)
+    return [route[is_usable[route.code_word, route.stop]] for route in found]
+
+
+def _probes_still_due(whole: RoundProblem, situation: Situation) -> Probes:
+    beams = whole.probes.beams
+    is_due = situation.is_usable[beams.code_word, beams.stop] & ~np.isin(beams.stop, list(situation.visited))
+    if is_due.any():
+        # A full store cannot show what a probe gave it.
+        probed = whole.harvest_w(beams.stop, beams.code_word).argmax(axis=1)
+        is_due &= (situation.level_j < REPLAN.full * whole.batteries.capacity_j)[probed]
+    return Probes(beams[is_due], whole.probes.worth_s[is_due])

@@ -8,12 +8,10 @@ import numpy as np
 import shapely
 
 from beamcharge.arrays import Floats
+from beamcharge.live.hardware import Pose
 from beamcharge.live.pace import Leg
 from beamcharge.site.passing import distances_to_lines_m, passing_gap_m, round_others
 from beamcharge.site.scene import Scene
-
-Pose = Sequence[float]
-"""(x_m, y_m, heading_rad)."""
 
 _LEAST_GAP_M = 0.5  # between robots whose size the site does not give
 _SAME_POINT_M = 0.02
@@ -27,15 +25,15 @@ class Way(NamedTuple):
 
 
 class Ways:
-    """Finds ways in one scene."""
+    """Finds ways in one scene. Two robots' centres stay `gap_m` apart."""
 
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        self._gap_m = passing_gap_m(scene.site) if scene.site.robot else _LEAST_GAP_M
+        self.gap_m = passing_gap_m(scene.site) if scene.site.robot else _LEAST_GAP_M
 
-    def pose_of(self, place: int) -> list[float]:
+    def pose_of(self, place: int) -> Pose:
         """Return the pose of a stop or a dock."""
-        return list(self._scene.motion.places[["x", "y", "heading"]][place].tolist())
+        return Pose(*self._scene.motion.places[["x", "y", "heading"]][place].tolist())
 
     def to(self, start: Pose, place: int) -> Way:
         """Return the shortest way to a stop or a dock."""
@@ -61,14 +59,14 @@ class Ways:
         if self._scene.site.robot:
             points = round_others(self._scene, way.points, spots)
         else:
-            gaps_m = np.minimum(self._gap_m, np.hypot(*(spots - way.points[0]).T)) - 1e-9
+            gaps_m = np.minimum(self.gap_m, np.hypot(*(spots - way.points[0]).T)) - 1e-9
             points = (
                 way.points if (distances_to_lines_m(way.points[:-1], way.points[1:], spots) >= gaps_m).all() else None
             )
         if points is None:
             return None
         own = shapely.LineString(points)
-        if any(own.distance(shapely.LineString(path)) < self._gap_m - 1e-6 for path in others if len(path) > 1):
+        if any(own.distance(shapely.LineString(path)) < self.gap_m - 1e-6 for path in others if len(path) > 1):
             return None
         return self._along(points, start, place)
 

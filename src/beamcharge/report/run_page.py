@@ -6,7 +6,7 @@ import numpy as np
 
 from beamcharge.files.atomic import write_files
 from beamcharge.files.exports import plan_files
-from beamcharge.live.rounds import Picture
+from beamcharge.live.picture import Picture
 from beamcharge.report import style
 from beamcharge.report.plan_page import plan_values
 from beamcharge.rounds.plan import Plan

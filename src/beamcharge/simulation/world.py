@@ -142,6 +142,18 @@ class World:
         model_w = scene.predict_w(poses, code_words, errors=scene.errors)
         return landed, mean_w * scene.predict_w(landed, code_words) / (model_w + 1e-30)
 
+    def received_at_w(self, pose: Floats, code_word: int) -> Floats:
+        """Return the mean power [sensor] from a robot that believes itself at any pose, and lands afresh round it.
+
+        The physics is that of where it stands, and the shadowing that of the nearest stop.
+        """
+        scene = self.scene
+        stop = scene.nearest_stops(pose[None])[1]
+        word = np.array([code_word])
+        unlike_physics = self._channel.beams_w(stop, word) * self.gain
+        unlike_physics /= scene.predict_w(scene.poses[stop], word, errors=scene.errors) + 1e-30
+        return (unlike_physics * scene.predict_w(scene.errors.landed(pose[None], self._noise_rng), word))[0]
+
     def play(self, schedule: Schedule) -> tuple[Readings, Outcome]:
         """Play a round with fresh errors and fading. Return what the sensors report, and what really happened."""
         scene = self.scene

@@ -1,0 +1,264 @@
+"""The connection to an MQTT broker: making it, keeping it, and saying exactly why it is refused.
+
+Each connection is a new client, so that nothing that was queued before an outage is sent after it. MQTT 5 is tried
+first, because only there does a broker say that it has denied a message.
+"""
+
+import os
+import queue
+import secrets
+import ssl
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTv5, MQTTv311
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from beamcharge.errors import InputError
+
+_USUAL_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_CONNECT_S = 10.0
+_RETRY_S = 0.5
+_KEEP_ALIVE_S = 10
+_EXPIRY_S = 3  # for a device that has the broker keep its messages while it is away
+_MOST_BYTES = 1_000_000
+_CREDENTIALS = "BEAMCHARGE_MQTT_USERNAME and BEAMCHARGE_MQTT_PASSWORD"
+_OWN_CERTIFICATE = "if it wants a certificate of ours, name the files in BEAMCHARGE_MQTT_CERT and BEAMCHARGE_MQTT_KEY"
+_UNSUPPORTED_VERSION = 132  # MQTT's reason code
+
+
+class Arrival(NamedTuple):
+    """A message, and when it came by `time.monotonic`. One that is too large has an empty payload."""
+
+    topic: str
+    payload: bytes
+    is_retained: bool
+    monotonic_s: float
+
+
+class Broker:
+    """Puts what arrives into a queue. It is no fault if the broker denies the `optional` topics."""
+
+    def __init__(self, address: str, inbox: queue.Queue[Arrival]) -> None:
+        scheme, self._host, self._port = _parsed(address)
+        self._tls = _tls_context() if scheme == "mqtts" else None
+        self.optional: set[str] = set()
+        self._inbox = inbox
+        self._topics: Sequence[str] = ()
+        self._connection: _Connection | None = None
+        self._is_closed = threading.Event()
+        self._keeper = threading.Thread(target=self._keep_connected, name="broker", daemon=True)
+
+    def open(self, topics: Sequence[str]) -> None:
+        """Connect and subscribe, or say why not."""
+        self._topics = topics
+        self._connection = connection = self._connect()
+        if refusal := connection.refusal or "; ".join(self.faults().values()):
+            connection.close()
+            raise InputError(f"cannot use the broker at {self._host}:{self._port}: {refusal}")
+        self._keeper.start()
+
+    def close(self) -> None:
+        """Send what is queued, and disconnect."""
+        self._is_closed.set()
+        if self._connection:
+            self._connection.close()
+
+    def publish(self, topic: str, payload: str) -> None:
+        """Send a message if there is a connection."""
+        if self._connection and self._connection.is_up:
+            self._connection.publish(topic, payload)
+
+    def faults(self) -> dict[str, str]:
+        """Return what is wrong, by the address or the topic that it concerns."""
+        if self._connection and self._connection.is_up:
+            return {topic: text for topic, text in self._connection.denied.copy().items() if topic not in self.optional}
+        return {self._host: f"the broker at {self._host}:{self._port} is gone; trying again"}
+
+    def _connect(self) -> "_Connection":
+        for version in (MQTTv5, MQTTv311):
+            connection = _Connection(version, self._tls, self._topics, self._inbox)
+            connection.open(self._host, self._port)
+            if not connection.may_be_older:
+                break
+        return connection
+
+    def _keep_connected(self) -> None:
+        while not self._is_closed.wait(_RETRY_S):
+            if self._connection and not self._connection.is_up:
+                self._connection.close()
+                self._connection = self._connect()
+
+
+class _Connection:
+    """One client, from its connection to its loss.
+
+    Attributes:
+        refusal: why it could not connect; empty if it could.
+        may_be_older: whether that looked like a broker that knows no MQTT 5.
+        denied: what the broker has denied, in words, by topic.
+    """
+
+    def __init__(
+        self, version: Any, tls: ssl.SSLContext | None, topics: Sequence[str], inbox: queue.Queue[Arrival]
+    ) -> None:
+        self.refusal = "it did not answer"
+        self.may_be_older = False
+        self.denied: dict[str, str] = {}
+        self._topics = topics
+        self._inbox = inbox
+        self._is_answered = threading.Event()
+        self._allowed: set[str] = set()
+        self._topic_of: dict[int, str] = {}
+        self._answers: dict[int, Any] = {}
+        self._lock = threading.Lock()
+        self._uses_tls = tls is not None
+        self._tells_denials = version == MQTTv5
+        name = f"beamcharge-{secrets.token_hex(4)}"
+        self._client = client = Client(CallbackAPIVersion.VERSION2, name, protocol=version, reconnect_on_failure=False)
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = self._on_publish
+        client.on_message = self._on_message
+        client.on_log = self._on_log
+        if user := os.environ.get("BEAMCHARGE_MQTT_USERNAME"):
+            client.username_pw_set(user, os.environ.get("BEAMCHARGE_MQTT_PASSWORD"))
+        if tls:
+            client.tls_set_context(tls)
+
+    @property
+    def is_up(self) -> bool:
+        """Whether messages get through."""
+        return not self.refusal and self._client.is_connected()
+
+    def open(self, host: str, port: int) -> None:
+        """Connect and subscribe, or set `refusal`."""
+        try:
+            self._client.connect(host, port, _KEEP_ALIVE_S)
+        except (OSError, ValueError) as error:
+            self.refusal = _explained(error)
+            return
+        self._client.loop_start()
+        self._is_answered.wait(_CONNECT_S)
+        if self.refusal:
+            self.close()
+
+    def close(self) -> None:
+        """Disconnect."""
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def publish(self, topic: str, payload: str) -> None:
+        """Send at most once, as VDA 5050 asks. Only until a topic is known to be allowed is an answer asked for."""
+        if topic in self._allowed or not self._tells_denials:
+            self._client.publish(topic, payload, qos=0)
+            return
+        properties = Properties(PacketTypes.PUBLISH)
+        properties.MessageExpiryInterval = _EXPIRY_S
+        self._pair(self._client.publish(topic, payload, qos=1, properties=properties).mid, topic=topic)
+
+    def _on_publish(self, _: Client, __: Any, number: int, reason: Any, properties: Any) -> None:
+        if self._tells_denials:
+            self._pair(number, reason=reason)
+
+    def _pair(self, number: int, topic: str | None = None, reason: Any = None) -> None:
+        """Join a message's topic to the broker's answer. Either may be known first."""
+        with self._lock:
+            if topic is not None:
+                self._topic_of[number] = topic
+            else:
+                self._answers = {key: each for key, each in self._answers.items() if abs(key - number) < 100}
+                self._answers[number] = reason
+            if number not in self._topic_of or number not in self._answers:
+                return
+            topic, reason = self._topic_of.pop(number), self._answers.pop(number)
+        if reason.is_failure:
+            self.denied[topic] = f"the broker denies publishing to {topic}: {reason}"
+        else:
+            self._allowed.add(topic)
+            self.denied.pop(topic, None)
+
+    def _on_connect(self, client: Client, _: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if not reason.is_failure:
+            client.subscribe([(topic, 1) for topic in self._topics])
+            return
+        self.may_be_older = reason.value == _UNSUPPORTED_VERSION
+        self.refusal = f"{reason}; check {_CREDENTIALS}"
+        self._is_answered.set()
+
+    def _on_subscribe(self, _: Client, __: Any, number: int, reasons: list[Any], properties: Any) -> None:
+        for topic, reason in zip(self._topics, reasons):
+            if reason.is_failure:
+                self.denied[topic] = f"the broker denies subscribing to {topic}: {reason}"
+        self.refusal = ""
+        self._is_answered.set()
+
+    def _on_log(self, _: Client, __: Any, level: int, text: str) -> None:
+        # Under TLS 1.3 a client's certificate is refused after the handshake, and paho tells of that only here.
+        if level == MQTT_LOG_ERR and "[SSL" in text and not self._is_answered.is_set():
+            self.refusal = f"{text}; {_OWN_CERTIFICATE}"
+            self._is_answered.set()
+
+    def _on_disconnect(self, _: Client, __: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if not self._is_answered.is_set():
+            self.may_be_older = True
+            hint = _OWN_CERTIFICATE if self._uses_tls else "if it wants TLS, use mqtts://"
+            self.refusal = f"it closed the connection; {hint}"
+            self._is_answered.set()
+
+    def _on_message(self, _: Client, __: Any, message: Any) -> None:
+        payload = message.payload if len(message.payload) <= _MOST_BYTES else b""
+        with suppress(queue.Full):
+            self._inbox.put_nowait(Arrival(message.topic, payload, bool(message.retain), time.monotonic()))
+
+
+def _tls_context() -> ssl.SSLContext:
+    paths = {name: os.environ.get(f"BEAMCHARGE_MQTT_{name}") for name in ("CA", "CERT", "KEY")}
+    for name, path in paths.items():
+        if path and not (Path(path).is_file() and os.access(path, os.R_OK)):
+            raise InputError(f"BEAMCHARGE_MQTT_{name} names {path}, which is missing or cannot be read")
+    if paths["KEY"] and not paths["CERT"]:
+        raise InputError("BEAMCHARGE_MQTT_KEY is set, but BEAMCHARGE_MQTT_CERT does not name its certificate")
+    try:
+        context = ssl.create_default_context(cafile=paths["CA"])
+    except ssl.SSLError:
+        raise InputError(f"BEAMCHARGE_MQTT_CA names {paths['CA']}, which holds no certificate in PEM form") from None
+    # Many private authorities lack fields that only newer versions of Python ask for.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if paths["CERT"]:
+        try:
+            context.load_cert_chain(paths["CERT"], paths["KEY"], password="")
+        except ssl.SSLError:
+            cause = "are no certificate with its own key, in PEM form and with no password"
+            raise InputError(f"the files of BEAMCHARGE_MQTT_CERT and BEAMCHARGE_MQTT_KEY {cause}") from None
+    return context
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message}); name its authority's in BEAMCHARGE_MQTT_CA"
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({error.reason}); if it uses none, use mqtt://, and {_OWN_CERTIFICATE}"
+    return str(error)
+
+
+def _parsed(address: str) -> tuple[str, str, int]:
+    """No message repeats the address, which might hold a password."""
+    expected = "--broker: expected mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS"
+    if "@" in address:
+        raise InputError(f"{expected}; put credentials in {_CREDENTIALS}")
+    try:
+        parts = urlsplit(address)
+        if parts.hostname and parts.scheme in _USUAL_PORTS:
+            return parts.scheme, parts.hostname, parts.port or _USUAL_PORTS[parts.scheme]
+    except ValueError:
+        pass
+    raise InputError(expected)

@@ -1,0 +1,418 @@
+"""Keeping the deadline, the battery and the fleet through a round's troubles, on the simulated site."""
+
+import itertools
+import json
+import math
+import time
+
+import numpy as np
+import pytest
+
+import beamcharge as bc
+from beamcharge.campaign.campaign import database_of
+from beamcharge.campaign.record import Record
+from beamcharge.files.logs.messages import Message
+from beamcharge.live import Halt
+from beamcharge.live.pace import Leg, Pace
+from beamcharge.live.simulated.site import Faults
+from benchmarks.faults import Crash, ordeal
+from benchmarks.robot import driven
+from tests.live.sim import TWO
+from tests.support import scattered
+
+FOUR = {"id": list("abcd"), "x": [4, 4, -4, -4], "y": [2, -2, 2, -2], "battery_pct": [3] * 4, "drain_w": [1e-4] * 4}
+
+
+def report(sim, name, percent):
+    sim.site.messages.append(
+        Message("sensors", json.dumps({"sensor": name, "battery_pct": percent}).encode(), sim.site.now_s())
+    )
+
+
+def seconds_near(sim, x_m, since_s=0):
+    return sum(beam.duration_s for beam in sim.picture.played if abs(beam.x_m - x_m) < 2 and beam.time_s >= since_s)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_under_random_faults_and_crashes_every_promise_holds(seed):
+    result = ordeal(seed, num_rounds=4)
+    assert result["num_beams"] > 0
+    assert result["forbidden_s"] <= 2
+    assert result["played_twice"] == 0
+    assert result["battery_share"] <= 1
+    assert sum(each["num_late"] for each in result["rounds"] if not each["has_faulty_fellow"]) == 0
+
+
+def test_slow_legs_and_blocked_stops_make_no_round_late_and_replanning_pays():
+    replanned, cut = (np.array([driven(seed, 2, replans) for seed in range(2)]) for replans in (True, False))
+    assert replanned[..., 0].max() <= 0
+    assert cut[..., 0].max() <= 0
+    assert replanned[..., 1].sum() > cut[..., 1].sum()
+
+
+def test_a_site_is_learned_and_kept_alive_over_its_periods(simulate):
+    x_m, y_m = scattered(5, 8).xy_m.T
+    sim = simulate({"x": x_m, "y": y_m, "drain_w": [1e-4] * 5}, 900, round={"period_s": 2400, "effort": 0.2})
+    sim.run.run(4)
+    learned_w = [sensor["drain_w"] for sensor in sim.campaign.status()["sensors"]]
+    starts = [np.datetime64(each["started"][:-1]) for each in sim.campaign.imports()]
+    assert not sim.site.downtime_s.any()
+    assert learned_w == pytest.approx(sim.site.batteries.drain_w, rel=0.1)
+    assert np.abs(sim.site.batteries.drain_w / 1e-4 - 1).max() > 0.2
+    assert np.diff(starts).astype(int) == pytest.approx(2400, abs=2)
+
+
+def test_a_trip_that_has_become_too_slow_is_called_off_in_time(simulate):
+    sim = simulate({"x": [16], "y": [0]}, 200)
+
+    def crowd():
+        """People keep stepping in its way, each for too short a time to have it given up."""
+        sim.robot.halts = set() if "must leave" in sim.said or sim.elapsed_s % 19 < 1 else {Halt.FIELD_VIOLATION}
+        sim.when(lambda: True, crowd)
+
+    sim.when(lambda: sim.robot.pose.x_m > 3, crowd)
+    sim.run.run(1)
+    assert "must leave to be home in time" in sim.said
+    sim.assert_home_in_time()
+
+
+def test_a_robot_far_slower_than_its_settings_turns_back_on_its_first_leg(simulate):
+    sim = simulate({"x": [20], "y": [0]}, 200, Faults(pace=3))
+    sim.run.run(1)
+    assert sim.transmitter.started == []
+    sim.assert_home_in_time()
+
+
+def test_a_robot_whose_first_leg_could_not_be_timed_is_taken_to_be_slow(simulate):
+    sim = simulate({"x": [8], "y": [0], "capacity_j": [50]}, 300, Faults(pace=2.5))
+    sim.when(lambda: sim.robot.pose.x_m > 3, lambda: sim.robot.halts.add(Halt.PAUSED), 2, sim.robot.halts.clear)
+    sim.run.run(1)
+    assert sim.beaming_s > 60
+    sim.assert_home_in_time()
+
+
+def test_a_slow_robot_turns_back_while_its_battery_can_still_take_it_home(simulate):
+    sim = simulate({"x": [20], "y": [0]}, 2000, Faults(pace=3), charger={"battery_wh": 1.5})
+    sim.run.run(1)
+    assert "must go home on what is left in its battery" in sim.said
+    assert 1 < sim.audit.most_spent_wh.max() <= 1.5
+
+
+def test_a_robot_that_turns_fast_and_drives_slowly_is_not_trusted_on_a_long_leg():
+    pace = Pace()
+    pace.add(Leg(length_m=1, planned_s=7, overhead_s=5), real_s=5)
+    assert pace.factor == 1
+    assert pace.at_most_s(Leg(length_m=10, planned_s=25, overhead_s=5)) >= 50
+
+
+def test_a_robot_is_never_sent_back_to_a_stop_that_was_blocked(simulate):
+    sim = simulate()
+    goals = []
+    go = sim.robot.go
+    sim.robot.go = lambda trip: (goals.append(trip.goal), go(trip))
+    sim.robot._is_blocked = lambda: math.dist(goals[-1][:2], goals[0][:2]) < 0.5
+    sim.run.run(1)
+    assert sum(math.dist(goal[:2], goals[0][:2]) < 0.5 for goal in goals) == 1
+    assert min(seconds_near(sim, 4), seconds_near(sim, -4)) > 10
+
+
+def test_beams_that_are_cut_short_do_not_let_the_robot_overspend_its_battery(simulate):
+    x_m, y_m = scattered(8, 10).xy_m.T
+    sim = simulate({"x": x_m, "y": y_m}, 1200, Faults(pace=1.3), charger={"battery_wh": 2})
+
+    def cut_each_long_beam():
+        sim.robot.pose = sim.robot.pose._replace(heading_rad=sim.robot.pose.heading_rad + 0.2)
+        sim.when(lambda: sim.transmitter.beam is None, lambda: sim.when(sim.in_a_long_beam, cut_each_long_beam))
+
+    sim.when(sim.in_a_long_beam, cut_each_long_beam)
+    sim.run.run(1)
+    assert "moved during a beam" in sim.said
+    assert 1.5 < sim.audit.most_spent_wh[0] <= 2
+
+
+@pytest.mark.parametrize("battery_wh", [None, 10])
+def test_a_robot_comes_home_on_the_charge_that_it_reports(simulate, battery_wh):
+    x_m, y_m = scattered(8, 10).xy_m.T
+    sim = simulate({"x": x_m, "y": y_m}, 1200, charger={"battery_wh": battery_wh})
+    step = sim.site.before_step
+
+    def drain(seconds):
+        step(seconds)
+        sim.robot.battery_share = round(0.25 - sim.audit.spent_wh[0] / 10, 2)
+
+    sim.site.before_step = drain
+    sim.run.run(1)
+    assert sim.beaming_s > 30
+    assert sim.robot.battery_share >= 0.01
+
+
+def test_a_robot_with_a_flat_battery_stays_in_its_dock_until_it_is_charged(simulate):
+    sim = simulate(deadline_s=400)
+    sim.robot.battery_share = 0.02
+    sim.when(lambda: sim.elapsed_s > 100, lambda: setattr(sim.robot, "battery_share", 0.9))
+    sim.run.run(1)
+    assert "its own battery is at 2%" in sim.said
+    assert 100 < sim.beams[0][0] - sim.picture.started_s < 140
+    sim.assert_home_in_time()
+
+
+def test_when_one_of_two_robots_dies_the_other_takes_over_and_keeps_clear_of_it(simulate):
+    sim = simulate(FOUR, 500, charger={"count": 2}, round={"period_s": 900})
+    dead, other = sim.site.robots
+    gaps_m = []
+
+    def measure():
+        gaps_m.append(math.dist(dead.pose[:2], other.pose[:2]))
+        sim.when(lambda: True, measure)
+
+    def die():
+        dead.is_cut_off = dead.is_stuck = sim.transmitter.is_cut_off = True
+        measure()
+
+    sim.when(lambda: math.hypot(*dead.pose[:2]) > 2.5, die)
+    sim.run.run(2)
+    assert [each["round"] for each in sim.picture.rounds] == [1, 2]
+    assert sim.said.count("ALARM: simulated/robot0 is offline") == 1
+    assert min(seconds_near(sim, 4), seconds_near(sim, -4)) > 50
+    assert min(gaps_m) >= 0.8
+    assert "NOT HOME" in sim.run.left_unsafe[0]
+
+
+def test_no_stop_is_planned_beside_a_robot_that_was_given_up(simulate):
+    sim = simulate({"x": [4], "y": [0], "capacity_j": [20]}, 500, charger={"count": 2, "separation_m": 2})
+    dead = sim.robot
+    sim.when(sim.in_a_long_beam, lambda: dead.halts.add(Halt.FATAL_ERROR))
+    sim.run.run(1)
+    late = [pose for time_s, pose, _ in sim.beams if pose != dead.pose and time_s > sim.picture.started_s + 100]
+    assert min(math.dist(pose[:2], dead.pose[:2]) for pose in late) > 2
+
+
+def test_a_robot_that_stayed_docked_is_called_out_when_the_only_one_at_work_dies(simulate):
+    sim = simulate({"x": [4], "y": [0]}, 400, charger={"count": 2}, area={"stops": [[4, 0.7]]})
+    sim.when(lambda: math.hypot(*sim.robot.pose[:2]) > 2, lambda: sim.robot.halts.add(Halt.FATAL_ERROR))
+    sim.run.run(1)
+    assert not sim.picture.plan.chargers[1].stops
+    assert sim.site.transmitters[1].started
+
+
+def test_a_robot_that_was_given_up_is_brought_home_and_works_again_when_it_is_back(simulate):
+    sim = simulate(round={"period_s": 900})
+    sim.when(sim.in_a_long_beam, lambda: sim.robot.halts.add(Halt.EMERGENCY_STOP), 500, sim.robot.halts.clear)
+    sim.run.run(2)
+    assert "round 1 is over: simulated/robot0 NOT HOME" in sim.said
+    assert sim.picture.rounds[1]["charging_s"] > 50
+    assert sim.picture.alarms == []
+    sim.assert_home_in_time()
+
+
+@pytest.mark.parametrize("fault", ["refuses", "is_stuck"])
+def test_a_robot_that_cannot_move_is_tried_ever_more_seldom_and_its_rounds_end(simulate, fault):
+    sim = simulate(round={"period_s": 900})
+    calls = []
+    go = sim.robot.go
+    sim.robot.go = lambda trip: (calls.append(sim.site.now_s()), go(trip))
+    sim.when(sim.in_a_long_beam, lambda: setattr(sim.robot, fault, True))
+    sim.run.run(3)
+    assert sim.said.count("ALARM: simulated/robot0 is stuck") == 1
+    assert len(calls) < 45
+    assert len(sim.picture.rounds) == 3
+
+
+def test_rounds_with_nothing_to_do_do_not_follow_each_other_at_once(simulate):
+    sim = simulate({"x": [500], "y": [0]})
+    began_s = sim.site.now_s()
+    sim.run.run(3)
+    assert sim.site.now_s() - began_s >= 120
+
+
+def test_robots_of_a_fleet_never_touch(simulate):
+    x_m, y_m = scattered(12, 10, 3).xy_m.T
+    sim = simulate({"x": x_m, "y": y_m}, 500, Faults(pace=1.3), charger={"count": 3})
+    gaps_m = []
+
+    def measure():
+        away = [robot.pose[:2] for robot in sim.site.robots if math.hypot(*robot.pose[:2]) > 0.05]
+        gaps_m.extend(math.dist(*pair) for pair in itertools.combinations(away, 2))
+        sim.when(lambda: True, measure)
+
+    measure()
+    sim.run.run(1)
+    assert 0.8 <= min(gaps_m) < 3
+    sim.assert_home_in_time()
+
+
+def crash():
+    raise Crash
+
+
+def test_a_fleet_can_be_changed_after_a_crash_in_the_middle_of_a_round(simulate):
+    sim = simulate()
+    sim.when(sim.in_a_long_beam, crash)
+    with pytest.raises(Crash):
+        sim.run.drive_rounds(1)
+    sim.robot.pose = sim.audit._docks[0]
+    sim.transmitter.switch_off()
+    sim.start([sim.site.fleet()[0]._replace(name="the spare")])
+    sim.run.run(1)
+    assert "simulated/robot0 left the fleet while out" in sim.said
+    assert (sim.picture.rounds[0]["round"], sim.recorded_s > 100) == (2, True)
+
+
+@pytest.mark.parametrize("failure", [bc.InputError("the disk is full"), RuntimeError("a bug")])
+def test_whatever_breaks_the_beam_is_ended_and_the_robot_sent_home(simulate, monkeypatch, failure):
+    sim = simulate()
+
+    def fail(*_):
+        raise failure
+
+    sim.when(sim.in_a_long_beam, lambda: monkeypatch.setattr("beamcharge.live.journal.Journal.store", fail))
+    sim.when(sim.in_a_long_beam, lambda: report(sim, "a", 21))
+    with pytest.raises(type(failure)):
+        sim.run.run(1)
+    assert sim.transmitter.beam is None
+    sim.site.wait(100)
+    assert (math.hypot(*sim.robot.pose[:2]) < 0.01, sim.run.left_unsafe) == (True, [])
+
+
+def test_an_interrupt_with_the_link_down_says_what_it_could_not_make_safe(simulate):
+    sim = simulate()
+
+    def cut_off_and_interrupt():
+        sim.robot.is_cut_off = sim.transmitter.is_cut_off = True
+        sim.run.interrupt()
+
+    sim.when(sim.in_a_long_beam, cut_off_and_interrupt)
+    sim.run.run(1)
+    assert ["MAY STILL BE ON" in sim.run.left_unsafe[0], "NOT HOME" in sim.run.left_unsafe[1]] == [True, True]
+
+
+@pytest.mark.parametrize("is_on_its_way", [True, False])
+def test_a_sensor_that_reports_full_is_charged_no_further(simulate, is_on_its_way):
+    sim = simulate()
+    filled = []
+
+    def fill():
+        sensor = int(sim.robot.pose.x_m < 0)
+        sim.site.level_j[sensor] = 2
+        filled.extend([TWO["x"][sensor], sim.site.now_s()])
+        report(sim, TWO["id"][sensor], 100)
+
+    sim.when((lambda: abs(sim.robot.pose.x_m) > 1) if is_on_its_way else sim.in_a_long_beam, fill)
+    sim.run.run(1)
+    assert seconds_near(sim, *filled) < 5
+    assert not [pose for time_s, pose, _ in sim.beams if abs(pose.x_m - filled[0]) < 2 and time_s > filled[1] + 1]
+    assert seconds_near(sim, -filled[0]) > 100
+
+
+def test_a_sensor_that_is_nearly_empty_is_gone_to_at_once(simulate):
+    sensors = {"x": [3, -6], "y": [0, 0], "battery_pct": [5, 95], "drain_w": [2e-5, 1e-4]}
+    sim = simulate(sensors, 700, round={"effort": 0.2})
+    sim.when(lambda: sim.elapsed_s > 200, lambda: sim.site.level_j.put(1, 0.03))
+    sim.run.run(1)
+    assert "is nearly empty" in sim.said
+    assert not sim.site.downtime_s.any()
+
+
+def test_a_devices_own_rssi_is_not_learned_as_charging_power(simulate):
+    sim = simulate(deadline_s=200)
+
+    def chatter():
+        sim.site.messages += [Message(f"zigbee2mqtt/{name}", b'{"rssi": -67}', sim.site.now_s()) for name in "ab"]
+        sim.when(lambda: True, lambda: None, 3, chatter)
+
+    chatter()
+    sim.run.run(2)
+    assert abs(sim.campaign.status()["rounds"][-1]["gain_db"]) < 6
+    assert "RSSI" in sim.said
+
+
+@pytest.mark.parametrize("step_s", [3600, -100])
+def test_telemetry_keeps_its_place_in_the_round_when_the_hosts_clock_is_corrected(simulate, step_s):
+    sim = simulate()
+    take_messages = sim.site.take_messages
+
+    def restamped():
+        moved = [(json.loads(each.payload), each) for each in take_messages()]
+        return [
+            Message(each.topic, json.dumps(body | {"time": body["time"] + step_s}).encode(), each.time_s + step_s)
+            for body, each in moved
+        ]
+
+    def correct():
+        sim.site.host_ahead_s = lambda: step_s
+        sim.site.take_messages = restamped
+
+    sim.when(lambda: sim.elapsed_s > 70, correct)
+    sim.run.run(1)
+    times_s = {round(sample.time_s) for sample in Record(database_of(sim.campaign)).samples(1)}
+    assert times_s == {1, 61, 121, 181, 241}
+    assert "clock was moved" in sim.said
+
+
+SITE_FILE = """
+[charger]
+dock = [0, 0]
+[robot]
+[round]
+deadline_s = 300
+effort = 0.1
+"""
+
+
+@pytest.fixture
+def edited(simulate, tmp_path, monkeypatch):
+    monkeypatch.setattr("beamcharge.live.files._LOOK_EVERY_S", 0)
+    (tmp_path / "sensors.csv").write_text("id,x,y\na,4,0\nb,-4,1\n")
+    (tmp_path / "site.toml").write_text(SITE_FILE)
+    return simulate(files=True)
+
+
+def test_a_new_zone_counts_at_once(edited, tmp_path):
+    def add_zone():
+        x_m = math.copysign(4, edited.robot.pose.x_m)
+        outline = [[x_m - 2, -2], [x_m + 2, -2], [x_m + 2, 3], [x_m - 2, 3]]
+        (tmp_path / "site.toml").write_text(f"{SITE_FILE}[[area.zones]]\noutline = {outline}\nlimit_w_m2 = 0.5")
+        edited.audit.zones = list(bc.read_site(tmp_path / "site.toml").area.zones)
+
+    edited.when(edited.in_a_long_beam, add_zone)
+    edited.run.run(1)
+    assert 0 < edited.audit.longest_forbidden_s.max() <= 2.01
+    assert "the files were edited" in edited.said
+    assert edited.recorded_s > 100
+
+
+def test_an_edit_takes_effect_at_the_next_round(edited, tmp_path):
+    edited.when(edited.in_a_long_beam, lambda: (tmp_path / "site.toml").write_text(SITE_FILE.replace("300", "150")))
+    edited.run.run(2)
+    assert [each["home_s"] > 150 for each in edited.picture.rounds] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("site.toml", "[round"),
+        ("site.toml", SITE_FILE.replace("dock =", "num_antennas = 4\ndock =")),
+        ("site.toml", SITE_FILE.replace("dock =", "count = 2\ndock =")),
+        ("site.toml", SITE_FILE + "[area]\nobstacles = [[[-1, -1], [1, -1], [1, 1], [-1, 1]]]"),
+        ("sensors.csv", "id,x,y\na,4"),
+    ],
+    ids=["syntax", "another array", "another fleet", "the dock in a wall", "a short row"],
+)
+def test_a_broken_edit_is_one_alarm_and_the_old_settings_stay(edited, tmp_path, name, text):
+    before = (tmp_path / name).read_text()
+    edited.when(edited.in_a_long_beam, lambda: (tmp_path / name).write_text(text))
+    edited.run.run(3)
+    assert edited.said.count("ALARM: an edit cannot be used") == 1
+    assert (len(edited.picture.alarms), edited.picture.rounds[2]["charging_s"] > 50) == (1, True)
+    time.sleep(0.01)
+    (tmp_path / name).write_text(before)
+    edited.run.run(1)
+    assert edited.picture.alarms == []
+
+
+def test_simulated_rounds_stay_out_of_a_real_record(simulate):
+    sim = simulate()
+    sim.campaign.plan(sim.sensors)
+    sim.campaign.observe([{"sensor": "a", "battery_pct": 40}])
+    with pytest.raises(bc.InputError, match="real site's record"):
+        sim.start()
