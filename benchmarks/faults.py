@@ -172,6 +172,7 @@ class Ordeal:
             self._close_round(self._round)
             self._round = None
         assert self._round is None or picture.now_s < self._round + 10 * DEADLINE_S, "a round does not end"
+        assert len(picture.events) < 20 or picture.events[-20][0] < picture.events[-1][0] - 1, "it loops fast"
 
     def _drawn(self, started_s):
         kind = KINDS[self.rng.integers(len(KINDS))] if self.rng.random() < 0.8 else "crash"

@@ -43,6 +43,10 @@ def test_under_random_faults_and_crashes_every_promise_holds(seed):
     assert sum(each["num_late"] for each in result["rounds"] if not each["has_faulty_fellow"]) == 0
 
 
+def test_a_robot_that_cannot_play_what_was_replanned_does_not_have_it_replanned_again_at_once():
+    assert ordeal(1155, num_rounds=1)["num_beams"] > 0
+
+
 def test_slow_legs_and_blocked_stops_make_no_round_late_and_replanning_pays():
     replanned, cut = (np.array([driven(seed, 2, replans) for seed in range(2)]) for replans in (True, False))
     assert replanned[..., 0].max() <= 0

@@ -86,6 +86,8 @@ class ReplanParams(Params):
     """A delay of under this share of the time left is taken off the beams evenly. A longer one is replanned."""
     gained_share: Share = 0.15
     """Time in hand is worth a replan once it is this share of the round."""
+    least_gap_s: Positive = 10.0
+    """Being ahead or behind calls for no replan so soon after the last, which may be what the robot cannot follow."""
     thinking_s: Positive = 1.2
     effort: Positive = 0.25
     """A replan starts from the rest of the route, and the robot waits for it, so a short search will do."""

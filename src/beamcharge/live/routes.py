@@ -1,5 +1,6 @@
 """Keeping the fleet's routes fit for the time that is left: by trimming them, or by planning the rest again."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -53,6 +54,7 @@ class Routes:
         self._why: str | None = None
         self._is_allowed = np.ones(problem.scene.shape[1::-1], bool)
         self._has_new_zones = False
+        self._replanned_s = -math.inf
         self._spare_s = [reckoning.spare_time_s(charger, pace=1.0) for charger in chargers]
 
     def spoil(self, why: str) -> None:
@@ -73,9 +75,12 @@ class Routes:
         slot_s = self._problem.slot_s
         spare_s = self._reckoning.spare_time_s(charger, memory.pace.factor)
         tolerance_s = REPLAN.trimmed_share * max(self._reckoning.left_s(charger), 0) + 2 * DRIVING.margin_s
-        if spare_s < -tolerance_s and route.num_slots.sum() * slot_s > REPLAN.worth_cutting_s:
+        is_behind = spare_s < -tolerance_s and route.num_slots.sum() * slot_s > REPLAN.worth_cutting_s
+        is_ahead = spare_s > max(self._spare_s[charger.number], 0) + REPLAN.gained_share * self._problem.deadline_s
+        may_replan = self._link.now_s() - self._replanned_s >= REPLAN.least_gap_s
+        if may_replan and is_behind:
             self.spoil(f"{charger.name} is {-spare_s:.0f} s behind")
-        elif spare_s > max(self._spare_s[charger.number], 0) + REPLAN.gained_share * self._problem.deadline_s:
+        elif may_replan and is_ahead:
             self.spoil(f"{charger.name} is ahead")
         if not self.replan_if_spoilt() and spare_s < 0:
             memory.route = _trimmed(route, int(route.num_slots.sum() + spare_s // slot_s))
@@ -88,6 +93,7 @@ class Routes:
             return False
         self._tell(f"replanning, since {why}")
         self.num_replans += 1
+        self._replanned_s = self._link.now_s()
         # The simulated clock stands still while we think, and a seed must give one result there.
         thinking_s = 0.0 if self._link.is_simulated else REPLAN.thinking_s
         reckoning = self._reckoning
