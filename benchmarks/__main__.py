@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import downtime, faults, hall, kernels, learning, orienteering, plans, quirks, robot
+from benchmarks import downtime, faults, field_trial, hall, kernels, learning, orienteering, plans, quirks, robot
 
 ALL = [
     kernels.greedy,
@@ -14,11 +14,14 @@ ALL = [
     plans.floors,
     orienteering.orienteering,
     robot.robot,
+    robot.focusing,
     robot.live,
     faults.faults,
     robot.chores,
     hall.hall,
+    hall.focused_hall,
     quirks.quirks,
+    field_trial.field_trial,
     learning.field,
     learning.paper,
     learning.long_campaign,

@@ -10,6 +10,7 @@ import multiprocessing
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,7 @@ SITE = bc.Site(
 
 class Hall:
     def __init__(self, seed):
+        self.words = math.sqrt(10**0.6 / 8) * CODEBOOK
         self.reflection = REFLECTION
         self.front_to_back_db = FRONT_TO_BACK_DB
         self.rng = rng = np.random.default_rng([seed, 14])
@@ -57,6 +59,10 @@ class Hall:
         self.gain_db = 2 + rng.normal(0, 2, NUM_SENSORS)
         self.facing_rad = rng.uniform(0, math.tau, NUM_SENSORS)
         self.drain_w = 2e-5 * rng.lognormal(0, 0.5, NUM_SENSORS)
+
+    def use_words(self, charger):
+        """Take the words of a plan's charger, each with its power."""
+        self.words = math.sqrt(charger.tx_power_w) * (np.array(charger.codebook) @ [1, 1j])
 
     def received_w(self, poses):
         """Return the power [pose, code_word, sensor], from the direct wave and those reflected once."""
@@ -79,7 +85,7 @@ class Hall:
             pattern = 10 ** ((self.gain_db + self.front_to_back_db / 2 * (off_boresight - 1)) / 20)
             spreading = WAVELENGTH_M / (4 * np.pi * distance_m)
             channel = channel + amplitude * pattern * spreading * np.exp(-2j * np.pi * distance_m / WAVELENGTH_M)
-        return 10**0.6 / 8 * np.abs(np.einsum("pns,wn->pws", channel, CODEBOOK)) ** 2
+        return np.abs(np.einsum("pns,wn->pws", channel, self.words)) ** 2
 
     def mean_w(self, poses):
         """Return the same as a mean over the robot's errors, by the six-point rule."""
@@ -129,14 +135,16 @@ def visits_of(plan):
     return [(stop.pose, [(beam.code_word, beam.start_s, beam.duration_s) for beam in stop.beams]) for stop in stops]
 
 
-def campaign_in(seed, num_rounds=20, effort=0.4):
+def campaign_in(seed, num_rounds=20, effort=0.4, beams="steered"):
     """Return each round's utility for the learner, the plain method and our planner told the truth; and the
     drains' errors.
     """
     hall = Hall(seed)
-    site = SITE.replace(round={"effort": effort})
+    site = SITE.replace(round={"effort": effort}, charger={"beams": beams})
     first = hall.sensors(hall.fresh_batteries_j(0))
     scene = Scene(first, site)
+    radio = scene.propagation.transmitter
+    hall.words = math.sqrt(radio.power_w) * radio.codebook
     truth = Estimate(hall.mean_w(scene.poses), drain_w=hall.drain_w)
     poses, owners = poses_round(
         hall.points[:, :2], 0.45, lambda xy: 0.4 < xy[0] < WIDTH_M - 0.4 and 0.4 < xy[1] < DEPTH_M - 0.4
@@ -161,9 +169,9 @@ def campaign_in(seed, num_rounds=20, effort=0.4):
     return np.transpose(utilities), np.abs(drains_w / hall.drain_w - 1)
 
 
-def hall():
+def hall(beams="steered"):
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        utilities, drain_errors = map(np.array, zip(*pool.map(campaign_in, range(10))))
+        utilities, drain_errors = map(np.array, zip(*pool.map(partial(campaign_in, beams=beams), range(10))))
     for name, rounds in {"11-20": slice(10, None), "1-20": slice(None)}.items():
         ours, plain, told = utilities[..., rounds].sum(axis=2).T
         yield (
@@ -173,3 +181,7 @@ def hall():
         )
     shown = f"median {100 * np.median(drain_errors):.1f} %; {100 * np.mean(drain_errors < 0.1):.0f} % within 10 %"
     yield "Error of the drains after three rounds", f"{shown}; worst {100 * drain_errors.max():.0f} %"
+
+
+def focused_hall():
+    yield from hall("focused")

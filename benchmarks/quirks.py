@@ -110,8 +110,9 @@ class QuirkySite:
     def play(self, plan):
         """Play a period. Return its log, and each sensor's seconds down."""
         net_w = -self.drain_w(self.now_s + np.arange(PERIOD_S))
+        self.hall.use_words(plan.chargers[0])
         for pose, beams in visits_of(plan):
-            harvest_w = 0.5 * self.received_w(np.array([pose]) + self.rng.normal(0, 0.05, 3))[0]
+            harvest_w = self.harvest_w(self.received_w(np.array([pose]) + self.rng.normal(0, 0.05, 3))[0])
             for word, start_s, duration_s in beams:
                 net_w[round(start_s) : round(start_s) + round(duration_s)] += harvest_w[word]
         levels_j, is_down = [], []
@@ -127,6 +128,9 @@ class QuirkySite:
 
     def received_w(self, poses):
         return self.hall.received_w(poses)[..., : len(self.ids)]
+
+    def harvest_w(self, received_w):
+        return 0.5 * received_w
 
     def _log(self, sensor, levels_j, is_down):
         gauge = self.gauges[sensor]

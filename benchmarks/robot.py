@@ -55,6 +55,32 @@ def robot():
     yield "A real robot, 1,000 sensors", f"{seconds:.0f} s"
 
 
+def focusing():
+    """Focused beams against steered ones and against one antenna, by the referee where it can judge."""
+    layouts = {"35 sensors": scattered(35, 23, 11, z=np.random.default_rng(11).uniform(0.3, 1.3, 35))}
+    layouts |= {"the Intel lab": bc.read_sensors(INTEL)} if INTEL.exists() else {}
+    one = {"charger": {"num_antennas": 1, "num_code_words": 1}, "antenna": {"gain_dbi": 6, "beamwidth_deg": 70}}
+    kinds = {"steered": {}, "one 6 dBi antenna": one, "focused": {"charger": {"beams": "focused"}}}
+    kinds["with 3-bit phases alone"] = {"charger": {"beams": "focused", "phase_only": True, "phase_bits": 3}}
+    for name, sensors in layouts.items():
+        plans = {kind: bc.plan_round(sensors, robot_site(3600, **tables)) for kind, tables in kinds.items()}
+        judged = f"; referee {refereed_utility(plans['focused'].to_dict(), 200):.1f}" if INTEL.exists() else ""
+        yield f"Focusing, {name}", ", ".join(f"{kind} {plan.utility:.1f}" for kind, plan in plans.items()) + judged
+    for error in (0.05, 0.25):
+        ratios = []
+        for seed in range(100, 112):
+            rng = np.random.default_rng(seed)
+            count = int(rng.integers(3, 25))
+            sensors = scattered(count, rng.uniform(5, 25), seed, z=rng.uniform(0.2, rng.uniform(0.6, 2.5), count))
+            tables = {"robot": {"position_error_m": error, "heading_error_rad": error}, "round": {"effort": 0.2}}
+            site = robot_site(rng.choice([600, 1800]), area={"min_distance_m": rng.uniform(0.4, 1.2)}, **tables)
+            steered, focused = (
+                bc.plan_round(sensors, site.replace(charger={"beams": kind})) for kind in ("steered", "focused")
+            )
+            ratios.append(focused.utility / steered.utility)
+        yield f"Focused over steered on 12 random sites, errors of {error}", f"{min(ratios):.2f}x to {max(ratios):.2f}x"
+
+
 def driven(seed, num_rounds, replans, num_sensors=10, deadline_s=400):
     """Return each round's lateness and utility. Every round starts on the same low batteries."""
     site = robot_site(deadline_s, round={"effort": 0.1})

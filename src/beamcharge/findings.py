@@ -29,6 +29,7 @@ class Kind(StrEnum):
     LEVEL_IN_DOUBT = "level_in_doubt"
     DRAIN_IN_DOUBT = "drain_in_doubt"
     GAIN_IN_DOUBT = "gain_in_doubt"
+    MOVED = "moved"
 
 
 class Severity(StrEnum):

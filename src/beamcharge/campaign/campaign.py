@@ -22,8 +22,9 @@ from beamcharge.files.logs.reading import read_log
 from beamcharge.files.tables.table import TableSource
 from beamcharge.learning.field.learner import ResumableFieldLearner
 from beamcharge.planners.clock import Clock, Progress, quiet
-from beamcharge.planners.plan_round import Request, make_plan, scene_for
+from beamcharge.planners.plan_round import Request, check_plannable, make_plan, scene_for
 from beamcharge.rounds.plan import Plan
+from beamcharge.site.codebook import with_codebook
 from beamcharge.site.hardware import transmitter_of
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, reprojected
@@ -31,6 +32,7 @@ from beamcharge.site.settings import Site, Telemetry
 from beamcharge.times import Time, checked_time, in_words
 
 _ARRAY_KEYS = ("frequency_mhz", "num_antennas", "spacing_m", "num_code_words", "height_m")
+_SHIFTER_KEYS = ("phase_only", "phase_bits")
 
 
 class Campaign:
@@ -84,7 +86,7 @@ class Campaign:
         start = checked_time(at, "at")
         clock = Clock.started(time_limit_s)
         sensors = _in_the_frame(database, sensors, site)
-        scene = scene_for(sensors, site, progress)
+        check_plannable(sensors, site)
         inputs = Inputs(sensors, site, seed, start)
         for attempt in itertools.count():
             with database.reading():
@@ -95,9 +97,12 @@ class Campaign:
                     plan = record.plan(record.latest_round)
                     break
                 replay = Replay.of(record, progress)
+                database.last_scene = None  # a large site has no room for two
+                located = replay.known.with_places(sensors, site)
+                scene = scene_for(located, _with_kept_words(database, site), progress)
                 learner = replay.learner(record, scene, start.timestamp() if start else math.nan)
                 last_import = record.last_import
-            believed = Believed.of(sensors, site, learner)
+            believed = Believed.of(located, site, learner)
             request = Request(None, seed, number, clock, progress, start)
             plan = make_plan(scene, believed.sensors, believed.estimate, request)
             with database.writing():
@@ -106,8 +111,10 @@ class Campaign:
                 is_current = _state_of(record, attempt) == before
                 if is_current:
                     record.store_plan(plan, inputs.digest(), start, last_import)
+                    record.keep_scene(record.plan(number), scene)
                     database.store_setting("site", _as_json(site))
                     database.store_setting("origin", json.dumps(scene.origin))
+                    database.store_setting("array", json.dumps(_array_of(scene.site)))
             replay.cache(database)
             if is_current:
                 return plan
@@ -203,10 +210,16 @@ class Campaign:
     def _check_array(self, site: Site) -> None:
         was = self._database.setting("array")
         now = _array_of(site)
+        was_focused = was.get("beams") == "focused"
         changes = [
             f"charger.{key} was {was[key]:g} and is now {now[key]:g}" for key in _ARRAY_KEYS if was[key] != now[key]
         ]
-        if changes or not np.allclose(was["codebook"], now["codebook"], rtol=0, atol=1e-9):
+        if was_focused != (site.charger.beams == "focused"):
+            changes.append(f'charger.beams was "{"focused" if was_focused else "steered"}"')
+        elif was_focused:
+            changes += [f"charger.{key} has changed" for key in _SHIFTER_KEYS if was[key] != now[key]]
+        are_both_known = was["codebook"] is not None and now["codebook"] is not None
+        if changes or (are_both_known and not np.allclose(was["codebook"], now["codebook"], rtol=0, atol=1e-9)):
             cause = "; ".join(changes) or "the codebook has changed"
             raise InputError(
                 f"{self._database.path}: {cause}. Its readings belong to the old array and codebook: start a "
@@ -225,15 +238,23 @@ def use_site(campaign: Campaign, site: Site) -> None:
     campaign._site = site
 
 
-def learner_of(campaign: Campaign, scene: Scene) -> ResumableFieldLearner:
-    """Return a learner for a scene that knows all that a campaign has taught."""
+def with_words_of(campaign: Campaign, site: Site) -> Site:
+    """Return a site with the focused words that a campaign began with, if it has any."""
+    return _with_kept_words(database_of(campaign), site)
+
+
+def learner_of(
+    campaign: Campaign, sensors: Sensors, site: Site, progress: Progress
+) -> tuple[Scene, ResumableFieldLearner]:
+    """Return a scene as a campaign would lay it out, and a learner for it that knows all that has been taught."""
     database = database_of(campaign)
     with database.reading():
         record = Record(database)
         replay = Replay.of(record, quiet)
+        scene = scene_for(replay.known.with_places(sensors, site), _with_kept_words(database, site), progress)
         learner = replay.learner(record, scene)
     replay.cache(database)
-    return learner
+    return scene, learner
 
 
 def in_the_frame_of(campaign: Campaign, sensors: Sensors) -> Sensors:
@@ -262,6 +283,20 @@ def _as_json(site: Site) -> str:
 
 
 def _array_of(site: Site) -> dict[str, Any]:
-    codebook = transmitter_of(site).codebook
-    array = {key: getattr(site.charger, key) for key in _ARRAY_KEYS}
-    return array | {"codebook": [codebook.real.tolist(), codebook.imag.tolist()]}
+    """Return what gives readings their meaning. Focused words are None until the first round has designed them."""
+    charger = site.charger
+    array: dict[str, Any] = {key: getattr(charger, key) for key in _ARRAY_KEYS}
+    if charger.beams == "focused":
+        array |= {"beams": "focused", "phase_only": bool(charger.phase_only), "phase_bits": charger.phase_bits}
+        if charger.codebook is None:
+            return array | {"codebook": None}
+    words = transmitter_of(site).unit_words
+    return array | {"codebook": [words.real.tolist(), words.imag.tolist()]}
+
+
+def _with_kept_words(database: Database, site: Site) -> Site:
+    stored = database.setting("array")["codebook"]
+    if site.charger.beams != "focused" or site.charger.codebook is not None or stored is None:
+        return site
+    real, imaginary = np.array(stored)
+    return with_codebook(site, real + 1j * imaginary)

@@ -29,6 +29,7 @@ class Database:
     def __init__(self, path: Path, create_with: dict[str, str] | None) -> None:
         """Open the file; if it is new and `create_with` gives its first settings, make it."""
         self.path = path
+        self.last_scene: tuple[Any, Any] | None = None  # for the record, which lasts only one transaction
         if create_with is None and not path.exists():
             raise InputError(f"{path}: there is no such campaign; start it with `beamcharge plan --campaign`")
         with self._explained():

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -30,7 +30,6 @@ class Record:
     def __init__(self, database: Database) -> None:
         self.database = database
         self._plan: Plan | None = None
-        self._scene: tuple[Any, Scene] | None = None
 
     @cached_property
     def imports(self) -> list[Import]:
@@ -80,10 +79,15 @@ class Record:
 
     def scene(self, plan: Plan) -> Scene:
         """Return the scene of a plan. Rounds in a row mostly share one."""
-        layout = (plan.site, [(sensor.id, sensor.x_m, sensor.y_m, sensor.z_m) for sensor in plan.sensors])
-        if self._scene is None or self._scene[0] != layout:
-            self._scene = (layout, scene_of(plan))
-        return self._scene[1]
+        database = self.database
+        if database.last_scene is None or database.last_scene[0] != _layout_of(plan):
+            self.keep_scene(plan, scene_of(plan))
+        assert database.last_scene
+        return cast(Scene, database.last_scene[1])
+
+    def keep_scene(self, plan: Plan, scene: Scene) -> None:
+        """Remember a plan's scene while the file is open."""
+        self.database.last_scene = (_layout_of(plan), scene)
 
     def imports_of(self, number: int) -> list[Import]:
         """Return the imports that may have rows of a round."""
@@ -229,3 +233,8 @@ class Record:
         self._plan = None
         for name in ("imports", "latest_round", "spans"):
             vars(self).pop(name, None)
+
+
+def _layout_of(plan: Plan) -> tuple[Any, ...]:
+    places = [(one.id, one.x_m, one.y_m, one.z_m, one.listed_m, one.place_doubt_m) for one in plan.sensors]
+    return plan.site, places

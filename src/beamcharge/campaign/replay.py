@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from beamcharge.arrays import Floats, Records
 from beamcharge.campaign import checks, schema
 from beamcharge.campaign.database import Database
 from beamcharge.campaign.joining import Driven, readings_of
@@ -25,6 +26,7 @@ from beamcharge.fingerprint import package_digest
 from beamcharge.learning.field.corrections import Belief
 from beamcharge.learning.field.learner import ResumableFieldLearner
 from beamcharge.learning.field.levels import Occasion
+from beamcharge.learning.places.whereabouts import facing_is_clear, mean_patterns
 from beamcharge.learning.protocol import Readings
 from beamcharge.learning.stores.belief import recent_drain
 from beamcharge.planners.clock import Progress
@@ -102,7 +104,7 @@ class Replay:
             "level_j": outlook.level_j,
             "level_doubt_j": np.where(np.isnan(outlook.level_j), np.nan, outlook.level_doubt_j),
             "is_down": outlook.is_down,
-        }
+        } | _found(scene, learner.knowledge.whereabouts)
         rows = [
             {"id": name} | {key: None if math.isnan(value) else value for key, value in zip(columns, values)}
             for name, *values in zip(scene.ids, *(column.tolist() for column in columns.values()))
@@ -129,6 +131,8 @@ class Replay:
             findings = checks.of_powers(driven, driven.powers([], samples), site_gain_db)
             samples = checks.without_doubted_powers(samples, findings)
             occasion = replace(occasion, watched_s=float(driven.played.end_s.max(initial=0)))
+        if driven.is_logged:
+            occasion = replace(occasion, poses=driven.poses)
         readings = readings_of(record, driven, samples)
         foresight = _foresight(scene, readings, learner.belief())
         learner.observe_on(occasion, readings)
@@ -137,6 +141,21 @@ class Replay:
             | {"findings": [finding.to_dict() for finding in findings]}
         )
         self.known = self.known.updated(scene, learner.knowledge, occasion.start_s)
+
+
+def _found(scene: Scene, known: Records) -> dict[str, Floats]:
+    """Return the columns of a status that say where each sensor was found. NaN is for what has not been."""
+    if not len(known):
+        return {}
+    is_sighted = known["num_sightings"] > 0
+    place = np.where(is_sighted[:, None], known["place"], np.nan)
+    _, towards_x, towards_y = np.where(facing_is_clear(known), mean_patterns(known).T, np.nan)
+    return dict(zip(("x_m", "y_m", "z_m"), place.T)) | {
+        "place_doubt_m": np.where(is_sighted, known["doubt_m"], np.nan),
+        "off_listed_m": np.linalg.norm(place - scene.listed, axis=1),
+        "facing_rad": np.arctan2(towards_y, towards_x),
+        "front_to_back_db": 2 * NEPER_DB * np.hypot(towards_x, towards_y),
+    }
 
 
 def _bases(record: Record) -> Iterator[tuple[int, str]]:

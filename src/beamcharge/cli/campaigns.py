@@ -1,6 +1,7 @@
 """The commands of a campaign that is driven by hand: observe, status, imports, withdraw and rehearse."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,8 @@ from beamcharge.cli.options import CampaignFile, Encoding
 from beamcharge.errors import counted, some_of
 from beamcharge.files.atomic import write_files
 from beamcharge.times import checked_time
+
+_MOST_FOUND = 8  # those farthest from their listed places; --json has all
 
 AsJson = Annotated[bool, Option("--json", help="Print all of it as JSON.")]
 
@@ -80,10 +83,23 @@ def show_learned(state: dict[str, Any]) -> None:
     )
     drains = ", ".join(f"{each['id']} ({1e6 * each['drain_w']:.3g} uW)" for each in hungriest[:3])
     entry("Most drain", drains or "no battery has reported")
+    if "x_m" in state["sensors"][0]:
+        found = sorted(
+            (each for each in state["sensors"] if each["x_m"] is not None), key=lambda each: -each["off_listed_m"]
+        )
+        entry(
+            "Found", f"{len(found)} of {counted(len(state['sensors']), 'sensor')}", *map(_as_found, found[:_MOST_FOUND])
+        )
     entry("Changed", some_of(last["changed"]) or "none")
     entry("Silent", some_of(last["silent"]) or "none")
     for warning in state["warnings"]:
         entry("Warning", warning["text"])
+
+
+def _as_found(sensor: dict[str, Any]) -> str:
+    place = f"({sensor['x_m']:.2f}, {sensor['y_m']:.2f}, {sensor['z_m']:.2f}) +- {sensor['place_doubt_m']:.2f} m"
+    facing = "" if sensor["facing_rad"] is None else f", facing {math.degrees(sensor['facing_rad']) % 360:.0f} degrees"
+    return f"{sensor['id']} at {place}, {sensor['off_listed_m']:.2f} m from its listed place{facing}"
 
 
 def imports(campaign: CampaignFile, as_json: AsJson = False) -> None:

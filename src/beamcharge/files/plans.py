@@ -5,7 +5,7 @@ from pathlib import Path
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import PathLike
 from beamcharge.files.text import decode, naming, parse_json, read_bytes
-from beamcharge.rounds.plan import ROBOT_FORMAT, Plan
+from beamcharge.rounds.plan import FOCUSED_FORMAT, Plan
 
 
 def read_plan(path: PathLike) -> Plan:
@@ -18,8 +18,8 @@ def read_plan(path: PathLike) -> Plan:
             raise InputError(f"{error}; a plan.json is wanted") from None
         if not isinstance(content, dict) or not isinstance(content.get("format"), int):
             raise InputError("not a plan: it has no format number; a plan.json is wanted")
-        if content["format"] > ROBOT_FORMAT:
+        if content["format"] > FOCUSED_FORMAT:
             raise InputError(
-                f"plan format {content['format']} is newer than this release's {ROBOT_FORMAT}: upgrade beamcharge"
+                f"plan format {content['format']} is newer than this release's {FOCUSED_FORMAT}: upgrade beamcharge"
             )
         return Plan.checked(content)

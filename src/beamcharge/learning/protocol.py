@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
+from beamcharge.rounds.estimates import physics_estimate
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.batteries import Batteries
@@ -75,7 +76,7 @@ class NoLearning:
     """Trusts the physics and ignores all readings."""
 
     def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
-        self._estimate = Estimate(scene.model_w)
+        self._estimate = physics_estimate(scene)
 
     def estimate(self, batteries: Batteries) -> Estimate:
         """Return the physics' table."""

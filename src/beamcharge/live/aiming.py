@@ -69,8 +69,8 @@ class Aim:
 
     def request(self, beam_id: str, code_word: int, duration_s: float) -> Beam:
         """Return what a transmitter needs to play a word."""
-        weights = tuple(self._radio.codebook[code_word].tolist())
-        return Beam(beam_id, code_word, weights, float(self._radio.power_w), duration_s)
+        weights = tuple(self._radio.unit_words[code_word].tolist())
+        return Beam(beam_id, code_word, weights, float(self._radio.word_powers_w[code_word]), duration_s)
 
     def _worth(self, pose: Floats, served: np.ndarray, wanted_w: Floats) -> Floats:
         words = np.arange(len(self._radio.codebook))

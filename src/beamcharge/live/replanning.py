@@ -76,4 +76,4 @@ def _probes_still_due(whole: RoundProblem, situation: Situation) -> Probes:
         # A full store cannot show what a probe gave it.
         probed = whole.harvest_w(beams.stop, beams.code_word).argmax(axis=1)
         is_due &= (situation.level_j < REPLAN.full * whole.batteries.capacity_j)[probed]
-    return Probes(beams[is_due], whole.probes.worth_s[is_due])
+    return whole.probes.where(is_due)

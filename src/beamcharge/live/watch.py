@@ -55,15 +55,16 @@ class Watch:
         site = self._planned.scene.site
         if now_s - self._reckoned_at_s >= may_lag_s:
             self._reckoned_at_s = now_s
-            occasion = replace(self._occasion, watched_s=now_s - self._started_s)
-            self._stores = self.learner.stores_after(occasion, self._readings(playing))
+            driven = self._planned.as_played(self._beams + self._from_the_start(playing))
+            occasion = replace(self._occasion, watched_s=now_s - self._started_s, poses=driven.poses)
+            self._stores = self.learner.stores_after(occasion, self._readings(driven))
         on_the_clock_s = self._occasion.start_s + now_s - self._started_s
         return outlook(self._stores, self.listed, on_the_clock_s, site.round.period_s or site.round.deadline_s)
 
     def _from_the_start(self, beams: Sequence[PlayedBeam]) -> list[PlayedBeam]:
         return [beam._replace(time_s=beam.time_s - self._started_s) for beam in beams]
 
-    def _readings(self, playing: Sequence[PlayedBeam]) -> Readings:
+    def _readings(self, driven: Driven) -> Readings:
         """Return the round so far. Powers teach only the channel, which waits until the round is over."""
         ids = self._planned.scene.ids
         no_beams = np.zeros(0, np.int64)
@@ -74,7 +75,7 @@ class Watch:
             received_w=no_powers,
             samples=no_powers,
             xy_m=np.zeros((0, 2)),
-            played=self._planned.as_played(self._beams + self._from_the_start(playing)).played,
+            played=driven.played,
             start=self.listed,
             end_j=np.full(len(ids), np.nan),
             levels=levels_of(ids, self._samples),

@@ -11,7 +11,7 @@ from beamcharge.arrays import Floats
 from beamcharge.planners.reach import why_out_of_reach
 from beamcharge.rounds.chances import chances_of
 from beamcharge.rounds.gaps import gap_chances
-from beamcharge.rounds.plan import IDEAL_FORMAT, ROBOT_FORMAT, Plan, with_history
+from beamcharge.rounds.plan import FOCUSED_FORMAT, IDEAL_FORMAT, ROBOT_FORMAT, Plan, with_history
 from beamcharge.rounds.playback import Outcome
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Schedule, visit_starts
@@ -40,7 +40,7 @@ def described(
     columns = _sensor_columns(problem, given, outcome)
     content = {
         **heading,
-        "format": ROBOT_FORMAT if site.robot else IDEAL_FORMAT,
+        "format": _format_of(site),
         "deadline_s": problem.deadline_s,
         "coherent": site.charger.coherent,
         "utility": round_utility(problem.objective.curve, problem.batteries, outcome.end_j, problem.deadline_s),
@@ -62,6 +62,12 @@ def described(
         _add_lonlat([*content["sensors"], *stops], scene.origin)
     history_pct = np.rint(100 * outcome.history_j / given.capacity_j).astype(np.uint8)
     return with_history(Plan.model_validate(content), history_pct)
+
+
+def _format_of(site: Site) -> int:
+    if site.charger.beams == "focused":
+        return FOCUSED_FORMAT
+    return ROBOT_FORMAT if site.robot else IDEAL_FORMAT
 
 
 def _every_setting(site: Site) -> dict[str, Any]:
@@ -171,8 +177,9 @@ def _outlook(problem: RoundProblem, outcome: Outcome, period_s: float) -> dict[s
 
 
 def _sensor_rows(problem: RoundProblem, sensors: Sensors, columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    scene = problem.scene
     causes = why_out_of_reach(problem)
-    capacitors = capacitors_of(sensors, problem.scene.site)
+    capacitors = capacitors_of(sensors, scene.site)
     rows = []
     for sensor, values in enumerate(zip(*(column.tolist() for column in columns.values()))):
         row: dict[str, Any] = {name: None if value == math.inf else value for name, value in zip(columns, values)}
@@ -181,6 +188,8 @@ def _sensor_rows(problem: RoundProblem, sensors: Sensors, columns: dict[str, np.
         row |= {"id": sensors.ids[sensor], "out_of_reach": sensor in causes}
         if sensor in causes:
             row["out_of_reach_because"] = causes[sensor]
+        if scene.site.sensors.position_error_m:
+            row |= {"listed_m": scene.listed[sensor].tolist(), "place_doubt_m": float(scene.places.doubt_m[sensor])}
         if capacitors.is_known[sensor]:
             row["capacitor"] = [float(column[sensor]) for column in capacitors]
         rows.append(row)

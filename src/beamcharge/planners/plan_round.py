@@ -16,6 +16,7 @@ from beamcharge.planners.clock import Clock, Progress, quiet
 from beamcharge.planners.describe import described
 from beamcharge.planners.long_run import site_problem
 from beamcharge.planners.search.fleet import search_routes
+from beamcharge.rounds.estimates import physics_estimate
 from beamcharge.rounds.plan import Plan
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.timetable import Timetable
@@ -52,7 +53,7 @@ def plan_round(
     """
     request = Request(utility, seed, 1, Clock.started(time_limit_s), progress, checked_time(at, "at"))
     scene = scene_for(sensors, site or Site(), progress)
-    return make_plan(scene, sensors, lambda _: Estimate(scene.model_w), request)
+    return make_plan(scene, sensors, lambda _: physics_estimate(scene), request)
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,17 @@ class Request:
             raise InputError(f"seed = {self.seed}: expected 0 or more")
 
 
-def scene_for(sensors: Sensors, site: Site, progress: Progress) -> Scene:
-    """Check what a real round needs, and lay out its scene."""
+def check_plannable(sensors: Sensors, site: Site) -> None:
+    """Check what a real round needs."""
     if not isinstance(sensors, Sensors) or not isinstance(site, Site):
         raise InputError("expected sensors from read_sensors, and a Site, such as one from read_site")
     if math.isinf(site.charger.speed_m_s):
         raise InputError("charger.speed_m_s = inf (free travel) is for simulations; a real round needs a finite speed")
+
+
+def scene_for(sensors: Sensors, site: Site, progress: Progress) -> Scene:
+    """Lay out the scene of a real round."""
+    check_plannable(sensors, site)
     progress("Laying out the stops")
     return interruptible(lambda: Scene(sensors, site))
 

@@ -18,7 +18,7 @@ class Transmitter:
         wavelength_m: in free space.
         elements_m: each element's offset [element] from the centre, along the array.
         codebook: [code_word, element].
-        power_w: what all elements radiate together.
+        power_w: what all elements radiate together, with a word of unit norm.
         height_m: above the floor.
         yaw_rad: the array's axis, from the robot's heading.
         pattern: each element's; None for isotropic ones.
@@ -36,6 +36,16 @@ class Transmitter:
     def half_length_m(self) -> float:
         """The distance from the centre to the outermost element."""
         return float(np.abs(self.elements_m).max())
+
+    @property
+    def word_powers_w(self) -> Floats:
+        """What each [code_word] radiates."""
+        return self.power_w * np.linalg.norm(self.codebook, axis=1) ** 2
+
+    @property
+    def unit_words(self) -> Complexes:
+        """The codebook with each word's power taken out."""
+        return self.codebook / np.linalg.norm(self.codebook, axis=1, keepdims=True)
 
     @property
     def element_gain(self) -> float:

@@ -71,6 +71,12 @@ class Propagation:
         """Return each wave's phase, as a complex number of size one."""
         return self._trace(poses, sensors, links, words, _ON_THE_MARK, with_phase=True)[1]
 
+    def waves(self, poses: Floats, sensors: Floats) -> Complexes:
+        """Return the wave [pose, sensor, code_word] in square-root watts. With a word for each element, that is h."""
+        links = Links.all_pairs(len(poses), len(sensors))
+        power_w, phase = self._trace(poses, sensors, links, None, _ON_THE_MARK, with_phase=True)
+        return (np.sqrt(power_w.astype(float)) * phase).T.reshape(len(poses), len(sensors), -1)
+
     def ceiling_w(self, distance_m: Any) -> Any:
         """Return a power that no code word exceeds at this distance or more from the array's centre."""
         radio = self.transmitter

@@ -23,6 +23,10 @@ class PoseErrors:
     def __bool__(self) -> bool:
         return self.position_m > 0 or self.heading_rad > 0
 
+    def widened(self, doubt_m: float) -> "PoseErrors":
+        """Return these errors as seen from a sensor whose own place is in doubt by so much."""
+        return PoseErrors(math.hypot(self.position_m, doubt_m), self.heading_rad)
+
     def landed(self, poses: Floats, rng: np.random.Generator) -> Floats:
         """Return where a robot that is sent to `poses` [..., (x, y, heading)] comes to rest."""
         return poses + rng.standard_normal(poses.shape) * self._deviations

@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamcharge.arrays import Bools, Floats
-from beamcharge.radio.channel import Propagation
+from beamcharge.radio.channel import Propagation, friis_gain
 from beamcharge.radio.links import Links
-from beamcharge.radio.units import from_db
+from beamcharge.radio.units import dbm_to_w, to_db
 from beamcharge.report import style
 from beamcharge.rounds.plan import Plan, sensor_column, track_of
 from beamcharge.site.hardware import transmitter_of
 from beamcharge.site.nearest import neighbours
 
-BEAM_LEVELS_DB = (-9, -15, -21)  # below the power that the EIRP gives at 0.5 m
+BEAM_LEVELS_DB = (0, -6, -12, -18)  # against the power that the EIRP gives at 0.5 m
+_BEAM_REACH_M = 6.0
+_NUM_BEAM_STEPS = 140
 _MOST_ARROWS = 60
 
 Polygon = list[Floats]
@@ -119,23 +121,24 @@ class Drawing:
         return np.round((np.reshape(points, (-1, 2)) - [self.focus[0, 0], self.focus[1, 1]]) * [1, -1], 2)
 
 
-def beam_outlines(plan: Plan) -> Floats:
-    """Return [code_word, level, angle, xy]: how far each beam keeps each of BEAM_LEVELS_DB, from a robot that
-    faces +x.
-    """
-    channel = plan.site.channel
-    radio = transmitter_of(plan.site)
-    propagation = Propagation(radio, 1.0, channel.path_loss_exponent, channel.waves == "plane")
-    angles_rad = np.linspace(0, 2 * np.pi, 120, endpoint=False)
-    radii_m = np.geomspace(0.15, 12, 300)
-    directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
-    points = (directions[:, None] * radii_m[:, None]).reshape(-1, 2)
-    points = np.column_stack([points, np.full(len(points), radio.height_m)])
-    power_w = propagation.power_w(np.zeros((1, 3)), points, Links.all_pairs(1, len(points)))
-    # The ceiling is taken far off, where it is exact, and brought back to 0.5 m.
-    levels_w = propagation.ceiling_w(50.0) * 100**channel.path_loss_exponent * from_db(np.array(BEAM_LEVELS_DB))
-    is_above = power_w.reshape(-1, 1, len(angles_rad), len(radii_m)) >= levels_w[:, None, None]
-    return np.where(is_above, radii_m, 0).max(axis=3)[..., None] * directions
+def beam_outlines(plan: Plan, code_word: int) -> list[list[Floats]]:
+    """Return for each of BEAM_LEVELS_DB the rings [vertex, xy] round where a beam exceeds it, for a robot facing +x."""
+    from contourpy import contour_generator
+
+    site = plan.site
+    radio = transmitter_of(site)
+    exponent = site.channel.path_loss_exponent
+    propagation = Propagation(radio, 1.0, exponent, site.channel.waves == "plane")
+    # The steps are finest near the array, where the focus is.
+    axis_m = _BEAM_REACH_M * np.sinh(np.linspace(-4, 4, _NUM_BEAM_STEPS)) / np.sinh(4)
+    x_m, y_m = np.meshgrid(axis_m, axis_m)
+    points = np.column_stack([x_m.ravel(), y_m.ravel(), np.full(x_m.size, radio.height_m)])
+    power_w = propagation.power_w(np.zeros((1, 3)), points, Links.all_pairs(1, len(points)), np.array([code_word]))
+    usual_w = dbm_to_w(site.charger.eirp_dbm) * friis_gain(0.5, radio.wavelength_m, exponent)
+    level_db = to_db(power_w.reshape(x_m.shape) / usual_w + 1e-9)
+    level_db[[0, -1]] = level_db[:, [0, -1]] = -90  # so that every ring closes
+    contours = contour_generator(x_m, y_m, level_db, line_type="Separate")
+    return [[np.asarray(ring) for ring in contours.lines(level)] for level in BEAM_LEVELS_DB]
 
 
 def turned(points: Floats, heading_rad: float) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.files.atomic import PathLike, write_files
 from beamcharge.files.exports import plan_files
+from beamcharge.findings import Kind
 from beamcharge.report import style
 from beamcharge.report.charts import plot_learning, plot_predictions
 from beamcharge.report.drawing import BEAM_LEVELS_DB, Drawing, RouteDrawing, beam_outlines
@@ -34,7 +35,6 @@ def write_plan(plan: Plan, folder: PathLike, *, status: Mapping[str, Any] | None
 def plan_values(plan: Plan) -> dict[str, Any]:
     """Return what the templates need to show a plan and its map."""
     drawing = Drawing.of(plan)
-    outlines = np.round(beam_outlines(plan) * [1, -1], 2)
     beams = sorted((beam for charger in plan.chargers for beam in charger.beams), key=lambda beam: -beam.start_s)
     first_beam_s = {beam.sensor: beam.start_s for beam in beams}
     chargers = [_charger_values(drawing, route, charger) for route, charger in zip(drawing.routes, plan.chargers)]
@@ -51,10 +51,8 @@ def plan_values(plan: Plan) -> dict[str, Any]:
         ],
         "chargers": chargers,
         "sensors": drawing.placed(drawing.sensors).tolist(),
-        "shapes": {
-            word: [style.svg_path(level) + "Z" for level in outlines[word]]
-            for word in sorted({beam.code_word for beam in beams})
-        },
+        "shapes": {word: _beam_paths(plan, word) for word in sorted({beam.code_word for beam in beams})},
+        "listed": drawing.placed([sensor.listed_m[:2] for sensor in plan.sensors if sensor.listed_m]).tolist(),
         "beam_levels": BEAM_LEVELS_DB,
         "data": {
             "deadline": plan.deadline_s,
@@ -66,6 +64,13 @@ def plan_values(plan: Plan) -> dict[str, Any]:
             "stories": [[sensor.id, *story(plan, sensor, first_beam_s.get(sensor.id))] for sensor in plan.sensors],
         },
     }
+
+
+def _beam_paths(plan: Plan, code_word: int) -> list[str]:
+    return [
+        "".join(style.svg_path(np.round(ring * [1, -1], 2)) + "Z" for ring in rings)
+        for rings in beam_outlines(plan, code_word)
+    ]
 
 
 def _charger_values(drawing: Drawing, route: RouteDrawing, charger: ChargerPlan) -> dict[str, Any]:
@@ -88,10 +93,12 @@ def _charger_values(drawing: Drawing, route: RouteDrawing, charger: ChargerPlan)
 
 def _learned_values(status: Mapping[str, Any] | None) -> dict[str, Any]:
     if not status or not status["rounds"]:
-        return {"rounds": [], "gains": {}, "charts": []}
+        return {"rounds": [], "gains": {}, "found": [], "warnings": [], "charts": []}
     has_powers = any(each["error_db"] is not None for each in status["rounds"])
     return {
         "rounds": status["rounds"][-_ROUNDS_LISTED:],
         "gains": {sensor["id"]: sensor["gain_db"] for sensor in status["sensors"]},
+        "found": [sensor for sensor in status["sensors"] if sensor.get("x_m") is not None],
+        "warnings": [warning for warning in status.get("warnings", ()) if warning["kind"] == Kind.MOVED],
         "charts": [style.png(plot(status).figure) for plot in (plot_predictions, plot_learning) if has_powers],
     }

@@ -92,22 +92,27 @@ def _draw_charger(ax: "Axes", plan: Plan, charger: ChargerPlan, route: RouteDraw
     ax.plot(*here, "D", color=route.colour, markeredgecolor="white", zorder=5)
     for beam in charger.beams:
         if beam.start_s <= time_s < beam.end_s:
-            for outline in beam_outlines(plan)[beam.code_word]:
-                ax.fill(*(turned(outline, heading_rad) + here).T, color=route.colour, alpha=0.18, linewidth=0)
+            for rings in filter(None, beam_outlines(plan, beam.code_word)):
+                # Contours wind with the higher side to their left, so holes wind the other way already.
+                _add_patch(ax, [turned(ring, heading_rad) + here for ring in rings], route.colour, None, alpha=0.18)
 
 
 def _fill(ax: "Axes", layer: Layer) -> None:
     """Matplotlib leaves a hole open only if it winds against its outer ring."""
+    rings = [
+        ring if _turns_left(ring) == (number == 0) else ring[::-1]
+        for polygon in layer.polygons
+        for number, ring in enumerate(polygon)
+    ]
+    _add_patch(ax, rings, layer.colour, layer.edge)
+
+
+def _add_patch(ax: "Axes", rings: list[Floats], colour: str, edge: str | None, alpha: float = 1.0) -> None:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
-    paths = []
-    for rings in layer.polygons:
-        for number, ring in enumerate(rings):
-            wound = ring if _turns_left(ring) == (number == 0) else ring[::-1]
-            paths.append(Path(np.vstack([wound, wound[:1]]), closed=True))
-    shape = Path.make_compound_path(*paths)
-    ax.add_artist(PathPatch(shape, facecolor=layer.colour, edgecolor=layer.edge or "none", linewidth=0.6))
+    shape = Path.make_compound_path(*(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings))
+    ax.add_artist(PathPatch(shape, facecolor=colour, edgecolor=edge or "none", linewidth=0.6, alpha=alpha))
 
 
 def _turns_left(ring: Floats) -> bool:

@@ -38,6 +38,9 @@ def size_findings(sizing: Mapping[str, Any]) -> list[Line]:
             "the least beam time that a period's drain takes, over one charger's deadline",
         )
     )
+    if focusing := sizing["focusing"]:
+        how = f'with an array of {focusing["num_antennas"]} and beams = "focused" under [charger]'
+        lines.append(Line("Focusing", f"would need {100 * focusing['time_share']:.0f} % of the beam time", how))
     if sizing["longest_period_s"]:
         fleet = counted(sizing["longest_period_chargers"], "charger")
         lines.append(

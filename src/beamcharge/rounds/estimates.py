@@ -6,15 +6,25 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.errors import InputError
+from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.objectives import most_utility
 from beamcharge.rounds.power import Estimate, PowerTable
 from beamcharge.rounds.problem import Probes, RoundProblem
 from beamcharge.rounds.schedule import Route
 from beamcharge.rounds.utility import Curve, curve_of
 from beamcharge.site.batteries import Batteries
+from beamcharge.site.clouds import averaged, guesses_round
 from beamcharge.site.scene import Scene
 
 _NO_LIMIT_S = 1e30
+
+
+def physics_estimate(scene: Scene) -> Estimate:
+    """Return what the physics alone expects, with any doubt in the sensors' places."""
+    if not scene.places.doubt_m.any():
+        return Estimate(scene.model_w)
+    received_w, variance = averaged(scene, guesses_round(scene))
+    return Estimate(received_w, doubt=Doubt(np.full(len(scene.ids), np.nan), np.zeros(len(scene.ids)), variance))
 
 
 def utility_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve | None = None) -> RoundProblem:
@@ -65,4 +75,4 @@ def _checked_probes(power: PowerTable, estimate: Estimate) -> Probes:
     slots = np.maximum(np.ceil(per_probe("probe_s", slot_s) / slot_s - 1e-9), 1).astype(np.int64)
     beams = Route(pairs[:, 0], pairs[:, 1], slots)
     pays = power.allowed[beams.code_word, beams.stop] & (worth_s > slots * slot_s)
-    return Probes(beams[pays], worth_s[pays])
+    return Probes(beams, worth_s, np.sign(per_probe("probe_lap", 0)).astype(np.int64)).where(pays)

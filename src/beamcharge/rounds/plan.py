@@ -13,12 +13,14 @@ from beamcharge.checked import Count, Number, Settings, Share
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.capacitors import Capacitors
 from beamcharge.site.motion import Drive
+from beamcharge.site.places import Places
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors
 from beamcharge.site.settings import Antenna, Coordinate, LonLat, Point, Robot, Site
 
 IDEAL_FORMAT = 1
 ROBOT_FORMAT = 2
+FOCUSED_FORMAT = 3
 
 
 class _Part(Settings):
@@ -96,6 +98,8 @@ class SensorPlan(_Part):
     z_m: Coordinate
     lon: Number | None = None
     lat: Number | None = None
+    listed_m: tuple[Coordinate, Coordinate, Coordinate] | None = None
+    place_doubt_m: Number | None = Field(None, ge=0, le=10)
     capacity_j: Number = Field(gt=0)
     start_j: Number = Field(ge=0)
     start_doubt_j: Number | None = None
@@ -152,6 +156,8 @@ class Plan(_Part):
         highest = max((beam.code_word for charger in self.chargers for beam in charger.beams), default=0)
         if highest >= self.site.charger.num_code_words:
             raise ValueError(f"code word {highest} is not in the plan's codebook")
+        if self.site.charger.beams == "focused" and self.site.charger.codebook is None:
+            raise ValueError("its focused beams have no site.charger.codebook")
         return self
 
     def to_dict(self) -> dict[str, Any]:
@@ -189,12 +195,15 @@ def sensor_column(plan: Plan, name: str) -> Floats:
 
 
 def sensors_of(plan: Plan) -> Sensors:
-    """Return the sensors as they were given, before anything was learned of them."""
+    """Return the sensors as they were given, and the places at which the plan took them to be."""
+    planned = np.column_stack([sensor_column(plan, key) for key in ("x_m", "y_m", "z_m")])
+    listed = np.array([sensor.listed_m or place for sensor, place in zip(plan.sensors, planned)])
+    doubt_m = sensor_column(plan, "place_doubt_m")
     capacitors = np.array([sensor.capacitor or (np.nan,) * 3 for sensor in plan.sensors])
     return Sensors(
         ids=tuple(sensor.id for sensor in plan.sensors),
-        xy_m=np.column_stack([sensor_column(plan, "x_m"), sensor_column(plan, "y_m")]),
-        z_m=sensor_column(plan, "z_m"),
+        xy_m=listed[:, :2],
+        z_m=listed[:, 2],
         battery_j=sensor_column(plan, "start_j"),
         battery_pct=np.full(len(plan.sensors), np.nan),
         capacity_j=sensor_column(plan, "capacity_j"),
@@ -202,6 +211,7 @@ def sensors_of(plan: Plan) -> Sensors:
         weight=sensor_column(plan, "weight"),
         origin=plan.origin,
         electrical=dict(zip(Capacitors._fields, capacitors.T)),
+        found=Places(planned, doubt_m) if np.isfinite(doubt_m).all() else None,
     )
 
 

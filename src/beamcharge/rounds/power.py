@@ -35,6 +35,8 @@ class Estimate:
         expected_w: the table that a plan's claims are computed on, if `received_w` is optimistic.
         probe_s: how long each probe must last. The default is one slot.
         doubt: how far all this may be off. The built-in learner gives it, and plans then keep a margin.
+        probe_lap: -1 for a probe that is made in a lap before the round's main visits, and 1 in a lap after them, so
+            that a slow gauge can tell them apart. The default, 0, is wherever it costs least.
     """
 
     received_w: Floats
@@ -45,6 +47,7 @@ class Estimate:
     expected_w: Floats | None = None
     probe_s: Floats | None = None
     doubt: Doubt | None = None
+    probe_lap: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)

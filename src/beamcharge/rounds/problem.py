@@ -33,10 +33,15 @@ class Start(NamedTuple):
 
 
 class Probes(NamedTuple):
-    """Beams that a learner wants played, and the most time that each may cost [probe]."""
+    """Beams that a learner wants played, the most time that each may cost [probe], and its lap; see `Estimate`."""
 
     beams: Route
     worth_s: Floats
+    lap: Ints
+
+    def where(self, chosen: Bools) -> "Probes":
+        """Return some of them."""
+        return Probes(self.beams[chosen], self.worth_s[chosen], self.lap[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ class RoundProblem:
     deadline_s: float
     motion: Motion
     starts: tuple[Start, ...]
-    probes: Probes = field(default_factory=lambda: Probes(Route.empty(), np.zeros(0)))
+    probes: Probes = field(default_factory=lambda: Probes(Route.empty(), np.zeros(0), np.zeros(0, np.int64)))
     effort: float = 1.0
     doubt: Doubt | None = None
 

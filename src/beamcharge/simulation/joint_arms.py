@@ -36,6 +36,8 @@ class JointScene(Scene):
         count = site.charger.count
         if math.isfinite(site.charger.speed_m_s) or site.area.zones or site.sensors.harvester:
             raise InputError("world.joint_arms needs charger.speed_m_s = inf, no zones and no harvester curve")
+        if site.charger.beams == "focused" or site.sensors.position_error_m:
+            raise InputError("world.joint_arms needs steered beams, and no sensors.position_error_m")
         alone = site.replace(charger={"count": 1, "docks": None}, channel={"cutoff_m": math.inf})
         self.single = Scene(sensors, alone)
         num_stops, num_words, num_sensors = self.single.shape

@@ -19,10 +19,11 @@ from beamcharge.planners.long_run import least_downtime
 from beamcharge.planners.plan_round import scene_for
 from beamcharge.planners.reach import remedies, why_out_of_reach
 from beamcharge.planners.search.fleet import search_routes
-from beamcharge.rounds.estimates import utility_problem
+from beamcharge.rounds.estimates import physics_estimate, utility_problem
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.timetable import Timetable
+from beamcharge.simulation.alternatives import what_focusing_buys
 from beamcharge.site.sensors import Sensors, batteries_of, or_default
 from beamcharge.site.settings import Site
 from beamcharge.times import duration
@@ -97,6 +98,7 @@ def size_site(
     longest_s, its_fleet = sizer.longest_period(upkeep.time_s / period_s, [site.charger.count, shown])
     return {
         "load": load,
+        "focusing": interruptible(lambda: what_focusing_buys(sensors, site)),
         "least_chargers": None if lost else enough,
         "least_chargers_for_the_rest": enough,
         "period_s": period_s,
@@ -134,11 +136,14 @@ class _Sizer:
         if count not in self._problems:
             docks = self._site.charger.docks
             fleet = {"count": count, "docks": [docks[k % len(docks)] for k in range(count)] if docks else None}
-            scene = scene_for(self._sensors, self._site.replace(charger=fleet), self._progress)
-            batteries = batteries_of(self._sensors, scene.site)
-            estimate = Estimate(scene.model_w)
-            if self._campaign:
-                learned = learner_of(self._campaign, scene)
+            site = self._site.replace(charger=fleet)
+            if self._campaign is None:
+                scene = scene_for(self._sensors, site, self._progress)
+                batteries = batteries_of(self._sensors, site)
+                estimate = Estimate(physics_estimate(scene).received_w)
+            else:
+                scene, learned = learner_of(self._campaign, self._sensors, site, self._progress)
+                batteries = batteries_of(self._sensors, site)
                 belief = learned.belief()
                 drain_w = or_default(recent_drain(learned.knowledge.stores, batteries)[0], batteries.drain_w)
                 estimate = Estimate(belief.received_w, drain_w=drain_w, far_gain=belief.far_gain)

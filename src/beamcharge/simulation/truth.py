@@ -12,6 +12,7 @@ from beamcharge.simulation.scenario import Conditions, Scenario
 from beamcharge.site.grid import grid_stops
 from beamcharge.site.measured import ChannelArray, Recording
 from beamcharge.site.nearest import nearest
+from beamcharge.site.places import HEIGHT_SHARE
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, sensors_at
 from beamcharge.site.settings import Site
@@ -24,12 +25,14 @@ class Truth:
     """A world before its shadowing and gains.
 
     Attributes:
+        true_scene: the scene with each sensor where it really is.
         received_w: the mean power [code_word, link].
         recorded_fading: a recording's samples over their mean [stop, sensor, sample]; NaN pads short links.
     """
 
     sensors: Sensors
     scene: Scene
+    true_scene: Scene
     received_w: Floats
     recorded_fading: Floats | None = None
 
@@ -49,16 +52,17 @@ class Truth:
                 square = np.array([[0, 0], [side_m, side_m]])
                 site = site.replace(area={"stops": grid_stops(square, site.area.grid_m, square, np.inf).tolist()})
         scene = JointScene(layout, site) if scenario.conditions.joint_arms else Scene(layout, site)
-        return cls(layout, scene, scene.model_w)
+        true_scene = _misplaced(scene, rng) if site.sensors.position_error_m else scene
+        return cls(layout, scene, true_scene, true_scene.model_w)
 
     @classmethod
     def _recorded(cls, site: Site, recording: Recording) -> "Truth":
-        one_antenna = {"num_antennas": 1, "num_code_words": 1, "codebook": None}
+        one_antenna = {"num_antennas": 1, "num_code_words": 1, "codebook": None, "beams": None}
         height = {} if recording.height_m is None else {"height_m": recording.height_m}
         scene, rows = _scene_at(site.replace(charger=one_antenna | height), recording)
         samples_w = recording.received_w[rows]
         mean_w = np.nanmean(samples_w, axis=2)
-        return cls(recording.sensors, scene, scene.on_links(mean_w[:, None]), samples_w / mean_w[..., None])
+        return cls(recording.sensors, scene, scene, scene.on_links(mean_w[:, None]), samples_w / mean_w[..., None])
 
     @classmethod
     def _traced(cls, site: Site, traced: ChannelArray) -> "Truth":
@@ -73,7 +77,7 @@ class Truth:
             )
         waves = np.einsum("sin,wn->swi", traced.channel[rows], radio.codebook)
         received_w = radio.power_w * scene.propagation.sensor_gain * np.abs(waves) ** 2
-        return cls(traced.sensors, scene, scene.on_links(received_w))
+        return cls(traced.sensors, scene, scene, scene.on_links(received_w))
 
 
 def _scene_at(site: Site, measured: Recording | ChannelArray) -> tuple[Scene, Ints]:
@@ -81,6 +85,12 @@ def _scene_at(site: Site, measured: Recording | ChannelArray) -> tuple[Scene, In
     site = site.replace(area={"stops": measured.stops.tolist()}, channel={"cutoff_m": np.inf})
     scene = Scene(measured.sensors, site)
     return scene, nearest(measured.stops, scene.stops)[1]
+
+
+def _misplaced(scene: Scene, rng: np.random.Generator) -> Scene:
+    """Return a scene whose sensors are as far from their listed places as its site says that they may be."""
+    offsets = np.array([own.standard_normal(3) for own in own_generators(scene, rng)]) * [1, 1, HEIGHT_SHARE]
+    return scene.with_sensors_at(scene.listed + (scene.site.sensors.position_error_m or 0.0) * offsets)
 
 
 def own_generators(scene: Scene, rng: np.random.Generator) -> list[np.random.Generator]:

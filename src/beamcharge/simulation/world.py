@@ -132,7 +132,7 @@ class World:
 
     def landed_w(self, stops: Ints, code_words: Ints, visits: Ints) -> tuple[Floats, Floats]:
         """Land the robot for each visit [beam]. Return its poses, and the power [beam, sensor] before any fading."""
-        scene = self.scene
+        scene = self._truth.true_scene
         poses = scene.poses[stops]
         mean_w = self._channel.beams_w(stops, code_words) * self.gain
         if not scene.errors or self._truth.recorded_fading is not None:
@@ -147,7 +147,7 @@ class World:
 
         The physics is that of where it stands, and the shadowing that of the nearest stop.
         """
-        scene = self.scene
+        scene = self._truth.true_scene
         stop = scene.nearest_stops(pose[None])[1]
         word = np.array([code_word])
         unlike_physics = self._channel.beams_w(stop, word) * self.gain
@@ -267,7 +267,7 @@ class World:
         self._channel = self._present_channel()
 
     def _present_channel(self) -> PowerTable:
-        return PowerTable.of(self.scene, self._truth.received_w * self._shadow * self._facing)
+        return PowerTable.of(self._truth.true_scene, self._truth.received_w * self._shadow * self._facing)
 
 
 def _slot_by_slot(schedule: Schedule, slots: Ints, beam: Ints) -> Schedule:

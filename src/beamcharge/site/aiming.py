@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcharge.arrays import Floats
+from beamcharge.radio.array import Transmitter
 from beamcharge.radio.channel import Propagation
 from beamcharge.radio.links import Links
 from beamcharge.radio.pose_errors import PoseErrors
@@ -19,6 +20,17 @@ GAPS_M = np.array([0, 0.05, 0.1, 0.175, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 1.8, 2.5
 """How much farther off than it has to be a sensor is placed."""
 
 _LAWFUL_MARGIN_M = 1e-3  # keeps a pose lawful after its coordinates are rounded
+
+
+def nearest_lawful_m(radio: Transmitter, bearings_rad: Floats, from_elements_m: float, from_centre_m: float) -> Floats:
+    """Return how near the robot's centre may be to a sensor [bearing] that keeps both distances."""
+    off_axis_rad = bearings_rad[:, None] - radio.yaw_rad
+    # Where a ray from the centre leaves the circle round each element, if it meets that circle at all.
+    half_chord_m2 = from_elements_m**2 - (radio.elements_m * np.sin(off_axis_rad)) ** 2
+    leaves_m = radio.elements_m * np.cos(off_axis_rad) + np.sqrt(np.maximum(half_chord_m2, 0))
+    beyond_elements_m = np.where(half_chord_m2 > 0, leaves_m, 0).max(axis=1)
+    # With an even count of elements, the centre is nearer to a sensor at broadside than any of them.
+    return np.maximum(beyond_elements_m, max(from_centre_m, from_elements_m)) + _LAWFUL_MARGIN_M
 
 
 @dataclass(frozen=True)
@@ -38,14 +50,7 @@ class AimMap:
         cls, propagation: Propagation, errors: PoseErrors, height_m: float, from_elements_m: float, from_centre_m: float
     ) -> "AimMap":
         """Trace the map of a sensor that must be kept this far from every element, and from the robot's centre."""
-        radio = propagation.transmitter
-        off_axis_rad = BEARINGS_RAD[:, None] - radio.yaw_rad
-        # Where a ray from the centre leaves the circle round each element, if it meets that circle at all.
-        half_chord_m2 = from_elements_m**2 - (radio.elements_m * np.sin(off_axis_rad)) ** 2
-        leaves_m = radio.elements_m * np.cos(off_axis_rad) + np.sqrt(np.maximum(half_chord_m2, 0))
-        beyond_elements_m = np.where(half_chord_m2 > 0, leaves_m, 0).max(axis=1)
-        nearest_m = np.maximum(beyond_elements_m, from_centre_m) + _LAWFUL_MARGIN_M
-
+        nearest_m = nearest_lawful_m(propagation.transmitter, BEARINGS_RAD, from_elements_m, from_centre_m)
         distance_m = nearest_m + GAPS_M[:, None]
         x_m = distance_m * np.cos(BEARINGS_RAD)
         y_m = distance_m * np.sin(BEARINGS_RAD)

@@ -9,17 +9,13 @@ import shapely
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.errors import InputError
+from beamcharge.site.places import DISC_OVERSHOOT, DISC_SIDES, Places, in_the_way
 from beamcharge.site.settings import Site, robot_radius_m
 
 # Stops and path corners keep this far inside the free space, so that no test of a path rests on rounding.
 MARGIN_M = 1e-4
-_ARRAY_TOP_M = 0.5  # a robot is taken to reach this far above its array; lower sensors are driven round
 _OPEN_BORDER_M = 3.0  # how far a floor with no outline reaches beyond all that is on it
-_DISC_SIDES = 8
 _DEEPEST_MOUNT_M = 0.15  # a sensor listed this far inside a wall is on its face: maps are no more exact
-
-DISC_OVERSHOOT = 1 / math.cos(math.pi / _DISC_SIDES)
-"""How far the corners of a polygon round a disc are from its centre, in radii."""
 
 
 def polygon(ring: Any, name: str) -> Any:
@@ -36,16 +32,13 @@ def inside(shape: Any, points: Floats) -> Bools:
     return shapely.intersects_xy(shape, points[:, 0], points[:, 1])
 
 
-def rings_round(centres: Floats, radius_m: float) -> Floats:
+def rings_round(centres: Floats, radius_m: Floats | float) -> Floats:
     """Return the corners [centre, corner, xy] of polygons that just hold a disc round each centre."""
-    angles_rad = (np.arange(_DISC_SIDES) + 0.5) * math.tau / _DISC_SIDES
-    offsets = radius_m * DISC_OVERSHOOT * np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    angles_rad = (np.arange(DISC_SIDES) + 0.5) * math.tau / DISC_SIDES
+    offsets = (
+        np.reshape(radius_m, (-1, 1, 1)) * DISC_OVERSHOOT * np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    )
     return centres[:, None] + offsets
-
-
-def in_the_way(sensors: Floats, site: Site) -> Bools:
-    """Return which sensors [sensor, xyz] are low enough for the robot to hit."""
-    return (sensors[:, 2] <= site.charger.height_m + _ARRAY_TOP_M) & (robot_radius_m(site) > 0)
 
 
 @dataclass(frozen=True)
@@ -65,7 +58,7 @@ class Floor:
     inner: Any
 
     @classmethod
-    def of(cls, site: Site, sensors: Floats, extent: Floats) -> "Floor":
+    def of(cls, site: Site, sensors: Places, extent: Floats) -> "Floor":
         """Build the floor. With no outline or map, it reaches well beyond the obstacles and `extent` [point, xy]."""
         area = site.area
         radius_m = robot_radius_m(site)
@@ -81,9 +74,10 @@ class Floor:
         if area.keep_out:
             open_floor = open_floor.difference(_union(area.keep_out))
         free = _shrunk(open_floor, clearance_m)
-        low = sensors[in_the_way(sensors, site), :2]
-        if len(low):
-            free = free.difference(shapely.union_all(shapely.polygons(rings_round(low, radius_m))))
+        is_low = in_the_way(sensors.xyz[:, 2], site)
+        if is_low.any():
+            rings = rings_round(sensors.xyz[is_low, :2], radius_m + sensors.margin_m[is_low])
+            free = free.difference(shapely.union_all(shapely.polygons(rings)))
         inner = free.buffer(-MARGIN_M, join_style="mitre")
         if inner.is_empty:
             key = "robot.radius_m" if radius_m > area.clearance_m else "area.clearance_m"

@@ -4,31 +4,68 @@ import math
 
 import numpy as np
 
+from beamcharge.arrays import Complexes
 from beamcharge.radio import array
 from beamcharge.radio.antenna import ElementPattern, measured_cut_db, parabolic_cut_db
 from beamcharge.radio.channel import Propagation
 from beamcharge.radio.fading import Fading
+from beamcharge.radio.focusing import Limits, quantised
 from beamcharge.radio.harvester import ConstantHarvester, CurveHarvester, Harvester
 from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.radio.units import dbm_to_w, from_db, wavelength_m
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import Area, Site
+
+_FOCUSED_POWER_DBM = 30.0  # the conducted limit of FCC 15.247
 
 
 def transmitter_of(site: Site) -> array.Transmitter:
-    """Return the array, driven so that its best word and its elements' peak together meet the EIRP cap."""
+    """Return the array, driven as hard as the limits allow. Focused beams need `codebook.with_words` first.
+
+    Steered words all have one power, at which the best of them and its elements' peak together meet the EIRP cap.
+    Focused ones each have their own.
+    """
     charger = site.charger
-    wavelength = wavelength_m(charger.frequency_mhz)
-    elements_m = array.element_positions(charger.num_antennas, charger.spacing_m)
+    limits = limits_of(site)
     if charger.codebook is None:
-        codebook = array.steered_codebook(elements_m, wavelength, charger.num_code_words)
+        assert charger.beams != "focused"
+        words = array.steered_codebook(limits.elements_m, limits.wavelength_m, charger.num_code_words)
+        words = quantised(words, charger.phase_bits) * np.abs(words) if charger.phase_bits else words
     else:
-        codebook = np.array(charger.codebook) @ [1, 1j]
-        codebook /= np.linalg.norm(codebook, axis=1, keepdims=True)
+        words = np.array(charger.codebook) @ [1, 1j]
+        words /= np.linalg.norm(words, axis=1, keepdims=True)
+    if charger.beams == "focused":
+        powers_w = limits.most_power_w(words)
+        return _array_with(site, words * np.sqrt(powers_w / powers_w.max())[:, None], float(powers_w.max()))
+    element_gain = limits.pattern.peak_gain if limits.pattern else 1
+    gain = array.peak_gain(limits.elements_m, limits.wavelength_m, words) * element_gain
+    return _array_with(site, words, min(limits.eirp_w / gain, limits.power_w))
+
+
+def limits_of(site: Site) -> Limits:
+    """Return the array's shape, and the limits on its words."""
+    charger = site.charger
     yaw_rad = site.robot.array_yaw_rad if site.robot else 0.0
     pattern = _pattern_of(site, yaw_rad)
-    gain = array.peak_gain(elements_m, wavelength, codebook) * (pattern.peak_gain if pattern else 1)
-    power_w = dbm_to_w(charger.eirp_dbm) / gain
-    return array.Transmitter(wavelength, elements_m, codebook, power_w, float(charger.height_m), yaw_rad, pattern)
+    usual_dbm = _FOCUSED_POWER_DBM if charger.beams == "focused" else math.inf
+    return Limits(
+        elements_m=array.element_positions(charger.num_antennas, charger.spacing_m),
+        wavelength_m=wavelength_m(charger.frequency_mhz),
+        pattern=pattern,
+        facing_rad=pattern.facing_rad - yaw_rad if pattern else 0.0,
+        eirp_w=dbm_to_w(charger.eirp_dbm),
+        power_w=dbm_to_w(usual_dbm if charger.max_power_dbm is None else charger.max_power_dbm),
+        phase_only=bool(charger.phase_only),
+        phase_bits=charger.phase_bits,
+    )
+
+
+def _array_with(site: Site, codebook: Complexes, power_w: float) -> array.Transmitter:
+    limits = limits_of(site)
+    yaw_rad = site.robot.array_yaw_rad if site.robot else 0.0
+    height_m = float(site.charger.height_m)
+    return array.Transmitter(
+        limits.wavelength_m, limits.elements_m, codebook, power_w, height_m, yaw_rad, limits.pattern
+    )
 
 
 def _pattern_of(site: Site, yaw_rad: float) -> ElementPattern | None:
@@ -53,13 +90,27 @@ def _pattern_of(site: Site, yaw_rad: float) -> ElementPattern | None:
 
 def propagation_of(site: Site) -> Propagation:
     """Return the physics between the array and a sensor's antenna, without walls."""
+    return _propagation(site, transmitter_of(site))
+
+
+def propagation_with(site: Site, words: Complexes) -> Propagation:
+    """Return the same for other words [word, element], at one watt."""
+    return _propagation(site, _array_with(site, words, 1.0))
+
+
+def _propagation(site: Site, transmitter: array.Transmitter) -> Propagation:
     return Propagation(
-        transmitter_of(site),
+        transmitter,
         sensor_gain=from_db(site.sensors.gain_dbi),
         exponent=site.channel.path_loss_exponent,
         plane_waves=site.channel.waves == "plane",
         flat_within_m=site.channel.flat_within_m,
     )
+
+
+def radio_of(site: Site) -> Site:
+    """Return a site without its floor, as a small key for what depends on the radio and the robot alone."""
+    return site.model_copy(update={"area": Area(min_distance_m=site.area.min_distance_m), "notes": ()})
 
 
 def harvester_of(site: Site) -> Harvester:

@@ -9,6 +9,7 @@ from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.errors import InputError
 from beamcharge.site import geography, grid
 from beamcharge.site.nearest import nearest
+from beamcharge.site.places import Places
 from beamcharge.site.roads import Roads
 from beamcharge.site.settings import Site, robot_radius_m
 
@@ -58,13 +59,14 @@ def given_docks(site: Site, origin: geography.Origin | None) -> Floats:
     return np.array(charger.docks or [], float).reshape(-1, 2)
 
 
-def lay_out(site: Site, sensors: Floats, docks: Floats) -> Layout:
-    """Find the stops that are near a sensor [sensor, xyz] but not too near, on free floor, and connected to a dock."""
+def lay_out(site: Site, places: Places, docks: Floats) -> Layout:
+    """Find the stops that are near a sensor but not too near, on free floor, and connected to a dock."""
     area = site.area
+    sensors = places.xyz
     listed = np.array(list(dict.fromkeys(area.stops or ())), float).reshape(-1, 2)
     known = np.concatenate([sensors[:, :2], docks, listed])
     bounds = np.array([known.min(axis=0) - _BORDER_M, known.max(axis=0) + _BORDER_M])
-    floor = _floor_of(site, sensors, known)
+    floor = _floor_of(site, places, known)
     if floor and (area.outline or area.map):
         bounds = np.reshape(floor.open.bounds, (2, 2))
     gates = np.array([floor.dock_gate(dock) for dock in docks]).reshape(-1, 2) if floor else docks
@@ -74,8 +76,8 @@ def lay_out(site: Site, sensors: Floats, docks: Floats) -> Layout:
 
     def rooms_of(points: Floats) -> Ints:
         """Number the part of the floor on which each point would be a stop; -1 where it may not be one."""
-        nearest_m = nearest(sensors[:, :2], points)[0]
-        in_range = (nearest_m >= area.min_distance_m - 1e-9) & (nearest_m <= cutoff_m)
+        room_m = places.room_m(points)
+        in_range = (room_m >= area.min_distance_m - 1e-9) & (room_m <= cutoff_m)
         return np.where(in_range, floor.stopping_rooms_of(points) if floor else 0, -1)
 
     points = listed if area.stops else grid.grid_stops(bounds, area.grid_m, sensors[:, :2], cutoff_m)
@@ -93,7 +95,7 @@ def lay_out(site: Site, sensors: Floats, docks: Floats) -> Layout:
         from beamcharge.site.poses import PoseMaker
 
         assert floor is not None
-        maker = PoseMaker(site, sensors)
+        maker = PoseMaker(site, places)
         if area.stops:
             poses = maker.at_listed(points)
         else:
@@ -119,7 +121,7 @@ def lay_out(site: Site, sensors: Floats, docks: Floats) -> Layout:
     )
 
 
-def _floor_of(site: Site, sensors: Floats, known: Floats) -> "Floor | None":
+def _floor_of(site: Site, sensors: Places, known: Floats) -> "Floor | None":
     area = site.area
     if not (area.outline or area.obstacles or area.map or area.keep_out or site.robot):
         return None  # which spares importing Shapely

@@ -8,18 +8,20 @@ which serve where the rings are blocked. These are turned towards the sensors ne
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.radio.channel import Propagation
 from beamcharge.site.aiming import BEARINGS_RAD, GAPS_M, AimMap
-from beamcharge.site.floor import DISC_OVERSHOOT, MARGIN_M, Floor, in_the_way
-from beamcharge.site.hardware import errors_of, propagation_of
-from beamcharge.site.nearest import nearest, neighbours
-from beamcharge.site.settings import Site, robot_radius_m
+from beamcharge.site.floor import MARGIN_M, Floor
+from beamcharge.site.hardware import errors_of, propagation_of, radio_of
+from beamcharge.site.nearest import neighbours
+from beamcharge.site.places import Places, body_clearance_m, in_the_way
+from beamcharge.site.settings import Site
 
 
 class PoseParams(Params):
@@ -54,14 +56,20 @@ class PoseParams(Params):
 
 
 _PARAMS = PoseParams()
+_MAPS_REMEMBERED = 256
 
 
 @dataclass(frozen=True)
 class PoseMaker:
-    """Makes poses [pose, (x, y, heading)] whose elements keep `area.min_distance_m` from `sensors` [sensor, xyz]."""
+    """Makes poses [pose, (x, y, heading)] whose elements keep `area.min_distance_m` from the sensors."""
 
     site: Site
-    sensors: Floats
+    places: Places
+
+    @property
+    def sensors(self) -> Floats:
+        """Their positions [sensor, xyz]."""
+        return self.places.xyz
 
     def at_listed(self, stops: Floats) -> Floats:
         """Return poses at stops [stop, xy] that may not move."""
@@ -86,18 +94,24 @@ class PoseMaker:
         return _distinct(np.vstack(poses))
 
     @cached_property
+    def _propagation(self) -> Propagation:
+        return propagation_of(self.site)
+
+    @cached_property
     def _groups(self) -> list[tuple[Ints, AimMap]]:
         """The sensors that share a map, with that map."""
         site = self.site
-        propagation = propagation_of(site)
         steps = np.rint((self.sensors[:, 2] - site.charger.height_m) / _PARAMS.height_step_m)
-        kinds = np.column_stack([steps, in_the_way(self.sensors, site)])
+        kinds = np.column_stack([steps, in_the_way(self.sensors[:, 2], site), self.places.doubt_m])
         groups = []
-        for step, is_low in np.unique(kinds, axis=0):
-            height_m = site.charger.height_m + step * _PARAMS.height_step_m
-            body_m = is_low * robot_radius_m(site) * DISC_OVERSHOOT
-            aim = AimMap.traced(propagation, errors_of(site), height_m, site.area.min_distance_m, body_m)
-            groups.append((np.flatnonzero((kinds == (step, is_low)).all(axis=1)), aim))
+        for kind in np.unique(kinds, axis=0):
+            members = np.flatnonzero((kinds == kind).all(axis=1))
+            height_m = site.charger.height_m + kind[0] * _PARAMS.height_step_m
+            margin_m = self.places.margin_m[members[0]]
+            body_m = body_clearance_m(site, self.sensors[members[0], 2], margin_m)
+            groups.append(
+                (members, _aim_map(radio_of(site), height_m, kind[2], site.area.min_distance_m + margin_m, body_m))
+            )
         return groups
 
     def _rings(self) -> Iterator[Floats]:
@@ -155,14 +169,21 @@ class PoseMaker:
         return np.vstack(poses)
 
     def _keeps_distance(self, poses: Floats) -> Bools:
-        radio = propagation_of(self.site).transmitter
+        radio = self._propagation.transmitter
         least_m = self.site.area.min_distance_m
-        from_centre_m = nearest(self.sensors[:, :2], poses[:, :2])[0]
+        from_centre_m = self.places.room_m(poses[:, :2])
         unsure = np.flatnonzero(from_centre_m < least_m + radio.half_length_m)
-        from_elements_m = nearest(self.sensors[:, :2], radio.elements_at(poses[unsure]).reshape(-1, 2))[0]
+        from_elements_m = self.places.room_m(radio.elements_at(poses[unsure]).reshape(-1, 2))
         keeps = np.ones(len(poses), bool)
         keeps[unsure] = (from_elements_m.reshape(len(unsure), len(radio.elements_m)) >= least_m).all(axis=1)
         return keeps
+
+
+@lru_cache(_MAPS_REMEMBERED)
+def _aim_map(radio: Site, height_m: float, doubt_m: float, from_elements_m: float, from_centre_m: float) -> AimMap:
+    """A campaign that finds its sensors lays its stops out afresh each round, and most maps stay the same."""
+    errors = errors_of(radio).widened(doubt_m)
+    return AimMap.traced(propagation_of(radio), errors, height_m, from_elements_m, from_centre_m)
 
 
 def _distinct(poses: Floats) -> Floats:

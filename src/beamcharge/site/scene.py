@@ -1,5 +1,6 @@
 """A site made concrete: its radio, docks, candidate stops, motion and the power that physics predicts."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +12,12 @@ from beamcharge.radio.links import Links
 from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.radio.units import from_db
 from beamcharge.site import grid
+from beamcharge.site.codebook import with_words
 from beamcharge.site.hardware import errors_of, harvester_of, propagation_of
 from beamcharge.site.layout import given_docks, lay_out
 from beamcharge.site.motion import PLACE, Drive, Motion, patches_of
 from beamcharge.site.nearest import nearest
-from beamcharge.site.sensors import Sensors, positions, reprojected
+from beamcharge.site.sensors import Sensors, places_of, positions, reprojected
 from beamcharge.site.settings import Site
 from beamcharge.site.walls import Edges, index_edges, wall_gains
 
@@ -27,9 +29,9 @@ class Scene:
     """All that is known without a reading. Learners and planners are built from it.
 
     Attributes:
-        site: the settings.
+        site: the settings, with the codebook of any focused beams.
         ids: the sensors' ids.
-        sensors: positions [sensor, xyz].
+        sensors: positions [sensor, xyz], as found by a campaign or else as `listed`. `places` has their doubt too.
         stops: candidate stops [stop, xy]. With a real robot, several may share a position.
         headings: the robot's heading at each [stop], in radians; zero for the ideal robot.
         shape: (stops, code words, sensors).
@@ -37,15 +39,17 @@ class Scene:
 
     def __init__(self, sensors: Sensors, site: Site) -> None:
         sensors = reprojected(sensors, site.area.origin)
-        self.site = site
+        self.listed = positions(sensors, site)
+        self.site = site = with_words(site, self.listed[:, 2])
         self.ids = sensors.ids
         self.origin = sensors.origin
-        self.sensors = positions(sensors, site)
+        self.places = places_of(sensors, site)
+        self.sensors = self.places.xyz
         self.fading = Fading(site.channel.rician_k_db)
         self.harvester = harvester_of(site)
         self.propagation = propagation_of(site)
         self.errors = errors_of(site)
-        self.layout = lay_out(site, self.sensors, given_docks(site, self.origin))
+        self.layout = lay_out(site, self.places, given_docks(site, self.origin))
         self.poses = self.layout.poses
         self.stops = np.ascontiguousarray(self.poses[:, :2])
         self.headings = self.poses[:, 2]
@@ -154,6 +158,22 @@ class Scene:
             power_w *= wall_gains(self._walls, poses[:, :2], self._mountings[sensors], links, gain)
         return power_w
 
+    def through_walls(self, poses: Floats, sensor: int) -> Floats:
+        """Return the share of the power [pose] that the walls let through to one sensor."""
+        if self._walls is None:
+            return np.ones(len(poses))
+        gain = from_db(-self.site.channel.wall_loss_db)
+        return wall_gains(self._walls, poses[:, :2], self._mountings[[sensor]], Links.all_pairs(len(poses), 1), gain)
+
+    def with_sensors_at(self, points: Floats) -> "Scene":
+        """Return this scene, with the same stops and links, as if its sensors were at other points [sensor, xyz]."""
+        if self._walls is not None:
+            _ = self._mountings  # made once, and not by each copy
+        moved = copy.copy(self)
+        moved.sensors = points
+        vars(moved).pop("model_w", None)
+        return moved
+
     def allowed(self, num_working: int) -> Bools:
         """Return whether the exposure limits allow each beam [code_word, stop] while this many chargers are out."""
         if not self.site.area.zones:
@@ -186,9 +206,9 @@ class Scene:
 
     @cached_property
     def _mountings(self) -> Floats:
-        """The points [sensor, xy] to which walls are counted."""
+        """The points [sensor, xy] to which walls are counted. A sensor stays on its listed side of each wall."""
         assert self.layout.floor is not None
-        return self.layout.floor.mountings(self.sensors[:, :2])
+        return self.layout.floor.mountings(self.listed[:, :2])
 
 
 def _places(poses: Floats, gates: Floats) -> Records:

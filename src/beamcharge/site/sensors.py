@@ -10,6 +10,7 @@ from beamcharge.errors import InputError
 from beamcharge.site import geography
 from beamcharge.site.batteries import Batteries
 from beamcharge.site.capacitors import Capacitors
+from beamcharge.site.places import Places
 from beamcharge.site.settings import Site
 
 OPTIONAL = ("z_m", "battery_j", "battery_pct", "capacity_j", "drain_w", "weight")
@@ -23,6 +24,7 @@ class Sensors:
     """A checked list of sensors, made by `read_sensors`. NaN marks a value that is left to the site's default.
 
     Every array is [sensor], but `xy_m` is [sensor, xy]. `electrical` has those ELECTRICAL columns that the file gave.
+    `found` is set by a campaign that looks for the sensors' true places.
     """
 
     ids: tuple[str, ...]
@@ -38,6 +40,7 @@ class Sensors:
     notes: tuple[str, ...] = ()
     rows: tuple[int, ...] = ()
     electrical: dict[str, Floats] = field(default_factory=dict)
+    found: Places | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -65,8 +68,15 @@ def or_default(values: Floats, default: float | Floats) -> Floats:
 
 
 def positions(sensors: Sensors, site: Site) -> Floats:
-    """Return [sensor, xyz]; z defaults to the charger's height."""
+    """Return the listed positions [sensor, xyz]; z defaults to the charger's height."""
     return np.column_stack([sensors.xy_m, or_default(sensors.z_m, site.charger.height_m)])
+
+
+def places_of(sensors: Sensors, site: Site) -> Places:
+    """Return where the sensors were found, or else where they are listed."""
+    return sensors.found or Places(
+        positions(sensors, site), np.full(len(sensors), site.sensors.position_error_m or 0.0)
+    )
 
 
 def capacitors_of(sensors: Sensors, site: Site) -> Capacitors:

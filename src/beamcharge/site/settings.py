@@ -34,6 +34,10 @@ class Charger(Settings):
     spacing_m: Number = Field(0.1, gt=0, le=10)
     num_code_words: Count = Field(12, ge=1, le=1024)
     codebook: tuple[tuple[tuple[Number, Number], ...], ...] | None = Field(None, min_length=1, max_length=1024)
+    beams: Literal["steered", "focused"] | None = None
+    max_power_dbm: Number | None = Field(None, ge=-50, le=100)
+    phase_only: bool | None = None
+    phase_bits: Count | None = Field(None, ge=1, le=32)
     height_m: Number = Field(0.5, ge=0, le=1000)
     speed_m_s: Unbounded = Field(0.5, ge=1e-6)
     count: Count = Field(1, ge=1, le=32)
@@ -214,6 +218,7 @@ class SensorDefaults(Settings):
     efficiency: Number = Field(0.5, gt=0, le=1)
     harvester: Curve | None = None
     reserve_pct: Number = Field(0, ge=0, lt=100)
+    position_error_m: Number | None = Field(None, ge=0, le=2)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

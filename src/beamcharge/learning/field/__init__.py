@@ -7,6 +7,7 @@
 | `cells`, `memory` | A running estimate of each measured beam at each sensor, kept true as things change |
 | `variances`, `shadowing`, `corrections` | From those cells to a belief about every beam |
 | `landings` | How much a real robot's errors blur a reading |
+| `sighting` | What the readings tell `learning/places`, if the sensors are to be found |
 | `probing` | Where a measurement is worth its time |
 | `params` | Tuning numbers |
 

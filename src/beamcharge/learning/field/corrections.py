@@ -46,10 +46,12 @@ class Belief:
 
 
 class Corrections:
-    """Fits beliefs for one scene. `mean_w` [link] is the physics' mean over the code words."""
+    """Fits corrections to a table `model_w` [code_word, link]. `mean_w` [link] is its mean over the code words."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, model_w: Floats, prior: ErrorVariances) -> None:
         self._scene = scene
+        self._model_w = model_w
+        self._prior = prior
         self._sensor = scene.links.sensor
         self._from_sensor = (scene.stops[scene.links.stops()] - scene.sensors[self._sensor, :2]).astype(np.float32)
         rise_m = (scene.sensors[:, 2] - scene.site.charger.height_m).astype(np.float32)
@@ -58,24 +60,27 @@ class Corrections:
         self._links_by_sensor = np.split(
             np.argsort(self._sensor, kind="stable"), np.cumsum(np.bincount(self._sensor, minlength=len(scene.ids)))[:-1]
         )
-        self.mean_w = scene.model_w.mean(axis=0) + np.float32(1e-25)
+        self.mean_w = model_w.mean(axis=0) + np.float32(1e-25)
 
     def belief(self, cells: Cells) -> Belief:
         """Return the posterior given the measured cells."""
         scene = self._scene
         if not len(cells):
-            prior = ErrorVariances()
             ones = np.ones(len(scene.ids))
             return Belief(
-                scene.model_w, np.broadcast_to(np.float32(prior.link), scene.model_w.shape), ones, ones, prior
+                self._model_w,
+                np.broadcast_to(np.float32(self._prior.link), self._model_w.shape),
+                ones,
+                ones,
+                self._prior,
             )
 
-        variances = fit_variances(self._sample(self._representative(cells)))
+        variances = fit_variances(self._sample(self._representative(cells)), self._prior)
         sample = self._sample(cells)
         scale, noise = screened(sample, variances)
         residual, beam = sample.residuals(variances, scale[sample.sensor[sample.group]])
         offset, offset_variance = sample.by_link(residual, beam + noise)
-        trend = sample.trend(offset, offset_variance + variances.link * scale[sample.sensor])
+        trend = sample.trend(offset, offset_variance + variances.link * scale[sample.sensor], variances.gain)
 
         links = np.unique(cells.link)
         offset -= trend.gain + trend.slope * sample.log_distance
@@ -110,7 +115,7 @@ class Corrections:
         links, group = np.unique(cells.link, return_inverse=True)
         return Sample(
             cells=cells,
-            model_w=self._scene.model_w[cells.word, cells.link].astype(float),
+            model_w=self._model_w[cells.word, cells.link].astype(float),
             mean_w=self.mean_w[cells.link].astype(float),
             group=group,
             sensor=self._sensor[links].astype(np.int64),
@@ -167,7 +172,7 @@ class Corrections:
         self, variances: ErrorVariances, link_mean: Floats, link_variance: Floats, scale: Floats
     ) -> tuple[Floats, Floats]:
         """Return the expected power, and the variance of its logarithm, as if no beam's own error were known."""
-        model_w = self._scene.model_w
+        model_w = self._model_w
         received_w = np.empty_like(model_w)
         variance = np.empty_like(model_w)
         factor = np.exp(link_mean + link_variance / 2)

@@ -6,12 +6,14 @@ import numpy as np
 
 from beamcharge.arrays import Floats, Ints, sums_by
 from beamcharge.learning.field.corrections import Belief
-from beamcharge.learning.field.landings import landing_variance
+from beamcharge.learning.field.landings import landing_variance, off_mark_factors
 from beamcharge.learning.field.params import LEVELS
 from beamcharge.learning.stores.gaussians import NUM_MAIN_BEAMS
 from beamcharge.rounds.power import PowerTable
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.scene import Scene
+
+_SAME_POSE = 0.05  # metres, or radians; the estimate of a robot that stands still wanders by less
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Beams:
 
     Attributes:
         beam_of: which of them each row of the schedule plays.
+        pose: from which each [beam] was played, if that is known, or else its mark.
+        off_mark: the factor by which the physics there differs from that on the mark. `harvest_w` includes it.
         link: -1 beyond the cut-off.
         doubt, landing: the variance of the power's logarithm, from the belief and from the robot's errors.
     """
@@ -28,17 +32,29 @@ class Beams:
     beam_of: Ints
     word: Ints
     seconds: Floats
+    pose: Floats
+    off_mark: Floats
     link: Ints
     harvest_w: Floats
     doubt: Floats
     landing: Floats
 
     @classmethod
-    def of(cls, scene: Scene, schedule: Schedule, belief: Belief, mean_w: Floats) -> "Beams":
-        """Look them up in a belief. `mean_w` [link] is the physics' mean over the code words."""
-        numbers, beam_of = np.unique(scene.beam_numbers(schedule.stop, schedule.code_word), return_inverse=True)
-        stop, word = scene.stops_and_words(numbers)
-        seconds = sums_by(beam_of, schedule.duration_s, len(numbers))
+    def of(cls, scene: Scene, schedule: Schedule, poses: Floats | None, belief: Belief, mean_w: Floats) -> "Beams":
+        """Look them up in a belief.
+
+        Args:
+            poses: where the robot says that it stood for each row of the schedule; None if it did not say.
+            mean_w: the physics' mean [link] over the code words.
+        """
+        poses = scene.poses[schedule.stop] if poses is None else poses
+        numbers = scene.beam_numbers(schedule.stop, schedule.code_word)
+        # A beam that is played again from another pose is another beam.
+        keys = np.column_stack([numbers, np.rint((poses - scene.poses[schedule.stop]) / _SAME_POSE)])
+        _, first, beam_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        beam_of = beam_of.ravel()
+        stop, word, pose = schedule.stop[first], schedule.code_word[first], poses[first]
+        seconds = sums_by(beam_of, schedule.duration_s, len(first))
         harvest_w = PowerTable.of(scene, belief.received_w, belief.far_gain).beam_harvests_w(stop, word)
         doubt, landing = np.zeros((2, *harvest_w.shape), np.float32)
         links = np.full(harvest_w.shape, -1)
@@ -47,7 +63,9 @@ class Beams:
         links[pairs] = link
         doubt[pairs] = belief.variance[word[beam], link]
         landing[pairs] = landing_variance(scene, stop, word, mean_w)
-        return cls(schedule, beam_of, word, seconds, links, harvest_w, doubt, landing)
+        off_mark = np.ones_like(doubt)
+        off_mark[pairs] = off_mark_factors(scene, stop, word, pose, mean_w)
+        return cls(schedule, beam_of, word, seconds, pose, off_mark, links, harvest_w * off_mark, doubt, landing)
 
 
 class SensorHarvests:
@@ -80,6 +98,7 @@ class SensorHarvests:
         self._main_w = np.zeros((len(rows), len(self.main)))
         self._main_w[np.arange(len(rows)), column] = harvest_w[self.main[column]]
         end_s = self._start_s + self._duration_s
+        self.middles_s = sums_by(column, (self._start_s + end_s) / 2, len(self.main)) / np.bincount(column)
         self.edges_s = np.concatenate([self._start_s, end_s, self._expected.times_s[-1:] if len(schedule) else []])
         self.strongest_ends_s = float(end_s[column == 0].max(initial=-np.inf))
 

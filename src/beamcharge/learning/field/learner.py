@@ -10,12 +10,15 @@ from beamcharge.findings import Finding, Kind
 from beamcharge.learning.field.cells import Cells
 from beamcharge.learning.field.corrections import Belief, Corrections
 from beamcharge.learning.field.harvests import Beams
-from beamcharge.learning.field.landings import ASSUMED_DIFFUSE, landing_variance
-from beamcharge.learning.field.levels import Occasion, concerned, learn_from_levels
+from beamcharge.learning.field.landings import ASSUMED_DIFFUSE, MOVING_DOUBT, landing_variance
+from beamcharge.learning.field.levels import Occasion, Taught, concerned, learn_from_levels
 from beamcharge.learning.field.memory import Noise, remember
 from beamcharge.learning.field.params import EXPLORING, LEVELS
-from beamcharge.learning.field.probing import worthwhile_probes
-from beamcharge.learning.field.variances import softened
+from beamcharge.learning.field.probing import Probes, worthwhile_probes
+from beamcharge.learning.field.sighting import sightings_from_powers
+from beamcharge.learning.field.variances import AFTER_FINDING, ErrorVariances, softened
+from beamcharge.learning.places import whereabouts
+from beamcharge.learning.places.surveying import surveys
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.learning.stores.belief import Outlook, outlook, untracked
 from beamcharge.learning.stores.warnings import doubts_of, warning
@@ -23,6 +26,7 @@ from beamcharge.radio.units import NEPER_DB
 from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.power import Estimate
+from beamcharge.rounds.problem import RoundProblem
 from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
 
@@ -31,7 +35,6 @@ _LOG_OVER_LINEAR = 1.3  # the logarithm of a Rician power varies about this much
 _LEAST_SLOT_NOISE = 0.01
 _DEEPEST_NULL = 1e-4  # of the link's mean; a reading of less, or of zero, counts as this
 _ON_THE_MARK = 1e-3  # metres, or radians
-_MOVING_DOUBT = 0.2  # the physics is trusted to this share of the correction that it makes for a pose off its mark
 _LEAST_LOGGED = 6  # samples in a round, for a log to tell its beams apart
 
 
@@ -45,6 +48,7 @@ class Knowledge:
         has_changed: the sensors whose channel jumped in the latest round.
         is_mute: those that reported no power when a beam was last on them.
         step_j: the step of each one's gauge, if it logs its level through a round; otherwise NaN.
+        whereabouts: WHEREABOUTS records; empty unless the site gives `position_error_m`.
     """
 
     cells: Cells
@@ -54,6 +58,7 @@ class Knowledge:
     has_changed: Bools
     is_mute: Bools
     step_j: Floats
+    whereabouts: Records
 
     @classmethod
     def none(cls, scene: Scene) -> "Knowledge":
@@ -68,6 +73,7 @@ class Knowledge:
             has_changed=np.zeros(count, bool),
             is_mute=np.zeros(count, bool),
             step_j=np.full(count, np.nan),
+            whereabouts=whereabouts.unsighted(scene),
         )
 
 
@@ -80,7 +86,7 @@ class FieldLearner:
 
     def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
         self._scene = scene
-        self._corrections = Corrections(scene)
+        self._corrections = Corrections(scene, scene.model_w, ErrorVariances())
         self._known = Knowledge.none(scene)
         self._fitted: Belief | None = None
 
@@ -93,11 +99,11 @@ class FieldLearner:
         doubt = Doubt(np.full(len(scene.ids), np.nan), ahead.drain_doubt_w, belief.variance)
         estimate = Estimate(belief.received_w, drain_w=ahead.drain_w, far_gain=belief.far_gain, doubt=doubt)
         problem = utility_problem(scene, batteries, estimate)
-        probes = worthwhile_probes(
-            problem, belief.variance, known.noise.reading + known.noise.slot, self._readable_j(batteries)
+        probes = self._probes(problem, batteries)
+        estimate = replace(
+            estimate, probes=probes.beams, probe_worth_s=probes.worth_s, probe_s=probes.length_s, probe_lap=probes.lap
         )
-        estimate = replace(estimate, probes=probes.beams, probe_worth_s=probes.worth_s, probe_s=probes.length_s)
-        if not known.is_mute.any():
+        if len(known.whereabouts) or not known.is_mute.any():  # surveys explore in place of optimism
             return estimate
         hope = EXPLORING.optimism * np.sqrt(belief.variance * known.is_mute[scene.links.sensor])
         return replace(estimate, received_w=belief.received_w * np.exp(hope), expected_w=belief.received_w)
@@ -111,12 +117,15 @@ class FieldLearner:
         has_levels = readings.levels is not None or bool(np.isfinite(readings.end_j).any())
         self._known = replace(self._known, has_changed=np.zeros_like(is_heard))
         if is_heard.any():
+            if len(self._known.whereabouts):
+                self._sight(sightings_from_powers(self._scene, readings, self._known.noise), occasion)
             self._remember(self._cells_of(readings), learns_noise=True)
         if concerned(self._known.stores, readings, occasion).any():
-            implied, stores = self._through_the_stores(readings, occasion, is_heard)
-            self._known = replace(self._known, stores=stores)
-            if len(implied):
-                self._remember(implied, learns_noise=False)
+            taught = self._through_the_stores(readings, occasion, is_heard)
+            self._known = replace(self._known, stores=taught.stores)
+            self._sight(taught.sightings, occasion)
+            if len(taught.cells):
+                self._remember(taught.cells, learns_noise=False)
         next_s = max(occasion.start_s + self._period_s, self._known.stores["time_s"].max())
         self._known = replace(self._known, start_s=next_s)
         if readings.levels is not None:
@@ -133,13 +142,29 @@ class FieldLearner:
     def _outlook(self, listed: Batteries) -> Outlook:
         return outlook(self._known.stores, listed, self._known.start_s, self._period_s)
 
-    def _through_the_stores(self, readings: Readings, occasion: Occasion, is_heard: Bools) -> tuple[Cells, Records]:
-        beams = Beams.of(self._scene, readings.played, self._belief(), self._corrections.mean_w)
+    def _through_the_stores(self, readings: Readings, occasion: Occasion, is_heard: Bools) -> Taught:
+        beams = Beams.of(self._scene, readings.played, occasion.poses, self._belief(), self._corrections.mean_w)
         return learn_from_levels(self._scene, readings, occasion, beams, self._known.stores, is_heard)
+
+    def _probes(self, problem: RoundProblem, batteries: Batteries) -> Probes:
+        known = self._known
+        variance = self._belief().variance
+        readable_j = self._readable_j(batteries)
+        slot_variance = known.noise.reading + known.noise.slot
+        if not len(known.whereabouts):
+            return worthwhile_probes(problem, variance, slot_variance, readable_j)
+        is_logging = (readable_j > 0) & np.isfinite(readable_j)
+        step_j = np.where(is_logging & ~known.stores["is_down"], readable_j / EXPLORING.readable_steps, np.nan)
+        doubt_m = whereabouts.doubts_m(self._scene, known.whereabouts)
+        both = [surveys(problem, variance, doubt_m, step_j)]
+        if not readable_j.all():
+            both.append(worthwhile_probes(problem, variance, slot_variance, np.where(is_logging, np.inf, readable_j)))
+        return Probes(*map(np.concatenate, zip(*both)))
 
     def _readable_j(self, batteries: Batteries) -> Floats:
         known = self._known
-        if not len(known.cells) and not known.is_mute.any() and self._scene.site.sensors.capacitance_f:
+        has_heard = len(known.cells) or known.is_mute.any() or known.whereabouts["num_sightings"].any()
+        if not has_heard and self._scene.site.sensors.capacitance_f:
             # A site that describes its capacitors is going to report their voltages.
             return EXPLORING.readable_steps * EXPLORING.usual_step * batteries.capacity_j
         return np.where(known.is_mute, np.nan_to_num(EXPLORING.readable_steps * known.step_j, nan=np.inf), 0)
@@ -158,8 +183,32 @@ class FieldLearner:
         return np.bincount(scene.links.sensor[link[is_strongest]], minlength=len(scene.ids)) > 0
 
     def _belief(self) -> Belief:
-        self._fitted = self._fitted or self._corrections.belief(self._known.cells)
+        known = self._known
+        if self._fitted is None:
+            self._fitted = self._belief_as_found() if len(known.whereabouts) else self._corrections.belief(known.cells)
         return self._fitted
+
+    def _belief_as_found(self) -> Belief:
+        """Return the power that the sensors' whereabouts give, corrected for what they leave unexplained."""
+        known = self._known
+        found = whereabouts.expected(self._scene, known.whereabouts)
+        belief = Corrections(self._scene, found.received_w, AFTER_FINDING).belief(known.cells)
+        gain = np.exp(whereabouts.mean_patterns(known.whereabouts)[:, 0])
+        return replace(
+            belief, variance=belief.variance + found.variance, gain=belief.gain * gain, far_gain=belief.far_gain * gain
+        )
+
+    def _sight(self, sightings: Records, occasion: Occasion) -> None:
+        """Take sightings in. What was measured of a sensor before it moved no longer holds."""
+        known = self._known
+        if not len(sightings):
+            return
+        sightings["round_s"] = occasion.start_s
+        found = whereabouts.after(self._scene, known.whereabouts, sightings)
+        has_moved = found["moved_s"] > known.whereabouts["moved_s"]
+        cells = known.cells[~has_moved[self._scene.links.sensor[known.cells.link]]]
+        self._known = replace(known, whereabouts=found, cells=cells, has_changed=known.has_changed | has_moved)
+        self._fitted = None
 
     def _remember(self, cells: Cells, learns_noise: bool) -> None:
         known = self._known
@@ -196,7 +245,7 @@ class FieldLearner:
             moved = is_off * np.log(on_mark_w / softened(there_w, mean_w, ASSUMED_DIFFUSE))
             level += moved
             # Multipath changes within half a wavelength, where the physics sees no change.
-            variance += (_MOVING_DOUBT * moved) ** 2 + (
+            variance += (MOVING_DOUBT * moved) ** 2 + (
                 off_m[beam] / scene.propagation.transmitter.wavelength_m / 2
             ) ** 2
         return Cells.measured(link, word, level, variance)
@@ -228,7 +277,7 @@ class ResumableFieldLearner(FieldLearner):
 
     def stores_after(self, occasion: Occasion, readings: Readings) -> Records:
         """Return the stores after a round, or the part of it that has passed, and learn nothing from it yet."""
-        return self._through_the_stores(readings, occasion, np.zeros(len(self._scene.ids), bool))[1]
+        return self._through_the_stores(readings, occasion, np.zeros(len(self._scene.ids), bool)).stores
 
     def warnings(self, listed: Batteries) -> list[Finding]:
         """Return what is in doubt, and of which sensors."""
@@ -237,10 +286,12 @@ class ResumableFieldLearner(FieldLearner):
         found = list(doubts_of(known.stores, self._outlook(listed), listed, scene.ids))
         telling = known.cells.link[known.cells.variance < LEVELS.telling_variance]
         is_measured = np.bincount(scene.links.sensor[telling], minlength=len(scene.ids)) > 0
+        if len(known.whereabouts):  # cells are lost whenever a sensor's stops are laid out afresh
+            is_measured |= whereabouts.gain_is_clear(known.whereabouts)
         text = "the gain of {} is still a guess: no beam has shown clearly in the readings, or the store filled first"
         found += warning(Kind.GAIN_IN_DOUBT, scene.ids, ~is_measured & np.isfinite(known.stores["heard_s"]), text)
         text = "{} got under a tenth of the expected power: check the antenna, the listed place and the gauge"
         found += warning(
             Kind.GAIN_IN_DOUBT, scene.ids, is_measured & (self._belief().gain < LEVELS.least_usual_gain), text
         )
-        return found
+        return [*found, *whereabouts.moves(scene, known.whereabouts, known.start_s)]

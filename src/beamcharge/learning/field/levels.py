@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records
 from beamcharge.learning.field.cells import Cells
 from beamcharge.learning.field.harvests import Beams, SensorHarvests
+from beamcharge.learning.field.landings import MOVING_DOUBT
 from beamcharge.learning.field.params import LEVELS
+from beamcharge.learning.field.sighting import sightings_from_levels
+from beamcharge.learning.places.sightings import SIGHTING
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.learning.stores.belief import first_doubt_w
 from beamcharge.learning.stores.observing import Evidence, Heard, observe
@@ -28,11 +32,21 @@ class Occasion:
         start_s: when it started, on the stores' clock.
         is_told: the sensors [sensor] whose level at the start was given, and not our own belief.
         watched_s: until when the live loop is known to have listened; None if it did not drive the round.
+        poses: where the robot says that it stood [beam] for the beams played; None if it did not say.
     """
 
     start_s: float
     is_told: Bools
     watched_s: float | None = None
+    poses: Floats | None = None
+
+
+class Taught(NamedTuple):
+    """The stores after a round, and what their levels say of the beams at sensors whose power was not heard."""
+
+    stores: Records
+    cells: Cells
+    sightings: Records
 
 
 def concerned(stores: Records, readings: Readings, occasion: Occasion) -> Bools:
@@ -45,10 +59,11 @@ def concerned(stores: Records, readings: Readings, occasion: Occasion) -> Bools:
 
 def learn_from_levels(
     scene: Scene, readings: Readings, occasion: Occasion, beams: Beams, stores: Records, is_heard: Bools
-) -> tuple[Cells, Records]:
-    """Return the cells that levels imply for sensors whose power was not heard, and the stores after the round."""
+) -> Taught:
+    """Take a round's levels in."""
     stores = stores.copy()
     cells = [Cells.none()]
+    sightings = [np.zeros(0, SIGHTING)]
     for sensor, heard in _heard_by_sensor(scene, readings, occasion, stores):
         checkpoint()
         harvests = SensorHarvests(beams, sensor, bool(is_heard[sensor]))
@@ -57,12 +72,19 @@ def learn_from_levels(
             continue
         if stores["is_down"][sensor] and not evidence.num_levels:
             # If nobody at all was heard, the gateway is the likelier cause.
-            cells += [_cell_of_silence(scene, beams, harvests, sensor, evidence)] if readings.levels else []
+            if not readings.levels:
+                continue
+            cells.append(_cell_of_silence(scene, beams, harvests, sensor, evidence))
+            if not len(cells[-1]):
+                continue
         elif evidence.num_levels > _FEW_LEVELS:
             cells.append(_implied_cells(scene, beams, harvests, sensor, evidence))
         elif evidence.num_levels:
             cells.append(_main_cell(scene, beams, harvests, sensor, evidence))
-    return Cells(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in cells)))), stores
+        if scene.site.sensors.position_error_m:
+            sightings.append(sightings_from_levels(scene, beams, harvests, sensor, evidence))
+    joined = Cells(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in cells))))
+    return Taught(stores, joined, np.concatenate(sightings))
 
 
 def _heard_by_sensor(
@@ -99,8 +121,9 @@ def _main_cell(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int
     """One change of level cannot tell beams apart. It is read as that of the beam which gave most."""
     main = harvests.main[:1]
     share = harvests.energy_j[main] / harvests.energy_j[harvests.main].sum()
-    ratio = np.maximum(1 + (evidence.ratio[:1] - 1) * share, LEVELS.least_ratio)
-    variance = evidence.variance[:1] / ratio + LEVELS.least_variance + beams.landing[main, sensor]
+    seen, seen_variance = evidence.of_each()
+    ratio = np.maximum(1 + (seen[:1] - 1) * share, LEVELS.least_ratio)
+    variance = seen_variance[:1] / ratio + LEVELS.least_variance + beams.landing[main, sensor]
     cell = _cells(scene, beams, main, sensor, ratio, variance)
     return cell[np.isfinite(cell.level) & (variance < LEVELS.most_lone_variance)]
 
@@ -111,20 +134,22 @@ def _cell_of_silence(scene: Scene, beams: Beams, harvests: SensorHarvests, senso
     The sensor may instead be broken, or its radio. So silence never rules a beam out.
     """
     main = harvests.main[:1]
-    ratio = np.maximum(evidence.ratio[:1], LEVELS.least_silent_ratio)
+    seen, seen_variance = evidence.of_each()
+    ratio = np.maximum(seen[:1], LEVELS.least_silent_ratio)
     cell = _cells(scene, beams, main, sensor, ratio, np.array([LEVELS.silent_variance]))
     least_w = LEVELS.least_silent_gain * scene.model_w[cell.word, cell.link]
-    is_telling = (ratio < 1) & (evidence.variance[:1] < LEVELS.most_lone_variance)
+    is_telling = (ratio < 1) & (seen_variance[:1] < LEVELS.most_lone_variance)
     return cell[is_telling & (cell.level > np.log(least_w + 1e-300))]
 
 
 def _implied_cells(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence) -> Cells:
-    variance = np.minimum(evidence.variance, 1e200)
+    seen, variance = evidence.of_each()
+    variance = np.minimum(variance, 1e200)
     landing = beams.landing[harvests.main, sensor]
     # A rise too small to be told from none says only that the beam is weak.
-    ratio = np.maximum(evidence.ratio, np.maximum(LEVELS.least_ratio, np.sqrt(variance) / 2))
+    ratio = np.maximum(seen, np.maximum(LEVELS.least_ratio, np.sqrt(variance) / 2))
     # Whether a beam counts must not depend on how its noise fell, unless it was far stronger than expected.
-    is_telling = variance < LEVELS.most_variance * np.maximum(1, evidence.ratio / _TRUSTED_DEVIATIONS) ** 2 / 4
+    is_telling = variance < LEVELS.most_variance * np.maximum(1, seen / _TRUSTED_DEVIATIONS) ** 2 / 4
     is_telling &= variance < _TRUSTED_DEVIATIONS**2  # or the surprise is some stronger beam's
     log_variance = np.log1p(variance / ratio**2) + landing + LEVELS.least_variance
     cells = _cells(scene, beams, harvests.main, sensor, ratio * np.exp(landing / 2), log_variance)
@@ -134,4 +159,6 @@ def _implied_cells(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor:
 def _cells(scene: Scene, beams: Beams, some: Ints, sensor: int, ratio: Floats, variance: Floats) -> Cells:
     """Return the cells of some beams whose harvest was so many times the expected. A level is NaN if unknowable."""
     received_w = scene.harvester.received_w(ratio * beams.harvest_w[some, sensor])
-    return Cells.measured(beams.link[some, sensor], beams.word[some], np.log(received_w), variance)
+    moved = np.log(beams.off_mark[some, sensor])
+    variance = variance + (MOVING_DOUBT * moved) ** 2
+    return Cells.measured(beams.link[some, sensor], beams.word[some], np.log(received_w) - moved, variance)

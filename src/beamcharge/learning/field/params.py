@@ -42,8 +42,6 @@ class MemoryParams(Params):
 class VarianceParams(Params):
     """Fitting how wrong the physics is."""
 
-    gain: Positive = 1.0
-    """The prior variance of each sensor's own gain."""
     site_gain_precision: Positive = 0.05
     slope_precision: Positive = 4.0
     """The site's gain is nearly free. Its path-loss exponent is known to about a half."""
@@ -64,8 +62,8 @@ class VarianceParams(Params):
     """The measured links that a sensor's shadowing is kriged from."""
     num_shaping_sensors: PositiveCount = 16
     """The best measured sensors, which decide the shape of the shadowing."""
-    unheard_gain: Positive = 0.1
-    """The variance that is added for a sensor with no reading. Its whole prior would draw too much time to it."""
+    unheard_share: Share = 0.1
+    """Of the variance of its gain, for a sensor with no reading. The whole would draw too much time to it."""
     farthest_m: Positive = 30.0
 
 

@@ -17,11 +17,12 @@ from beamcharge.rounds.problem import RoundProblem
 
 
 class Probes(NamedTuple):
-    """Beams [probe, (stop, code_word)], the seconds of charging that each is expected to win back, and its length."""
+    """Beams [probe, (stop, code_word)], the seconds of charging that each should win back, its length and lap."""
 
     beams: Ints
     worth_s: Floats
     length_s: Floats
+    lap: Ints
 
 
 def worthwhile_probes(problem: RoundProblem, variance: Floats, slot_variance: float, readable_j: Floats) -> Probes:
@@ -41,7 +42,7 @@ def worthwhile_probes(problem: RoundProblem, variance: Floats, slot_variance: fl
     scores, leads = score_policies(table, scene.links, prices)
     top = scores.max()
     if top <= 0:
-        return Probes(np.zeros((0, 2), np.int64), np.zeros(0), np.zeros(0))
+        return Probes(np.zeros((0, 2), np.int64), np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
     best_of_lead = np.zeros(len(prices))
     np.maximum.at(best_of_lead, leads, scores.max(axis=0))
 
@@ -75,7 +76,8 @@ def worthwhile_probes(problem: RoundProblem, variance: Floats, slot_variance: fl
     chosen = np.flatnonzero((worth_s > length_s) & (rank < most))
     most_in_all = min(int(time_s / problem.slot_s) // 4, EXPLORING.most_probes)
     chosen = chosen[np.argsort(-worth_s[chosen], kind="stable")[:most_in_all]]
-    return Probes(np.column_stack([stop[chosen], word[chosen]]), worth_s[chosen], length_s[chosen])
+    beams = np.column_stack([stop[chosen], word[chosen]])
+    return Probes(beams, worth_s[chosen], length_s[chosen], np.zeros(len(chosen), np.int64))
 
 
 def _expected_improvement(ratio: Floats, deviation: Floats) -> Floats:

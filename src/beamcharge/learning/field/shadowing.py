@@ -58,7 +58,7 @@ def fit_shape(variances: ErrorVariances, stops: Floats, offset: Floats, noise: F
     diagonal = (noise + _JITTER)[..., None] * np.eye(noise.shape[1])
 
     def misfit(trial: ErrorVariances) -> float:
-        covariance = VARIANCES.gain + (trial.link * scale)[:, None, None] * pairs.correlation(trial) + diagonal
+        covariance = trial.gain + (trial.link * scale)[:, None, None] * pairs.correlation(trial) + diagonal
         chi_squared = (offset * np.linalg.solve(covariance, offset[..., None])[..., 0]).sum()
         # The default is left only for a shape that is better by one unit.
         return float(chi_squared + np.linalg.slogdet(covariance)[1].sum() + (trial != variances))
@@ -74,13 +74,13 @@ def kriged(
     from scipy.linalg import cholesky, solve_triangular
 
     if not len(measured):
-        return np.zeros(len(stops)), np.full(len(stops), link_variance + VARIANCES.unheard_gain)
+        return np.zeros(len(stops)), np.full(len(stops), link_variance + VARIANCES.unheard_share * variances.gain)
 
     def covariance(ones: Floats) -> Floats:
-        return VARIANCES.gain + link_variance * Pairs.of(ones, measured).correlation(variances).astype(float)
+        return variances.gain + link_variance * Pairs.of(ones, measured).correlation(variances).astype(float)
 
     factor = cholesky(covariance(measured) + np.diag(noise + _JITTER), lower=True, check_finite=False)
     whitened = solve_triangular(factor, covariance(stops).T, lower=True, check_finite=False)
     mean = solve_triangular(factor, offset, lower=True, check_finite=False) @ whitened
     explained = np.einsum("ks,ks->s", whitened, whitened)
-    return mean, np.maximum(link_variance + VARIANCES.gain - explained, 1e-5)
+    return mean, np.maximum(link_variance + variances.gain - explained, 1e-5)

@@ -30,6 +30,7 @@ class ErrorVariances:
         link: the variance of the shadowing.
         facing_share: the share of that which depends only on the direction from the sensor.
         smooth_share: of the rest, the share that is smooth from stop to stop, over `length_m`.
+        gain: the variance of each sensor's own gain. It is not fitted.
     """
 
     diffuse: float = 0.03
@@ -38,6 +39,11 @@ class ErrorVariances:
     facing_share: float = 0.4
     smooth_share: float = 0.5
     length_m: float = 1.5
+    gain: float = 1.0
+
+
+AFTER_FINDING = ErrorVariances(beam=0.03, link=0.05, gain=0.02)
+"""The same for what is left once each sensor's place, gain and facing are accounted for."""
 
 
 def softened(model_w: Floats, mean_w: Floats, diffuse: float) -> Floats:
@@ -88,7 +94,7 @@ class Sample:
         precision = np.bincount(self.group, 1 / variance)
         return sums_by(self.group, residual / variance) / precision, 1 / precision
 
-    def trend(self, offset: Floats, variance: Floats) -> Trend:
+    def trend(self, offset: Floats, variance: Floats, gain_variance: float) -> Trend:
         """Fit the links' offsets by ridge regression. Each sensor's gain is eliminated, which leaves two unknowns."""
         weight = 1 / variance
         design = np.stack([np.ones_like(offset), self.log_distance])
@@ -98,7 +104,7 @@ class Sample:
 
         design_sums = np.stack([by_sensor(row) for row in design])
         offset_sums = by_sensor(offset)
-        own_variance = 1 / (design_sums[0] + 1 / VARIANCES.gain)
+        own_variance = 1 / (design_sums[0] + 1 / gain_variance)
         prior = np.diag([VARIANCES.site_gain_precision, VARIANCES.slope_precision])
         normal = (design * weight) @ design.T - (design_sums * own_variance) @ design_sums.T + prior
         gain_and_slope = np.linalg.solve(
@@ -112,7 +118,7 @@ class Sample:
         return trend.gain + trend.slope * self.log_distance + trend.own[self.sensor]
 
 
-def fit_variances(sample: Sample) -> ErrorVariances:
+def fit_variances(sample: Sample, prior: ErrorVariances) -> ErrorVariances:
     """Fit the diffuse share, and the variances of beams and links.
 
     Outliers are screened first, against a plain site: left in, they would widen the very variances that must expose
@@ -120,7 +126,6 @@ def fit_variances(sample: Sample) -> ErrorVariances:
     """
     from scipy.optimize import minimize
 
-    prior = ErrorVariances()
     sample = replace(sample, cells=replace(sample.cells, variance=screened(sample, prior)[1]))
     first = np.log([getattr(prior, name) for name in _BOUNDS])
 
@@ -141,15 +146,15 @@ def _misfit(sample: Sample, variances: ErrorVariances) -> float:
     within_link = beam + sample.cells.variance
     offset, offset_variance = sample.by_link(residual, within_link)
     between_links = offset_variance + variances.link
-    trend = sample.trend(offset, between_links)
+    trend = sample.trend(offset, between_links, variances.gain)
 
     about_links = (residual - offset[sample.group]) ** 2 / within_link
     about_trend = (offset - sample.expected(trend)) ** 2 / between_links
     degrees = VARIANCES.tail_degrees
     misses = (degrees + 1) * np.log1p(np.concatenate([about_links, about_trend]) / degrees).sum()
     volume = np.log(within_link).sum() + np.log(between_links / offset_variance).sum()
-    gains_volume = np.log1p(VARIANCES.gain * np.bincount(sample.sensor, 1 / between_links)).sum()
-    return float(misses + volume + gains_volume + trend.own @ trend.own / VARIANCES.gain)
+    gains_volume = np.log1p(variances.gain * np.bincount(sample.sensor, 1 / between_links)).sum()
+    return float(misses + volume + gains_volume + trend.own @ trend.own / variances.gain)
 
 
 def screened(sample: Sample, variances: ErrorVariances) -> tuple[Floats, Floats]:
@@ -171,7 +176,7 @@ def screened(sample: Sample, variances: ErrorVariances) -> tuple[Floats, Floats]
     scale = np.ones(sample.num_sensors)
     for _ in range(_NUM_SCREENINGS):
         offset, offset_variance = sample.by_link(residual, beam * scale[owner] + noise)
-        trend = sample.trend(offset, offset_variance + variances.link * scale[sample.sensor])
+        trend = sample.trend(offset, offset_variance + variances.link * scale[sample.sensor], variances.gain)
         squared_miss = (residual - sample.expected(trend)[sample.group]) ** 2
         spread = (beam + variances.link) * scale[owner] + own_noise
         is_outlier = (squared_miss > VARIANCES.outlier**2 * spread) & (sample.cells.count == 1)

@@ -69,11 +69,36 @@ class Heard:
 
 
 class Evidence(NamedTuple):
-    """What the marks alone say of each main beam's harvest [beam], over what was expected. Inf variance is nothing."""
+    """What is believed of the relative error of each main beam's harvest, before a round's marks and after them.
 
-    ratio: Floats
-    variance: Floats
+    Attributes:
+        prior: the variances [beam] before.
+        mean, covariance: after.
+        logged_s: the times of the log's readings.
+    """
+
+    prior: Floats
+    mean: Floats
+    covariance: Floats
+    logged_s: Floats
     num_levels: int
+
+    def of_each(self) -> tuple[Floats, Floats]:
+        """Return `of_sums` for each beam by itself."""
+        return self.of_sums(np.eye(len(self.mean)))
+
+    def of_sums(self, shares: Floats) -> tuple[Floats, Floats]:
+        """Return what the marks alone say of sums of beams, given each one's share [sum, beam] of what was expected.
+
+        That is the harvest over the expected [sum], and its variance, which is infinite if they say nothing.
+        """
+        mean = shares @ self.mean
+        variance = np.einsum("sa,ab,sb->s", shares, self.covariance, shares)
+        # A beam that came as a surprise was measured against a wider prior than its own.
+        prior = np.maximum(shares**2 @ self.prior, variance + (mean / _SURPRISE_DEVIATIONS) ** 2)
+        is_told = variance < prior * (1 - 1e-6)
+        gained = np.where(is_told, prior - variance, 1)
+        return 1 + np.where(is_told, mean * prior / gained, 0), np.where(is_told, variance * prior / gained, np.inf)
 
 
 def observe(store: Record, heard: Heard, harvests: Harvests) -> Evidence:
@@ -92,7 +117,7 @@ def observe(store: Record, heard: Heard, harvests: Harvests) -> Evidence:
     _note_reports(store, heard, time_s, reports)
     if gauge:
         _weigh_silence(store, heard, gauge, harvests.strongest_ends_s, walk)
-    evidence = walk.evidence(len(time_s) + int(np.isfinite(heard.typed_j)))
+    evidence = walk.evidence(time_s, len(time_s) + int(np.isfinite(heard.typed_j)))
 
     if len(harvests.edges_s):
         store["charged_s"] = heard.start_s + harvests.edges_s.max()
@@ -131,19 +156,15 @@ class _Walk:
         self.time_s = float(some["time_s"][-1])
         return some
 
-    def evidence(self, num_levels: int) -> Evidence:
-        """Return what is now believed of each main beam, with its prior taken out again."""
+    def evidence(self, logged_s: Floats, num_levels: int) -> Evidence:
+        """Return what is now believed of the main beams, over all accounts."""
         beams = self._errors[1:]
         weight = self._accounts["weight"]
         means = self._accounts["mean"][:, beams]
         mean = weight @ means
-        variance = weight @ (self._accounts["covariance"][:, beams, beams] + (means - mean) ** 2)
-        # A beam that came as a surprise was measured against a wider prior than its own.
-        prior = np.maximum(self._harvests.variances[1:], variance + (mean / _SURPRISE_DEVIATIONS) ** 2)
-        is_told = variance < prior * (1 - 1e-6)
-        own_variance = np.where(is_told, variance * prior / np.where(is_told, prior - variance, 1), np.inf)
-        ratio = 1 + np.where(is_told, mean * prior / np.where(is_told, prior - variance, 1), 0)
-        return Evidence(ratio, own_variance, num_levels)
+        own = self._accounts["covariance"][:, beams[:, None], beams]
+        covariance = np.tensordot(weight, own + (means - mean)[:, :, None] * (means - mean)[:, None], 1)
+        return Evidence(self._harvests.variances[1:], mean, covariance, logged_s, num_levels)
 
     def keep_in(self, store: Record) -> None:
         """Write the part of the state that outlasts the round."""

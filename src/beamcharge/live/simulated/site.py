@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.campaign.campaign import Campaign, database_of, in_the_frame_of
+from beamcharge.campaign.campaign import Campaign, database_of, in_the_frame_of, with_words_of
 from beamcharge.files.logs.messages import Message
 from beamcharge.findings import Finding
 from beamcharge.live.hardware import ACTION_LEASE, Hardware, Lease, Pose
@@ -158,7 +158,14 @@ class SimulatedSite:
 def simulated_site(campaign: Campaign, sensors: Sensors, seed: int, faults: Faults) -> SimulatedSite:
     """Return a site that is unlike its physics. It goes on from where an earlier run left it."""
     conditions = hidden_conditions(front_to_back_db=6, batteries="carried")
-    world = World(Scenario(site=campaign.site, conditions=conditions, layout=in_the_frame_of(campaign, sensors)), seed)
+    world = World(
+        Scenario(
+            site=with_words_of(campaign, campaign.site),
+            conditions=conditions,
+            layout=in_the_frame_of(campaign, sensors),
+        ),
+        seed,
+    )
     world.begin_round()
     journal = Journal.stored_in(database_of(campaign))
     site = SimulatedSite(world, journal.levels_at_s if journal else math.floor(time.time() / 3600) * 3600, seed, faults)

@@ -19,7 +19,7 @@ from beamcharge.planners.search.table import StrongLinks
 from beamcharge.planners.search.task import Task, best_of
 from beamcharge.planners.sharing import open_stops, share_out
 from beamcharge.rounds.objectives import Merit
-from beamcharge.rounds.problem import Probes, RoundProblem
+from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route, Schedule
 from beamcharge.rounds.timetable import Timetable
 from beamcharge.site.nearest import nearest
@@ -111,7 +111,7 @@ class _Fleet:
         owner = self._owner[nearest(scene.sensors[:, :2], scene.stops[probes.beams.stop])[1]]
         for charger in range(self.num_working):
             task = self._task(charger, clock, is_first=False)
-            own = Probes(probes.beams[owner == charger], probes.worth_s[owner == charger])
+            own = probes.where(owner == charger)
             self.routes[charger] = with_probes(task, task.judge(self.routes[charger]), own, self.rng).route
 
     def merit(self, without: int | None = None) -> Merit:

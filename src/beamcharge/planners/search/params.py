@@ -102,6 +102,10 @@ class SingleParams(Params):
     """Missing that need altogether costs this many times the greatest utility of any one sensor."""
     probing_shares: tuple[Share, ...] = (0.35, 0.09)
     """The most of the charging time that probes may take; the second is tried if the first would cost a life."""
+    lap_shares: tuple[Share, ...] = (0.55, 0.3, 0.12)
+    """The same for laps of probes, of the whole round. They are long enough to charge too."""
+    lap_downtime_share: Share = 0.02
+    """Of the sensors' time in the round, that laps may add. What they find saves far more in later rounds."""
 
 
 class FleetParams(Params):

@@ -13,14 +13,59 @@ from beamcharge.rounds.problem import Probes
 from beamcharge.rounds.schedule import Route, visit_starts
 
 _REORDERING_MOVES_A_BEAM = 15
+_NUM_LAP_SIZES = 12
 _MOST_DOWNTIME_SHARE = 1e-3  # of the sensors' time, that probes may add where lives do not come first
 
 
 def with_probes(task: Task, best: Candidate, probes: Probes, rng: np.random.Generator) -> Candidate:
     """Add the probes that pay, as far as they put no more sensors at risk."""
+    probes = probes.where(task.is_open[probes.beams.stop])
+    best = _on_the_way(task, best, probes.where(probes.lap == 0), rng)
+    return _in_laps(task, best, probes.where((probes.lap != 0) & ~np.isin(probes.beams.stop, best.route.stop)), rng)
+
+
+def _in_laps(task: Task, best: Candidate, probes: Probes, rng: np.random.Generator) -> Candidate:
+    """Add a lap before the route and one after it. Both go its way round, which keeps a sensor's visits far apart."""
+    for share in SINGLE.lap_shares if len(probes.beams) else ():
+        left_s = share * task.budget.time_s
+        after = _lap(task, best.route, probes.where(probes.lap > 0), left_s)
+        is_early = (probes.lap < 0) & ~np.isin(probes.beams.stop, after.stop)
+        before = _lap(task, best.route, probes.where(is_early), left_s - _time_s(task, after))
+        route = before.then(best.route).then(after)
+        least_slots = np.concatenate([before.num_slots, np.zeros(len(best.route), np.int64), after.num_slots])
+        if len(route) == len(best.route):
+            break
+        probing = Annealer(task, rng, task.clock).reordered(best, route, least_slots, num_moves=0)
+        if len(probing.route) and _is_as_safe(task, probing, best, SINGLE.lap_downtime_share):
+            return probing
+    return best
+
+
+def _lap(task: Task, route: Route, probes: Probes, most_s: float) -> Route:
+    """Return the probes that are worth a lap of at most so long, in the order in which a route would pass them."""
+    if not len(probes.beams):
+        return probes.beams
+    stops = _Insertion(task, route, probes._replace(worth_s=np.full(len(probes.lap), task.budget.time_s))).paying(
+        math.inf
+    )[0]
+    passed_as = np.argmax(probes.beams.stop[:, None] == stops, axis=1)
+    ranked = np.argsort(-probes.worth_s, kind="stable")
+    best_gain_s, best = 0.0, probes.beams[:0]
+    for count in np.unique(np.linspace(1, len(ranked), _NUM_LAP_SIZES).astype(np.int64)):
+        lap = probes.beams[ranked[:count][np.argsort(passed_as[ranked[:count]], kind="stable")]]
+        time_s = _time_s(task, lap)
+        gain_s = probes.worth_s[ranked[:count]].sum() - time_s
+        if time_s <= most_s and gain_s > best_gain_s:
+            best_gain_s, best = gain_s, lap
+    return best
+
+
+def _time_s(task: Task, lap: Route) -> float:
+    return task.drive_s(lap.stop) + float(lap.num_slots.sum()) * task.problem.slot_s if len(lap) else 0.0
+
+
+def _on_the_way(task: Task, best: Candidate, probes: Probes, rng: np.random.Generator) -> Candidate:
     budget = task.budget
-    is_usable = task.is_open[probes.beams.stop]
-    probes = Probes(probes.beams[is_usable], probes.worth_s[is_usable])
     # Where the robot's own battery is the limit, a second of driving costs more than one of charging.
     thrift = min(1.0, budget.transmitting_w / max(budget.driving_w, 1e-9)) if math.isfinite(budget.energy_j) else 1.0
     charging_s = task.slots_left(best.route.stop) * budget.slot_s
@@ -33,16 +78,16 @@ def with_probes(task: Task, best: Candidate, probes: Probes, rng: np.random.Gene
         # A shorter tour may reach an urgent sensor too late, so the order as it stands is tried too.
         for num_moves in (math.ceil(task.effort * _REORDERING_MOVES_A_BEAM * len(route)), 0):
             probing = annealer.reordered(best, route, least_slots, num_moves)
-            if len(probing.route) and _is_as_safe(task, probing, best):
+            if len(probing.route) and _is_as_safe(task, probing, best, _MOST_DOWNTIME_SHARE):
                 return probing
     return best
 
 
-def _is_as_safe(task: Task, probing: Candidate, best: Candidate) -> bool:
+def _is_as_safe(task: Task, probing: Candidate, best: Candidate, downtime_share: float) -> bool:
     if task.problem.objective.lives_first:
         return probing.merit[:-1] >= best.merit[:-1]
     more_downtime_s = (probing.outcome.downtime_s - best.outcome.downtime_s).mean()
-    return bool(more_downtime_s <= _MOST_DOWNTIME_SHARE * task.problem.deadline_s)
+    return bool(more_downtime_s <= downtime_share * task.problem.deadline_s)
 
 
 def _merged(stops: Ints, route: Route, probes: Route) -> tuple[Route, Ints]:
