@@ -87,7 +87,7 @@ def test_a_plan_with_no_campaign_keeps_farther_off_and_allows_for_the_doubt():
     sensors = bc.read_sensors({"x": [2], "y": [1], "capacity_j": [50]})
     plan = bc.plan_round(sensors, site.replace(sensors={"position_error_m": 0.15}))
     stop = max(plan.chargers[0].stops, key=lambda stop: stop.beams[0].duration_s)
-    assert math.dist(stop.pose[:2], (2, 1)) >= 0.6
+    assert math.dist(stop.pose[:2], (2, 1)) >= 0.525
     scene = Scene(sensors, plan.site)
     points = np.random.default_rng(0).normal([2, 1, 0.5], [0.15, 0.15, 0.075], (2000, 3))
     waves = [

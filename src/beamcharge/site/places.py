@@ -9,8 +9,8 @@ from beamcharge.arrays import Bools, Floats
 from beamcharge.site.nearest import nearest
 from beamcharge.site.settings import Site, robot_radius_m
 
-CLEARANCE_DEVIATIONS = 1.0
-"""A robot keeps this many deviations of a place's doubt farther off. One sensor in six is nearer still."""
+CLEARANCE_DEVIATIONS = 0.5
+"""A robot keeps this many deviations of a place's doubt farther off. More starves the first rounds of power."""
 
 HEIGHT_SHARE = 0.5
 """A listed height is taken to be off by this share of `position_error_m`, since it is measured from the floor."""

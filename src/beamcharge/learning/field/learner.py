@@ -18,6 +18,7 @@ from beamcharge.learning.field.probing import Probes, worthwhile_probes
 from beamcharge.learning.field.sighting import sightings_from_powers
 from beamcharge.learning.field.variances import AFTER_FINDING, ErrorVariances, softened
 from beamcharge.learning.places import whereabouts
+from beamcharge.learning.places.params import SURVEYS
 from beamcharge.learning.places.surveying import surveys
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.learning.stores.belief import Outlook, outlook, untracked
@@ -103,7 +104,11 @@ class FieldLearner:
         estimate = replace(
             estimate, probes=probes.beams, probe_worth_s=probes.worth_s, probe_s=probes.length_s, probe_lap=probes.lap
         )
-        if len(known.whereabouts) or not known.is_mute.any():  # surveys explore in place of optimism
+        if len(known.whereabouts):
+            # The surveys explore, so the main visits should use the beams that are surely good.
+            caution = np.exp(-SURVEYS.caution * belief.variance)
+            return replace(estimate, received_w=belief.received_w * caution, expected_w=belief.received_w)
+        if not known.is_mute.any():
             return estimate
         hope = EXPLORING.optimism * np.sqrt(belief.variance * known.is_mute[scene.links.sensor])
         return replace(estimate, received_w=belief.received_w * np.exp(hope), expected_w=belief.received_w)

@@ -94,8 +94,10 @@ class SurveyParams(Params):
     halving_doubt_m: Positive = 0.15
     least_doubt_m: Positive = 0.04
     """The first doubt halves a focused beam's power. The second is lost in a usual robot's own errors."""
-    paying_rounds: Positive = 3.0
-    """A probe wins back about a quarter of that loss, for the twelve rounds that any find is valued over."""
+    paying_rounds: Positive = 5.0
+    """A probe wins back about two fifths of that loss, for the twelve rounds that any find is valued over."""
+    caution: Positive = 0.75
+    """Visits are planned on the mean power times exp(-caution x variance). That is a little under the median."""
     second_share: Share = 0.6
     """The second probe of a round tells less, since it is chosen without the answer to the first."""
 
