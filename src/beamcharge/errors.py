@@ -24,6 +24,10 @@ class AmbiguousError(InputError):
     """Input that could mean two things. Unlike a bad row of a log, it is never just skipped."""
 
 
+class OutsideError(InputError):
+    """A fault of the surroundings, such as a broker that is down or a disk that is full. Trying again may help."""
+
+
 def check_limit(count: float, limit: int, what: str, remedy: str) -> None:
     """Refuse a size before the memory for it is taken."""
     if count > limit:

@@ -42,14 +42,19 @@ def wait_for(condition, seconds=60):
     return found
 
 
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
 class Rig:
     def __init__(self, folder):
         if not (MOSQUITTO and shutil.which("node") and (HERE / "node_modules/vda-5050-lib").exists()):
             pytest.skip("needs mosquitto, and `npm install` in tests/live; .ci/run installs both")
         self.folder, self.processes, self.heard, self.vehicles = folder, [], [], {}
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            self.port = probe.getsockname()[1]
+        self.devices = []
+        self.port = free_port()
         (folder / "broker.conf").write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
         (folder / "sensors.csv").write_text("id,x,y\na,2,1\nb,3,-1.5\nc,-1.5,2\n")
         self.set_site()
@@ -64,6 +69,8 @@ class Rig:
     def close(self):
         self.spy.disconnect()
         self.spy.loop_stop()
+        for device in self.devices:
+            device.close()
         for process in self.processes:
             process.kill()
             process.wait()
@@ -110,20 +117,20 @@ class Rig:
 
         wait_for(is_listening)
 
-    def add_vehicle(self, serial="one", speed_m_s=2, make="vda-5050-lib"):
+    def add_vehicle(self, serial="one", speed_m_s=2, make="vda-5050-lib", knows_beam=True):
         program = {
             "vda-5050-lib": ["node", HERE / "vehicle.js"],
             "vda5050-sdk": [sys.executable, HERE / "sdk_vehicle.py"],
         }
         with (self.folder / f"{serial}.log").open("w") as log:
-            command = [*program[make], self.port, serial, speed_m_s, 0, 0]
+            command = [*program[make], self.port, serial, speed_m_s, 0, 0, *["plain"] * (not knows_beam)]
             self.vehicles[serial] = self.start(command, stdin=subprocess.PIPE, stdout=log)
         wait_for(lambda: "ready" in (self.folder / f"{serial}.log").read_text())
 
     def make_fault(self, fault):
         print(fault if isinstance(fault, str) else json.dumps(fault), file=self.vehicles["one"].stdin, flush=True)
 
-    def run(self, num_rounds=1):
+    def run(self, num_rounds=1, *flags, **options):
         robots = [word for serial in self.vehicles for word in ("--robot", f"acme/{serial}")]
         command = [
             sys.executable,
@@ -136,8 +143,11 @@ class Rig:
             "--campaign",
             "c.db",
         ]
-        command += ["--rounds", num_rounds, "--broker", self.address, "--telemetry", "sensors/#", *robots]
-        return self.start(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        command += ["--rounds", num_rounds, "--broker", self.address, "--telemetry", "sensors/#", *robots, *flags]
+        return self.start(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options)
+
+    def latest(self, topic):
+        return next((payload for _, each, payload in reversed(self.heard) if each == topic), None)
 
     def messages(self, kind, serial="one"):
         found = [(at, payload) for at, topic, payload in list(self.heard) if topic == f"uagv/v2/acme/{serial}/{kind}"]

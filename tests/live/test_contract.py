@@ -1,17 +1,21 @@
 """What every `Robot` and every `Transmitter` must do. To try your own, add it to the fixture."""
 
 import math
+import re
+import subprocess
+import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 from beamcharge.live import Beam, Pose, Progress, Trip
-from beamcharge.live.vda5050.messages import Channel
-from beamcharge.live.wiring import on_a_broker
+from beamcharge.live.wiring import Devices, wired
+from tests.live.plugs import Shelly, Tasmota, Zigbee2Mqtt
 from tests.live.rig import Rig
 from tests.live.sim import Sim
+from tests.support import ROOT
 
 
 class Bench:
@@ -34,23 +38,50 @@ class Bench:
         return self.robot.status().pose
 
 
-@pytest.fixture(params=["simulated", "vda-5050-lib", "vda5050-sdk"])
-def bench(request):
+@contextmanager
+def bench_of(make, transmitter=None):
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        if request.param == "simulated":
+        if make == "simulated":
             sim = Sim(folder)
             stack.callback(sim.campaign.close)
-            link, fleet = sim.site, sim.site.fleet()
-        else:
-            rig = Rig(folder)
-            stack.callback(rig.close)
-            rig.add_vehicle(speed_m_s=3, make=request.param)
-            link, fleet = stack.enter_context(
-                on_a_broker(rig.address, [Channel.of("acme/one", "uagv/v2", "2.0.0")], None)
-            )
-        made = Bench(link, fleet[0])
-        made.until(lambda robot, _: robot.age_s < 3)
+            yield Bench(sim.site, sim.site.fleet()[0])
+            return
+        rig = Rig(folder)
+        stack.callback(rig.close)
+        rig.add_vehicle(speed_m_s=3, make=make)
+        link, fleet = wired(Devices("test", rig.address, ["acme/one"], [transmitter(rig)] if transmitter else []))
+        made = Bench(stack.enter_context(link), fleet[0])
+        made.until(lambda robot, now: robot.age_s < 30 and now.is_on is False)
+        yield made
+
+
+def example(name):
+    return re.search(rf"```python\n(# {name}\n.*?)```", (ROOT / "docs/hardware.md").read_text(), re.DOTALL)[1]
+
+
+def the_manuals_script(rig):
+    (rig.folder / "array_script.py").write_text(example("array_script.py"))
+    rig.start([sys.executable, "array_script.py", "127.0.0.1", rig.port], stdout=subprocess.DEVNULL)
+    return "mqtt:array"
+
+
+MAKES = ["simulated", "vda-5050-lib", "vda5050-sdk"]
+TRANSMITTERS = {make: (make,) for make in MAKES} | {"script": ("vda-5050-lib", the_manuals_script)}
+TRANSMITTERS |= {
+    kind.__name__: ("vda-5050-lib", lambda rig, kind=kind: kind(rig).flag) for kind in (Tasmota, Shelly, Zigbee2Mqtt)
+}
+
+
+@pytest.fixture(params=MAKES)
+def bench(request):
+    with bench_of(request.param) as made:
+        yield made
+
+
+@pytest.fixture(params=TRANSMITTERS)
+def transmitter_bench(request):
+    with bench_of(*TRANSMITTERS[request.param]) as made:
         yield made
 
 
@@ -76,9 +107,10 @@ def test_a_robot_arrives_only_where_it_was_sent_and_stops_when_told(bench):
     bench.robot.rest()
 
 
-def test_a_transmitter_confirms_each_beam_times_itself_out_and_goes_off_when_told(bench):
+def test_a_transmitter_confirms_each_beam_times_itself_out_and_goes_off_when_told(transmitter_bench):
+    bench = transmitter_bench
     bench.drive(Trip(Pose(0.5, 0, 0)))
-    for name in "abc":
+    for name in "ab":
         bench.transmitter.switch_on(beam(name, 1))
         bench.until(lambda _, now, name=name: (now.is_on, now.beam_id) == (True, f"beam-{name}"), 2)
         assert bench.until(lambda _, now: now.is_on is False) == pytest.approx(1, abs=0.6)

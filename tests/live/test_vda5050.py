@@ -204,6 +204,9 @@ def test_nothing_is_sent_in_manual_mode_but_the_end_of_a_beam(script):
 
 
 def test_a_vehicle_is_asked_to_charge_in_its_dock_and_to_stop_before_it_leaves(script):
+    script.say(batteryState={"batteryCharge": 60, "charging": False})
+    assert not script.instants("startCharging")
+    script.robot.rest()
     for _ in range(3):
         script.say(batteryState={"batteryCharge": 60, "charging": False})
     assert len(script.instants("startCharging")) == 1

@@ -1,10 +1,11 @@
-// A virtual vehicle that knows the action "beam". Usage: node vehicle.js PORT SERIAL SPEED X Y
+// A virtual vehicle that knows the action "beam". Usage: node vehicle.js PORT SERIAL SPEED X Y [plain]
+// A plain one does not know it.
 // It prints each beam that it starts. Lines on its input make faults: "reject" the next order, "fail" the next beam,
 // or a JSON object, which is merged into its state.
 const readline = require("node:readline");
 const { ActionStatus, AgvController, VirtualAgvAdapter } = require("vda-5050-lib");
 
-const [port, serialNumber, speed, x, y] = process.argv.slice(2);
+const [port, serialNumber, speed, x, y, plain] = process.argv.slice(2);
 const faults = new Set();
 
 class Charger extends VirtualAgvAdapter {
@@ -21,7 +22,7 @@ class Charger extends VirtualAgvAdapter {
         [ActionStatus.Failed]: { errorDescription: () => "not played" },
       },
     };
-    return [...super.actionDefinitions, beam];
+    return plain ? super.actionDefinitions : [...super.actionDefinitions, beam];
   }
 
   executeAction(context) {

@@ -7,10 +7,14 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import beamcharge as bc
+from beamcharge.live import Halt
+from beamcharge.live.service.web import Web
 from beamcharge.report import plot_map, plot_timeline, write_plan
+from beamcharge.report.run_page import RunPage
 from beamcharge.report.simulation_page import write_comparison
 from beamcharge.simulation import Conditions, paper_scenario, simulate
 from beamcharge.simulation.rehearsal import rehearse
+from tests.live.sim import TWO, Sim
 from tests.support import beamcharge, scattered, small_site
 
 HOSTILE = "</script><img src=x onerror=alert(1)>$\\x{$"
@@ -71,7 +75,7 @@ def test_the_slider_moves_the_charger_draws_its_beam_and_fills_batteries(visit, 
     beam = planned[1].to_dict()["chargers"][0]["stops"][-1]["beams"][0]
     start, later = at(0), at(beam["start_s"] + 0.5)
     assert (start[1], later[1]) == ("#silence", f"#word{beam['code_word']}")
-    assert page.locator(f"{later[1]} path").count() == 3
+    assert page.locator(f"{later[1]} path").count() == 4
     assert start[0] != later[0]
     assert start[2] != at(600)[2]
 
@@ -147,5 +151,41 @@ def test_the_page_of_a_run_loads(visit, tmp_path):
     )
     assert "round 2 is over" in done.stdout, done.stderr
     page = visit(tmp_path)
-    assert page.locator("#rounds td:first-child").all_text_contents() == ["1", "2"]
-    assert (page.locator(".chart path").count(), page.locator("img").count()) == (3, 0)
+    assert page.locator("#rounds td:first-child").all_text_contents() == ["2", "1"]
+    assert sorted(page.locator(".level strong").all_text_contents()) == ["<img src=x>", "b"]
+    assert page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("width", [375, 1200])
+def test_the_live_page_shows_the_present_and_keeps_itself_current(browser, tmp_path, width):
+    sim = Sim(tmp_path, TWO | {"id": [HOSTILE, "b"]}, round={"period_s": 600})
+    pictures = []
+
+    def take():
+        pictures.append(sim.picture.frozen())
+
+    sim.when(lambda: sim.picture.plan.round == 2 and sim.in_a_long_beam(), take)
+    sim.when(lambda: pictures, lambda: sim.robot.halts.add(Halt.EMERGENCY_STOP), 5, take)
+    sim.run.run(2)
+    sim.campaign.close()
+    beaming, halted = pictures
+    page = browser.new_page(viewport={"width": width, "height": 700})
+    with Web("0", RunPage(tmp_path, "lab").text, str) as web:
+        web.picture = beaming
+        page.goto(f"http://127.0.0.1:{web.server_address[1]}/")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator(".beam path").count() > 0
+        robot = page.locator(".robot").bounding_box()
+        served = page.locator("#sensors circle").nth(int(beaming.chargers[0].pose.x_m < 0)).bounding_box()
+        assert abs(robot["x"] - served["x"]) < width / 8
+        assert sorted(page.locator(".level strong").all_text_contents()) == [HOSTILE, "b"]
+        assert [page.locator(f".level .{part}").count() for part in ("past", "future", "band")] == [2, 2, 4]
+        assert "50 %" in page.locator(".level text").all_text_contents()
+
+        web.picture = halted
+        alarm = page.locator("#alarms .critical")
+        assert "emergency stop" in alarm.inner_text()
+        assert alarm.bounding_box()["y"] < page.locator(".cards").bounding_box()["y"]
+        assert page.locator(".beam path").count() == 0
+    page.wait_for_selector("#stale", state="visible")
+    page.close()

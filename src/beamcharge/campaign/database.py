@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from beamcharge.campaign import schema
-from beamcharge.errors import InputError
+from beamcharge.errors import InputError, OutsideError
 
 WAIT_S = 600.0
 _POLL_S = 0.05  # SQLite's own waiting is deaf to Ctrl-C, so it is done in short stretches
@@ -143,7 +143,11 @@ class Database:
         try:
             yield
         except (sqlite3.Error, zlib.error) as error:
-            raise InputError(f"{self.path}: the campaign cannot be used, and is unchanged: {error}") from None
+            is_outside = getattr(error, "sqlite_errorname", "").startswith(
+                ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY")
+            )
+            kind = OutsideError if is_outside else InputError
+            raise kind(f"{self.path}: the campaign cannot be used, and is unchanged: {error}") from None
 
 
 @contextmanager

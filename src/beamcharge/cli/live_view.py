@@ -1,9 +1,11 @@
-"""Showing a run: a live panel on a terminal, plain lines in a log, and a page that stays current."""
+"""Showing a run: its log, a live panel on a terminal, and a page that stays current."""
 
+import logging
 import math
+import os
 import time
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from rich.console import Console
@@ -20,20 +22,48 @@ _PANEL_EVERY_S = 0.2
 _PAGE_EVERY_S = 5.0
 _BAR_WIDTH = 30
 _BLOCKS = "▁▂▃▄▅▆▇█"
+_SYSLOG_LEVELS = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
+
+_LOGGER = logging.getLogger(__name__)
+
+
+@contextmanager
+def logged(level: str) -> Iterator[None]:
+    """Print the package's log from some level up."""
+    logger = logging.getLogger("beamcharge")
+    handler = _Lines()
+    logger.addHandler(handler)
+    logger.setLevel(level.upper())
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+class _Lines(logging.Handler):
+    """One line for each record, whatever its text holds. systemd's journal adds the time, and takes a level."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage().replace("\n", "\\n")
+        if "JOURNAL_STREAM" in os.environ and "INVOCATION_ID" in os.environ and not os.isatty(1):
+            line = f"<{_SYSLOG_LEVELS.get(record.levelno, 2)}>{text}"
+        else:
+            line = f"{in_words(getattr(record, 'run_time_s', record.created))}  {record.levelname:<7}  {text}"
+        with suppress(OSError):  # a full disk is no reason to leave a robot out
+            say(line)
 
 
 class LiveView:
     """Call `show` as often as you like: it draws no more often than is of use."""
 
-    def __init__(self, folder: Path) -> None:
-        self._page = RunPage(folder)
+    def __init__(self, page: RunPage) -> None:
+        self._page = page
         console = Console()
         self._panel = Live(console=console, auto_refresh=False, transient=True) if console.is_terminal else None
         self._picture = Picture()
-        self._num_told = 0
-        self._doing: dict[str, str] = {}
         self._panel_at = -math.inf
         self._page_at = -math.inf
+        self._complaint = ""
 
     def __enter__(self) -> Self:
         if self._panel:
@@ -41,45 +71,35 @@ class LiveView:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._tell_the_news()
         if self._panel:
             with suppress(OSError):
                 self._panel.stop()
-        self._write_page(is_running=False)
+        if self._picture.now_s:
+            self._write_page(is_running=False)
 
     def show(self, picture: Picture) -> None:
-        """Print what is new, and redraw."""
+        """Redraw."""
         self._picture = picture
-        self._tell_the_news()
         now = time.monotonic()
-        if self._panel is None:
-            for name, doing in picture.doing.items():
-                if doing != self._doing.get(name) and doing.startswith(("beam", "driving home")):
-                    say(f"{in_words(picture.now_s)}  {name}: {doing}")
-            self._doing = picture.doing
-        elif now - self._panel_at > _PANEL_EVERY_S:
+        if self._panel and now - self._panel_at > _PANEL_EVERY_S:
             self._panel_at = now
             with suppress(OSError):  # the terminal has gone
                 self._panel.update(Text(harmless(_panel_text(picture))), refresh=True)
-        if now - self._page_at > _PAGE_EVERY_S and picture.plan:
+        if now - self._page_at > _PAGE_EVERY_S:
             self._write_page(is_running=True)
             self._page_at = time.monotonic()
-
-    def _tell_the_news(self) -> None:
-        events = self._picture.events[self._num_told :]
-        self._num_told += len(events)
-        for time_s, text in events:
-            say(f"{in_words(time_s)}  {text}")
 
     def _write_page(self, is_running: bool) -> None:
         try:
             self._page.write(self._picture, is_running)
         except InputError as error:  # a robot is out, and matters more than the page
-            say(f"note: {error}", to_stderr=True)
+            if str(error) != self._complaint:
+                _LOGGER.warning("%s", error)
+            self._complaint = str(error)
 
 
 def _panel_text(picture: Picture) -> str:
-    lines = [f"{name}: {doing}" for name, doing in picture.doing.items()]
+    lines = [f"{charger.name}: {charger.doing}" for charger in picture.chargers]
     if picture.plan and picture.is_in_round:
         elapsed_s = picture.now_s - picture.started_s
         done = min(round(_BAR_WIDTH * elapsed_s / picture.plan.deadline_s), _BAR_WIDTH)
@@ -88,7 +108,7 @@ def _panel_text(picture: Picture) -> str:
             0, f"Round {picture.plan.round}  [{bar}]  {duration(elapsed_s)} of {duration(picture.plan.deadline_s)}"
         )
     if picture.history:
-        levels = picture.history[-1][1]
+        levels = picture.history[-1].levels
         blocks = "".join(_BLOCKS[min(int(level * len(_BLOCKS)), len(_BLOCKS) - 1)] for level in levels[:60])
         lines.append(f"Batteries  {blocks}  lowest {levels.min():.0%}")
     return "\n".join(["", *lines])

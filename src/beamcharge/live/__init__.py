@@ -10,10 +10,13 @@
 | `driver`, `routes`, `news` | One round: each charger's next errand, its route, and what the sensors' reports change |
 | `reckoning`, `replanning`, `pace`, `ways` | Time and energy left; the rest of a round; real speed; clear paths |
 | `rounds`, `loop`, `leaving`, `files` | The whole job; one tick of it; the way out of it; edits to the site's files |
-| `journal`, `alarms`, `picture` | What outlives a crash; what is wrong now; how things stand |
+| `journal`, `hold` | What outlives a crash; the order to stay off |
+| `scribe`, `picture`, `events`, `alarms`, `health` | How things stand, what has happened, and what is wrong now |
+| `service/`, `check` | Topics, the web server and systemd; trying a set-up |
 | `telemetry`, `watch` | The sensors' messages, and their stores as believed from moment to moment |
 | `link`, `mqtt`, `broker`, `wiring` | The clock and the messages; a real broker; putting a run's devices together |
-| `vda5050/`, `simulated/` | Vehicles on a broker; a stand-in for all |
+| `vda5050/`, `transmitters/` | Vehicles, scripts and plugs on a broker |
+| `own_devices`, `simulated/` | A user's own classes; a stand-in for all |
 """
 
 from beamcharge.live.hardware import (

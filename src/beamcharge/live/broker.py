@@ -4,6 +4,7 @@ Each connection is a new client, so that nothing that was queued before an outag
 first, because only there does a broker say that it has denied a message.
 """
 
+import logging
 import os
 import queue
 import secrets
@@ -21,7 +22,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from beamcharge.errors import InputError
+from beamcharge.errors import InputError, OutsideError
 
 _USUAL_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _CONNECT_S = 10.0
@@ -31,7 +32,10 @@ _EXPIRY_S = 3  # for a device that has the broker keep its messages while it is 
 _MOST_BYTES = 1_000_000
 _CREDENTIALS = "BEAMCHARGE_MQTT_USERNAME and BEAMCHARGE_MQTT_PASSWORD"
 _OWN_CERTIFICATE = "if it wants a certificate of ours, name the files in BEAMCHARGE_MQTT_CERT and BEAMCHARGE_MQTT_KEY"
-_UNSUPPORTED_VERSION = 132  # MQTT's reason code
+_UNSUPPORTED_VERSION = 132  # MQTT's reason codes
+_NOT_AUTHORISED = 135
+
+_LOGGER = logging.getLogger(__name__)
 
 
 class Arrival(NamedTuple):
@@ -43,31 +47,65 @@ class Arrival(NamedTuple):
     monotonic_s: float
 
 
+class Will(NamedTuple):
+    """What the broker is to publish, retained, if we vanish."""
+
+    topic: str
+    payload: str
+
+
 class Broker:
-    """Puts what arrives into a queue. It is no fault if the broker denies the `optional` topics."""
+    """Puts what arrives into a queue.
+
+    Attributes:
+        optional: topics that the broker may deny with no fault.
+        dispensable: topics whose denial is a fault, but no reason not to start.
+        will: set it before `open`. It is published at `close` too.
+    """
 
     def __init__(self, address: str, inbox: queue.Queue[Arrival]) -> None:
         scheme, self._host, self._port = _parsed(address)
         self._tls = _tls_context() if scheme == "mqtts" else None
         self.optional: set[str] = set()
+        self.dispensable: set[str] = set()
+        self.will: Will | None = None
         self._inbox = inbox
         self._topics: Sequence[str] = ()
+        self._retained: dict[str, str] = {}
+        # One name for all connections, so that a new one replaces the last, whose will cannot then come late.
+        self._name = f"beamcharge-{secrets.token_hex(4)}"
         self._connection: _Connection | None = None
         self._is_closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep_connected, name="broker", daemon=True)
 
-    def open(self, topics: Sequence[str]) -> None:
-        """Connect and subscribe, or say why not."""
+    @property
+    def is_up(self) -> bool:
+        """Whether messages get through."""
+        return self._connection is not None and self._connection.is_up
+
+    def open(self, topics: Sequence[str], patience_s: float = 0.0) -> None:
+        """Connect and subscribe, or say why not. A broker that cannot be reached is waited for so long."""
         self._topics = topics
-        self._connection = connection = self._connect()
-        if refusal := connection.refusal or "; ".join(self.faults().values()):
+        where = f"the broker at {self._host}:{self._port}"
+        gives_up_at = time.monotonic() + patience_s
+        connection = self._connect()
+        if connection.may_come_up and patience_s:
+            _LOGGER.warning("cannot reach %s yet (%s); waiting up to %.0f s", where, connection.refusal, patience_s)
+        while connection.may_come_up and time.monotonic() < gives_up_at:
+            time.sleep(_RETRY_S)
+            connection = self._connect()
+        self._connection = connection
+        denials = [text for topic, text in self.faults().items() if topic not in self.dispensable]
+        if refusal := connection.refusal or "; ".join(denials):
             connection.close()
-            raise InputError(f"cannot use the broker at {self._host}:{self._port}: {refusal}")
+            raise (OutsideError if connection.may_come_up else InputError)(f"cannot use {where}: {refusal}")
         self._keeper.start()
 
     def close(self) -> None:
         """Send what is queued, and disconnect."""
         self._is_closed.set()
+        if self.will:
+            self.retain(*self.will)
         if self._connection:
             self._connection.close()
 
@@ -76,6 +114,17 @@ class Broker:
         if self._connection and self._connection.is_up:
             self._connection.publish(topic, payload)
 
+    def retain(self, topic: str, payload: str) -> None:
+        """Have the broker keep a message, also after it restarts. An empty one removes what it keeps."""
+        self._retained[topic] = payload
+        if self._connection and self._connection.is_up:
+            self._connection.retain(topic, payload)
+
+    def recall(self, topic: str) -> None:
+        """Have the broker send again what it retains on a topic."""
+        if self._connection and self._connection.is_up:
+            self._connection.subscribe_again(topic)
+
     def faults(self) -> dict[str, str]:
         """Return what is wrong, by the address or the topic that it concerns."""
         if self._connection and self._connection.is_up:
@@ -83,9 +132,14 @@ class Broker:
         return {self._host: f"the broker at {self._host}:{self._port} is gone; trying again"}
 
     def _connect(self) -> "_Connection":
+        connection = self._connect_with(self.will)
+        # Some brokers refuse a client whose will they would deny. The first message on its topic then shows that.
+        return self._connect_with(None) if self.will and connection.is_unauthorised else connection
+
+    def _connect_with(self, will: Will | None) -> "_Connection":
         for version in (MQTTv5, MQTTv311):
-            connection = _Connection(version, self._tls, self._topics, self._inbox)
-            connection.open(self._host, self._port)
+            connection = _Connection(self._name, version, self._tls, self._topics, self._inbox)
+            connection.open(self._host, self._port, will)
             if not connection.may_be_older:
                 break
         return connection
@@ -95,6 +149,8 @@ class Broker:
             if self._connection and not self._connection.is_up:
                 self._connection.close()
                 self._connection = self._connect()
+                for topic in list(self._retained):
+                    self.retain(topic, self._retained[topic])
 
 
 class _Connection:
@@ -103,14 +159,18 @@ class _Connection:
     Attributes:
         refusal: why it could not connect; empty if it could.
         may_be_older: whether that looked like a broker that knows no MQTT 5.
+        may_come_up: whether it looked like one that is not running yet.
+        is_unauthorised: whether it was turned away.
         denied: what the broker has denied, in words, by topic.
     """
 
     def __init__(
-        self, version: Any, tls: ssl.SSLContext | None, topics: Sequence[str], inbox: queue.Queue[Arrival]
+        self, name: str, version: Any, tls: ssl.SSLContext | None, topics: Sequence[str], inbox: queue.Queue[Arrival]
     ) -> None:
         self.refusal = "it did not answer"
         self.may_be_older = False
+        self.may_come_up = True
+        self.is_unauthorised = False
         self.denied: dict[str, str] = {}
         self._topics = topics
         self._inbox = inbox
@@ -119,10 +179,11 @@ class _Connection:
         self._topic_of: dict[int, str] = {}
         self._answers: dict[int, Any] = {}
         self._lock = threading.Lock()
+        self._was_hung_up_on = False
         self._uses_tls = tls is not None
         self._tells_denials = version == MQTTv5
-        name = f"beamcharge-{secrets.token_hex(4)}"
         self._client = client = Client(CallbackAPIVersion.VERSION2, name, protocol=version, reconnect_on_failure=False)
+        client.max_inflight_messages_set(0)  # or a site's announcements could be left unsent at the end
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_disconnect = self._on_disconnect
@@ -139,15 +200,20 @@ class _Connection:
         """Whether messages get through."""
         return not self.refusal and self._client.is_connected()
 
-    def open(self, host: str, port: int) -> None:
+    def open(self, host: str, port: int, will: Will | None) -> None:
         """Connect and subscribe, or set `refusal`."""
+        if will:
+            self._client.will_set(*will, qos=1, retain=True)
         try:
             self._client.connect(host, port, _KEEP_ALIVE_S)
         except (OSError, ValueError) as error:
             self.refusal = _explained(error)
+            self.may_come_up = not isinstance(error, ssl.SSLError | ValueError)
             return
         self._client.loop_start()
         self._is_answered.wait(_CONNECT_S)
+        # A container's port proxy takes a connection, and closes it, before the broker behind it is up.
+        self.may_come_up = not self._is_answered.is_set() or self._was_hung_up_on
         if self.refusal:
             self.close()
 
@@ -164,6 +230,17 @@ class _Connection:
         properties = Properties(PacketTypes.PUBLISH)
         properties.MessageExpiryInterval = _EXPIRY_S
         self._pair(self._client.publish(topic, payload, qos=1, properties=properties).mid, topic=topic)
+
+    def retain(self, topic: str, payload: str) -> None:
+        """Send a message for the broker to keep."""
+        needs_answer = topic not in self._allowed
+        number = self._client.publish(topic, payload, qos=int(needs_answer), retain=True).mid
+        if needs_answer and self._tells_denials:
+            self._pair(number, topic=topic)
+
+    def subscribe_again(self, topic: str) -> None:
+        """Repeat a subscription, to which the broker answers with what it retains."""
+        self._client.subscribe(topic, 1)
 
     def _on_publish(self, _: Client, __: Any, number: int, reason: Any, properties: Any) -> None:
         if self._tells_denials:
@@ -191,10 +268,13 @@ class _Connection:
             client.subscribe([(topic, 1) for topic in self._topics])
             return
         self.may_be_older = reason.value == _UNSUPPORTED_VERSION
+        self.is_unauthorised = reason.value == _NOT_AUTHORISED
         self.refusal = f"{reason}; check {_CREDENTIALS}"
         self._is_answered.set()
 
     def _on_subscribe(self, _: Client, __: Any, number: int, reasons: list[Any], properties: Any) -> None:
+        if self._is_answered.is_set():
+            return
         for topic, reason in zip(self._topics, reasons):
             if reason.is_failure:
                 self.denied[topic] = f"the broker denies subscribing to {topic}: {reason}"
@@ -210,6 +290,7 @@ class _Connection:
     def _on_disconnect(self, _: Client, __: Any, flags: Any, reason: Any, properties: Any) -> None:
         if not self._is_answered.is_set():
             self.may_be_older = True
+            self._was_hung_up_on = not self._uses_tls
             hint = _OWN_CERTIFICATE if self._uses_tls else "if it wants TLS, use mqtts://"
             self.refusal = f"it closed the connection; {hint}"
             self._is_answered.set()

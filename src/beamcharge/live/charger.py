@@ -3,8 +3,8 @@
 A charger decides nothing about the round. It carries out the driver's errands, and says how each one ended.
 """
 
+import logging
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from beamcharge.arrays import Floats
 from beamcharge.campaign.entries import PlayedBeam
 from beamcharge.live.alarms import AlarmKind, Alarms
 from beamcharge.live.battery import Battery
+from beamcharge.live.events import Tell
 from beamcharge.live.guard import is_near
 from beamcharge.live.hardware import Halt, Hardware, Pose, Progress, RobotStatus, Trip
 from beamcharge.live.journal import Memory
@@ -37,7 +38,7 @@ class Charger:
     """
 
     def __init__(
-        self, number: int, hardware: Hardware, memory: Memory, alarms: Alarms, tell: Callable[[str], None], now_s: float
+        self, number: int, hardware: Hardware, memory: Memory, alarms: Alarms, tell: Tell, now_s: float
     ) -> None:
         self.number = number
         self.name = hardware.name
@@ -57,6 +58,7 @@ class Charger:
         self._last_troubled_s = self._told_to_stop_s = -math.inf
         self._unsent: Trip | None = None
         self._num_retries = 0
+        self._was_told_to_rest = False
         if memory.shot:
             # The process may have died on either side of the request.
             memory.shot.phase = Phase.ASKED
@@ -115,7 +117,7 @@ class Charger:
             self._last_troubled_s = now_s
         was_ever_heard = status.pose is not None or math.isfinite(status.age_s)
         if self.trouble and not was and self.trouble.patience_s and was_ever_heard:
-            self._tell(f"{self.name} {self.trouble.text}")
+            self._tell(f"{self.name} {self.trouble.text}", logging.WARNING)
 
     def set_out(self, stop: int | None, goal: Pose, way: Way) -> None:
         """Decide on a trip to a stop, or home."""
@@ -140,6 +142,10 @@ class Charger:
         self.stage = Home()
         self._num_retries = 0
         self._alarms.clear(AlarmKind.ROBOT_STUCK, self.name, f"{self.name} is home")
+        self._rest()
+
+    def _rest(self) -> None:
+        self._was_told_to_rest = True
         self._robot.rest()
 
     def fill_battery(self) -> None:
@@ -165,6 +171,8 @@ class Charger:
     def follow(self) -> Ending | None:
         """Move on by what the devices said at the last `look`, and return how an errand ended if one has."""
         self._warn_of_a_beam_left_on()
+        if not (self._was_told_to_rest or self.memory.is_out):
+            self._rest()
         if self.switch.ended:
             return self._after_beam(self.switch.ended.pop(0))
         trouble = self.trouble

@@ -5,14 +5,16 @@ A beam lasts only as long as still lets the robot get home at its measured pace.
 off at the last moment from which it can.
 """
 
+import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from beamcharge.campaign.entries import Sample
 from beamcharge.live.charger import Charger
+from beamcharge.live.events import Tell
 from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
 from beamcharge.live.news import News
@@ -20,7 +22,19 @@ from beamcharge.live.params import DRIVING, PATIENCE, REPLAN
 from beamcharge.live.reckoning import Reckoning
 from beamcharge.live.routes import Routes
 from beamcharge.live.sentry import Sentry
-from beamcharge.live.stages import IN_WORDS, AtStop, Beaming, Driving, Ending, GivenUp, Home, Outcome, Ready, Stopping
+from beamcharge.live.stages import (
+    IN_WORDS,
+    ROUTINE,
+    AtStop,
+    Beaming,
+    Driving,
+    Ending,
+    GivenUp,
+    Home,
+    Outcome,
+    Ready,
+    Stopping,
+)
 from beamcharge.live.switch import Phase
 from beamcharge.live.watch import Watch
 from beamcharge.live.ways import Way
@@ -38,7 +52,7 @@ class Driver:
         watch: Watch,
         sentry: Sentry,
         link: Link,
-        tell: Callable[[str], None],
+        tell: Tell,
         rng: np.random.Generator,
         replans: bool = True,
     ) -> None:
@@ -56,6 +70,7 @@ class Driver:
         self._heeds_sensors = replans
         self._failures: Counter[int] = Counter()
         self._is_needed_elsewhere = False
+        self._was_held = False
         robot = problem.scene.site.charger
         for charger in chargers:
             if charger.memory.is_out:
@@ -67,14 +82,15 @@ class Driver:
 
     @property
     def is_done(self) -> bool:
-        """Whether the round is over. A fleet that is all given up is waited for, but only until the deadline."""
+        """Whether the round is over. A hold, or a fleet that is all given up, is waited for until the deadline."""
         stages = [charger.stage for charger in self.chargers]
         if not all(isinstance(stage, Home | GivenUp) for stage in stages):
             return self._link.now_s() > self._journal.started_s + 2 * self._problem.deadline_s + PATIENCE.retry_s[1]
         if any(charger.memory.route for charger in self.chargers):
             return False
-        is_late = self._link.now_s() >= self._journal.started_s + self._problem.deadline_s
-        return is_late or self._journal.is_going_home or any(isinstance(stage, Home) for stage in stages)
+        if self._journal.is_going_home or self._link.now_s() >= self._journal.started_s + self._problem.deadline_s:
+            return True
+        return not self._was_held and any(isinstance(stage, Home) for stage in stages)
 
     def hear(self, samples: Sequence[Sample]) -> None:
         """Take in the sensors' reports. This leaves the devices alone."""
@@ -92,6 +108,7 @@ class Driver:
             self._watch.hear([], charger.played[num_played:])
             if ending:
                 self._take_in(charger, ending)
+        self._mind_the_hold()
         for charger in self.chargers:
             if self._is_recalled or isinstance(charger.stage, GivenUp):
                 charger.memory.route = []
@@ -101,6 +118,16 @@ class Driver:
         for charger in self.chargers:
             self._steer(charger)
             charger.memory.battery.draw(self._power_w(charger), self._link.now_s())
+
+    def _mind_the_hold(self) -> None:
+        """When a hold is lifted, what is left of the round is planned again, and robots turn round for it."""
+        was_held, self._was_held = self._was_held, self._sentry.hold.is_on
+        if self._is_recalled or not was_held:
+            return
+        self.routes.spoil("the hold was lifted")
+        for charger in self.chargers:
+            if isinstance(charger.stage, Driving) and not charger.memory.is_retired:
+                charger.call_off(Outcome.RESTARTED)
 
     @property
     def _is_recalled(self) -> bool:
@@ -130,7 +157,9 @@ class Driver:
         text = f"{charger.name} {IN_WORDS[outcome]}"
         is_told = outcome is Outcome.RESTARTED or (charger.trouble and outcome in (Outcome.HALTED, Outcome.SILENT))
         if not is_told:
-            self._tell(f"{text}: {detail[:200]}" if detail else text)
+            self._tell(
+                f"{text}: {detail[:200]}" if detail else text, logging.INFO if outcome in ROUTINE else logging.WARNING
+            )
         match outcome:
             case Outcome.DEADLINE | Outcome.BATTERY:
                 self._retire(charger)
@@ -164,7 +193,9 @@ class Driver:
         if charger.memory.is_retired or self._is_recalled:
             charger.give_up_as_stuck(f"it cannot get home, and at its last try {text}")
         else:
-            self._tell(f"{charger.name} has failed {PATIENCE.most_failures} times in a row, and is sent home")
+            self._tell(
+                f"{charger.name} has failed {PATIENCE.most_failures} times in a row, and is sent home", logging.WARNING
+            )
         self._retire(charger)
 
     def _retire(self, charger: Charger) -> None:
@@ -280,7 +311,7 @@ class Driver:
         is_hopeless = bool(in_the_way) and all(isinstance(other.stage, GivenUp) for other in in_the_way)
         has_waited = waited_s > (self._problem.deadline_s if may_clear else 2 * PATIENCE.clear_way_s)
         if has_waited or (is_hopeless and is_pressed):
-            self._tell(f"{charger.name} has no clear way home, and must get past the others by itself")
+            self._tell(f"{charger.name} has no clear way home, and must get past the others by itself", logging.WARNING)
             return reckoning.way_home(charger)
         return None
 

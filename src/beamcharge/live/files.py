@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from beamcharge.errors import InputError
 from beamcharge.files.sensors import read_sensors
 from beamcharge.files.site import read_site
 from beamcharge.live.alarms import AlarmKind, Alarms
+from beamcharge.live.events import Tell
 from beamcharge.site.floor import polygon
 from beamcharge.site.sensors import Sensors
 from beamcharge.site.settings import Site, Zone
@@ -42,7 +42,7 @@ class Edits:
         zones: those of the latest site file that could be read, even if it could not be used otherwise.
     """
 
-    def __init__(self, files: Files, inputs: Inputs, alarms: Alarms, tell: Callable[[str], None]) -> None:
+    def __init__(self, files: Files, inputs: Inputs, alarms: Alarms, tell: Tell) -> None:
         self.zones: tuple[Zone, ...] = inputs.site.area.zones
         self._files = files
         self._inputs = inputs

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from beamcharge.site.settings import Site
 
@@ -78,6 +78,7 @@ class RobotStatus:
     detail: str = ""
 
 
+@runtime_checkable
 class Robot(Protocol):
     """Something that drives to a pose."""
 
@@ -128,6 +129,7 @@ class TransmitterStatus:
     failure: str = ""
 
 
+@runtime_checkable
 class Transmitter(Protocol):
     """Something that radiates, and switches itself off in time."""
 
@@ -162,11 +164,24 @@ ACTION_LEASE = Lease(longest_s=60.0, renew_after_s=None, grace_s=1.5)
 """For a robot's `beam` action. Each request is an order, and leaves a gap, so they are longer."""
 
 
+class Remark(NamedTuple):
+    """What `--check` has to say of a device. One that `is_fault` must be mended."""
+
+    text: str
+    is_fault: bool = False
+
+
 class Hardware(NamedTuple):
-    """One charger's devices, and its name in logs and in the journal. `use_site` is told each round's settings."""
+    """One charger's devices, and its name in logs and in the journal.
+
+    Attributes:
+        use_site: is told each round's settings.
+        remarks: returns what else is known of the devices, once they have had the time to answer.
+    """
 
     name: str
     robot: Robot
     transmitter: Transmitter
     lease: Lease
     use_site: Callable[[Site], None] = lambda _: None
+    remarks: Callable[[], list[Remark]] = list

@@ -19,8 +19,8 @@ def leave_safely(loop: Loop, unsafe: list[str]) -> None:
     """
     if not any(charger.memory.is_out or charger.switch.may_be_on for charger in loop.chargers):
         return
-    was_held = loop.sentry.is_held
-    loop.sentry.is_held = True
+    was_leaving = loop.sentry.is_leaving
+    loop.sentry.is_leaving = True
     try:
         for charger in loop.chargers:
             with suppress(Exception):
@@ -30,7 +30,7 @@ def leave_safely(loop: Loop, unsafe: list[str]) -> None:
         _await_beams(loop)
     finally:
         unsafe += [text for charger in loop.chargers for text in _unsafe(charger, loop.link.now_s())]
-        loop.sentry.is_held = was_held
+        loop.sentry.is_leaving = was_leaving
 
 
 def _send_home(loop: Loop) -> None:

@@ -1,28 +1,27 @@
 """One tick of a run: listen, guard, decide, write down, and only then speak."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from beamcharge.arrays import Floats
 from beamcharge.campaign.campaign import Campaign, database_of
 from beamcharge.campaign.database import WAIT_S
 from beamcharge.campaign.entries import PlayedBeam, Rows, Sample
 from beamcharge.campaign.record import Record
-from beamcharge.findings import Finding, Kind
 from beamcharge.live.aiming import Aim
-from beamcharge.live.alarms import AlarmKind, Alarms
+from beamcharge.live.alarms import AlarmKind
 from beamcharge.live.charger import Charger
 from beamcharge.live.driver import Driver
 from beamcharge.live.files import Edits
 from beamcharge.live.hardware import Hardware, Pose
+from beamcharge.live.hold import Hold
 from beamcharge.live.journal import Journal, Memory
 from beamcharge.live.link import Link
-from beamcharge.live.picture import Picture, doing
+from beamcharge.live.picture import Picture
+from beamcharge.live.scribe import Scribe
 from beamcharge.live.sentry import Sentry
 from beamcharge.live.stages import Home
 from beamcharge.live.telemetry import Telemetry
@@ -30,12 +29,9 @@ from beamcharge.live.watch import Watch
 from beamcharge.planners.long_run import site_problem
 from beamcharge.rounds.plan import Plan
 from beamcharge.site.settings import Site
-from beamcharge.times import duration
 
 _TICK_S = 1.0  # while anything is out
 _IDLE_TICK_S = 600.0  # a real link returns far sooner, so this is the stride of a simulated site
-_MOST_COMPLAINTS = 3  # of one kind, in a round
-_MOST_HISTORY = 2000
 _CLOCK_STEP_S = 30.0  # a smaller correction of the machine's clock is not worth a line
 
 
@@ -61,10 +57,14 @@ class Loop:
         seed: int,
         on_change: Callable[[Picture], None],
         replans: bool,
+        hold: Hold,
+        expects_reports: bool,
     ) -> None:
         self.link = link
-        self.picture = Picture()
-        self.alarms = Alarms(self.tell, link.now_s)
+        self._scribe = Scribe(link, expects_reports)
+        self.picture = self._scribe.picture
+        self.alarms = self._scribe.alarms
+        self.tell = self._scribe.events.tell
         memories = stored.robots if stored else {}
         self.chargers = [
             Charger(number, hardware, memories.get(hardware.name) or Memory(), self.alarms, self.tell, link.now_s())
@@ -72,7 +72,7 @@ class Loop:
         ]
         self._fleet = fleet
         self.use_site(campaign.site)
-        self.sentry = Sentry(self.chargers, link)
+        self.sentry = Sentry(self.chargers, link, hold)
         self.edits: Edits | None = None
         self.round: Round | None = None
         self._campaign = campaign
@@ -80,15 +80,10 @@ class Loop:
         self._seed = seed
         self._on_change = on_change
         self._replans = replans
-        self._complaints: Counter[Kind] = Counter()
-        self._said: set[Finding] = set()
-        self._link_faults: dict[str, str] = {}
+        hold.restore(self._database)
+        self._stored_hold = replace(hold)
         self._host_ahead_s = link.host_ahead_s()
         self._written = ""
-
-    def tell(self, text: str) -> None:
-        """Add a line to the picture's events."""
-        self.picture.events.append((self.link.now_s(), text))
 
     def use_site(self, site: Site) -> None:
         """Tell the devices the settings of the next round."""
@@ -120,42 +115,18 @@ class Loop:
         driver = Driver(problem, journal, known, watch, self.sentry, self.link, self.tell, rng, self._replans)
         telemetry = Telemetry(Record(self._database), self._campaign.site, plan.round)
         self.round = Round(plan, journal, driver, watch, telemetry)
-        self._complaints.clear()
-        self._said.clear()
         if is_new:
-            self._tell_of_doubts(watch)
+            self._scribe.tell_of_doubts(watch)
         recorded = [] if is_new else record.beams(plan.round)
-        self._show_round(plan, journal, [beam._replace(time_s=beam.time_s + journal.started_s) for beam in recorded])
+        self.picture.take_plan(plan, record)
+        self._scribe.begin_round(journal, [beam._replace(time_s=beam.time_s + journal.started_s) for beam in recorded])
 
     def end_round(self) -> None:
         """Close the round, and say how it went."""
         assert self.round
         plan, journal, driver, watch, _ = self.round
         journal.is_over = True
-        self.picture.is_in_round = False
-        out = [charger.name for charger in self.chargers if charger.memory.is_out]
-        ended_s = self.link.now_s() if out else max(charger.memory.home_s for charger in self.chargers)
-        home_s = max(ended_s - journal.started_s, 0.0)
-        charging_s = sum(beam.duration_s for beam in self.picture.played)
-        levels = driver.news.levels_j() / watch.listed.capacity_j
-        self.picture.rounds.append(
-            {
-                "round": plan.round,
-                "home_s": home_s,
-                "planned_home_s": max(charger.return_s for charger in plan.chargers),
-                "charging_s": charging_s,
-                "planned_charging_s": sum(charger.charging_s for charger in plan.chargers),
-                "num_replans": driver.routes.num_replans,
-                "lowest_pct": 100 * float(levels.min()),
-                "mean_pct": 100 * float(levels.mean()),
-            }
-        )
-        late = f", which is {duration(home_s - plan.deadline_s)} LATE" if home_s > plan.deadline_s else ""
-        whereabouts = f"{' and '.join(out)} NOT HOME after" if out else "home after"
-        self.tell(
-            f"round {plan.round} is over: {whereabouts} {duration(home_s)}{late}; charged for {duration(charging_s)}; "
-            f"batteries at {levels.mean():.0%} on average, the lowest at {levels.min():.0%}"
-        )
+        self._scribe.end_round(plan, driver, watch, self.sentry.is_held)
         self.tick(0)
 
     def tick(self, wait_s: float) -> None:
@@ -178,12 +149,7 @@ class Loop:
         is_idle = all(isinstance(charger.stage, Home) and not charger.trouble for charger in self.chargers)
         wake_s = min(charger.wake_s for charger in self.chargers)
         self.sentry.look(max(min(wait_s, _IDLE_TICK_S if is_idle else _TICK_S, wake_s - now_s), 0))
-        faults = self.link.faults()
-        for subject in self._link_faults.keys() - faults.keys():
-            self.alarms.clear(AlarmKind.BROKER, subject, "the broker is back, or allows it now")
-        for subject, text in faults.items():
-            self.alarms.sound(AlarmKind.BROKER, subject, text)
-        self._link_faults = faults
+        self.alarms.keep_only(AlarmKind.BROKER, self.link.faults(), "the broker is back, or allows it now")
 
     def steer(self) -> list[PlayedBeam]:
         """Decide what each charger does next, and return the beams that have ended."""
@@ -199,13 +165,15 @@ class Loop:
         beams = [beam for charger in self.chargers for beam in charger.played]
         for charger in self.chargers:
             charger.played = []
+        self._scribe.note_beams(self.chargers, beams)
         return beams
 
     def write(self, samples: list[Sample], beams: list[PlayedBeam], wait_s: float = WAIT_S) -> None:
         """Store the journal with what was heard and played, unless nothing has changed that a restart would need."""
+        self._keep_the_hold(wait_s)
         if self.round is None:
             return
-        journal = self.round.journal
+        plan, journal, driver, *_ = self.round
         for charger in self.chargers:
             charger.memory.shot = charger.switch.shot or next((each.shot for each in charger.switch.ended), None)
         # Poses and batteries change all the time, and are reckoned or asked for again after a crash.
@@ -213,7 +181,9 @@ class Loop:
         essence_text = repr([essence, journal.round, journal.is_going_home, journal.is_over])
         if not (samples or beams or essence_text != self._written):
             return
-        journal.levels_j = dict(zip((sensor.id for sensor in self.round.plan.sensors), self._shown_levels_j().tolist()))
+        journal.levels_j = dict(
+            zip((sensor.id for sensor in plan.sensors), self._scribe.outlook(plan, driver).level_j.tolist())
+        )
         journal.levels_at_s = self.link.now_s()
         with self._database.writing(wait_s):
             journal.store(self._database, Rows([], [], samples, beams))
@@ -229,16 +199,17 @@ class Loop:
 
     def show(self) -> None:
         """Bring the picture up to date, and pass it on."""
-        picture = self.picture
-        picture.now_s = self.link.now_s()
-        picture.doing = {charger.name: doing(charger) for charger in self.chargers}
-        picture.alarms = self.alarms.standing
         if self.round:
-            is_due = not picture.history or picture.now_s - picture.history[-1][0] >= self.round.plan.deadline_s / 60
-            if is_due:
-                levels = self._shown_levels_j() / self.round.watch.listed.capacity_j
-                picture.history = [*picture.history[-_MOST_HISTORY:], (picture.now_s, levels)]
-        self._on_change(picture)
+            self._scribe.show_round(self.round.plan, self.round.driver, self.round.watch)
+        self._scribe.show(self.chargers, self.sentry.hold.is_on)
+        self._on_change(self.picture)
+
+    def _keep_the_hold(self, wait_s: float) -> None:
+        hold = replace(self.sentry.hold)
+        if hold != self._stored_hold:
+            with self._database.writing(wait_s):
+                hold.store(self._database)
+            self._stored_hold = hold
 
     def _samples(self) -> list[Sample]:
         """Read the sensors' messages. Before the first round they wait in the link."""
@@ -251,36 +222,7 @@ class Loop:
         samples, findings = self.round.telemetry.read(self.link.take_messages())
         samples = [sample._replace(time_s=sample.time_s - round(ahead_s)) for sample in samples]
         for finding in [*findings, *self.link.take_findings()]:
-            self._complain(finding)
+            self._scribe.complain(finding)
         self.round.watch.hear(samples, [])
         self.round.driver.hear(samples)
         return samples
-
-    def _shown_levels_j(self) -> Floats:
-        assert self.round
-        plan = self.round.plan
-        return self.round.driver.news.levels_j(
-            (plan.deadline_s if self.picture.is_in_round else plan.period_s or 0) / 10
-        )
-
-    def _show_round(self, plan: Plan, journal: Journal, played: list[PlayedBeam]) -> None:
-        picture = self.picture
-        if picture.plan and len(picture.plan.sensors) != len(plan.sensors):
-            picture.history.clear()
-        picture.plan = plan
-        picture.started_s = journal.started_s
-        picture.is_in_round = not journal.is_over
-        picture.played = played
-
-    def _tell_of_doubts(self, watch: Watch) -> None:
-        for finding in (watch.lesson or {}).get("findings", []):
-            self.tell(finding["text"])
-        for finding in watch.learner.warnings(watch.listed):
-            self.tell(str(finding))
-
-    def _complain(self, finding: Finding) -> None:
-        """Say what is off once, and do not let a flood of one kind drown the rest."""
-        if finding not in self._said and self._complaints[finding.kind] < _MOST_COMPLAINTS:
-            self._said.add(finding)
-            self._complaints[finding.kind] += 1
-            self.tell(str(finding))

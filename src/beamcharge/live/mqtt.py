@@ -1,9 +1,8 @@
-"""The link to a real broker: its topics, and a clock that never steps."""
+"""The link to a real broker, and its topics."""
 
 import math
 import queue
 import re
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,51 +13,88 @@ from paho.mqtt.client import topic_matches_sub
 from beamcharge.errors import InputError
 from beamcharge.files.logs.messages import Message
 from beamcharge.findings import Finding, Kind, Severity
-from beamcharge.live.broker import Arrival, Broker
+from beamcharge.live.broker import Arrival, Broker, Will
+from beamcharge.live.link import LONGEST_WAIT_S, ClockAlone
 
 _TOPIC_FILTER = re.compile(r"(?:(?:[^/+#\x00]*|\+)/)*(?:[^/+#\x00]*|\+|#)")
-_LONGEST_WAIT_S = 0.2  # the devices' timers run only between waits
+_TOPIC = re.compile(r"[^+#\x00-\x1f\x7f]{1,500}")
 _MOST_WAITING = 100_000
 
 Handler = Callable[[bytes, float], None]
 """Takes a payload, and the time of its arrival by the link's clock. It raises ValueError if it cannot read it."""
 
 
+def checked_topic(topic: str, flag: str) -> str:
+    """Return a topic that may be published to, or raise InputError."""
+    if not _TOPIC.fullmatch(topic):
+        raise InputError(f"{flag}: {topic!r} is not an MQTT topic: it may not be empty, or have + or # in it")
+    return topic
+
+
 class _Listener(NamedTuple):
     handler: Handler
-    takes_retained: bool
+    of_retained: Handler | None
 
 
-class MqttLink:
-    """Subscribe first, and then enter it to connect. It connects again by itself whenever the broker comes back."""
+class MqttLink(ClockAlone):
+    """Subscribe first, and then enter it to connect. It connects again by itself whenever the broker comes back.
 
-    is_simulated = False
+    Attributes:
+        patience_s: how long a broker that cannot be reached is waited for at first.
+        takes_retained_reports: whether sensors' messages of unknown age are passed on too.
+    """
 
     def __init__(self, address: str) -> None:
+        super().__init__()
         self._inbox: queue.Queue[Arrival] = queue.Queue(_MOST_WAITING)
+        self.patience_s = 0.0
+        self.takes_retained_reports = False
         self._broker = Broker(address, self._inbox)
         self._listeners: dict[str, _Listener] = {}
         self._sensor_topics: list[str] = []
         self._own_topics: set[str] = set()
         self._messages: deque[Message] = deque(maxlen=_MOST_WAITING)
         self._findings: deque[Finding] = deque(maxlen=_MOST_WAITING)
-        self._epoch_s = time.time() - time.monotonic()
 
     def __enter__(self) -> Self:
-        self._broker.open([*self._listeners, *self._sensor_topics])
+        self._broker.open([*self._listeners, *self._sensor_topics], self.patience_s)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._broker.close()
+
+    @property
+    def is_up(self) -> bool:
+        """Whether messages get through."""
+        return self._broker.is_up
 
     def listen(self, topic: str, handler: Handler, *, takes_retained: bool = False, is_optional: bool = False) -> None:
         """Have one topic's messages passed to a device.
 
         A retained one is of unknown age, and usually left out. The broker may deny a topic that `is_optional`.
         """
-        self._listeners[topic] = _Listener(handler, takes_retained)
+        self._listeners[topic] = _Listener(handler, handler if takes_retained else None)
         if is_optional:
             self._broker.optional.add(topic)
+
+    def listen_to_a_setting(self, topic: str, of_new: Handler, of_retained: Handler) -> None:
+        """Have new and retained messages handled apart. A run starts even if the topic is denied, with an alarm."""
+        self._listeners[topic] = _Listener(of_new, of_retained)
+        self._broker.dispensable.add(topic)
+
+    def leave_will(self, topic: str, payload: str) -> None:
+        """Have a message retained when the link ends, in whatever way."""
+        self._own_topics.add(topic)
+        self._broker.will = Will(topic, payload)
+
+    def retain(self, topic: str, payload: str) -> None:
+        """Have the broker keep a message. An empty one removes what it keeps."""
+        self._own_topics.add(topic)
+        self._broker.retain(topic, payload)
+
+    def recall(self, topic: str) -> None:
+        """Have the broker send again what it retains on a topic."""
+        self._broker.recall(topic)
 
     def listen_to_sensors(self, topics: str) -> None:
         """Keep the messages that match a filter for `take_messages`."""
@@ -73,22 +109,10 @@ class MqttLink:
         self._own_topics.add(topic)
         self._broker.publish(topic, payload)
 
-    def start_clock_after(self, time_s: float) -> None:
-        """Set the clock ahead if it is before a time that the record already has."""
-        self._epoch_s += max(time_s - self.now_s(), 0.0)
-
-    def now_s(self) -> float:
-        """Return the Unix time."""
-        return self._epoch_s + time.monotonic()
-
-    def host_ahead_s(self) -> float:
-        """Return how far this machine's own clock has been set ahead of that."""
-        return time.time() - self.now_s()
-
     def wait(self, wait_s: float) -> None:
         """Wait at most so long for a message, and pass on all that have come."""
         with suppress(queue.Empty):
-            self._pass_on(self._inbox.get(timeout=min(max(wait_s, math.ulp(1)), _LONGEST_WAIT_S)))
+            self._pass_on(self._inbox.get(timeout=min(max(wait_s, math.ulp(1)), LONGEST_WAIT_S)))
             for _ in range(self._inbox.qsize()):
                 self._pass_on(self._inbox.get_nowait())
 
@@ -108,11 +132,11 @@ class MqttLink:
     def _pass_on(self, arrival: Arrival) -> None:
         arrived_s = self._epoch_s + arrival.monotonic_s
         if listener := self._listeners.get(arrival.topic):
-            if listener.takes_retained or not arrival.is_retained:
-                self._hand_over(listener.handler, arrival, arrived_s)
-        elif not (arrival.is_retained or arrival.topic in self._own_topics) and any(
-            topic_matches_sub(topics, arrival.topic) for topics in self._sensor_topics
-        ):
+            if handler := listener.of_retained if arrival.is_retained else listener.handler:
+                self._hand_over(handler, arrival, arrived_s)
+            return
+        is_news = arrival.topic not in self._own_topics and (self.takes_retained_reports or not arrival.is_retained)
+        if is_news and any(topic_matches_sub(topics, arrival.topic) for topics in self._sensor_topics):
             self._messages.append(Message(arrival.topic, arrival.payload, arrived_s + self.host_ahead_s()))
 
     def _hand_over(self, handler: Handler, arrival: Arrival, arrived_s: float) -> None:

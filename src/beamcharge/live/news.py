@@ -10,6 +10,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats
 from beamcharge.campaign.entries import PlayedBeam, Sample
+from beamcharge.learning.stores.belief import Outlook
 from beamcharge.live.charger import Charger
 from beamcharge.live.link import Link
 from beamcharge.live.params import REPLAN
@@ -42,8 +43,12 @@ class News:
         """The sensors [sensor] that have lately been found full."""
         return self._link.now_s() <= self._full_until_s
 
-    def levels_j(self, may_lag_s: float = 0.0) -> Floats:
+    def levels_j(self) -> Floats:
         """Return each store's level [sensor] as believed now."""
+        return self.outlook().level_j
+
+    def outlook(self, may_lag_s: float = 0.0) -> Outlook:
+        """Return the stores as believed now, though what came in the last `may_lag_s` may be left out."""
         now_s = self._link.now_s()
         playing = [
             PlayedBeam(
@@ -52,7 +57,7 @@ class News:
             for charger in self._chargers
             if (shot := charger.switch.shot) and shot.was_on
         ]
-        return self._watch.outlook(now_s, playing, may_lag_s).level_j
+        return self._watch.outlook(now_s, playing, may_lag_s)
 
     def hear(self, samples: Sequence[Sample]) -> list[str]:
         """Take in reports that the watch has heard, and return the ids of the sensors that have become urgent."""

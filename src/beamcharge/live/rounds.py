@@ -1,5 +1,6 @@
 """The whole job, round after round: plan, drive, listen, learn, and wait for the next period."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,6 +14,7 @@ from beamcharge.campaign.record import Record
 from beamcharge.errors import InputError, counted, some_of
 from beamcharge.live.files import Edits, Files, Inputs
 from beamcharge.live.hardware import Hardware
+from beamcharge.live.hold import Hold
 from beamcharge.live.journal import Journal
 from beamcharge.live.leaving import leave_safely
 from beamcharge.live.link import Link
@@ -21,6 +23,7 @@ from beamcharge.live.params import PATIENCE
 from beamcharge.live.picture import Picture
 from beamcharge.rounds.plan import Plan, schedule_of
 from beamcharge.site.sensors import Sensors, without_levels
+from beamcharge.site.settings import Site
 from beamcharge.times import duration
 
 _PLANNING_LEAD_S = 20.0  # a real round is planned this long before it is due
@@ -28,7 +31,9 @@ _FLEET_WAIT_S = 3.0  # once one robot of a fleet has answered, the others get th
 
 
 class Run:
-    """Keeps a campaign's site alive. `on_change` is called with the picture at every tick.
+    """Keeps a campaign's site alive.
+
+    `on_change` is called with the picture at every tick, and `check_site` may refuse an edited site by InputError.
 
     Attributes:
         is_interrupted: set by `interrupt`.
@@ -46,6 +51,9 @@ class Run:
         seed: int = 0,
         on_change: Callable[[Picture], None] = lambda _: None,
         replans: bool = True,
+        hold: Hold | None = None,
+        check_site: Callable[[Site], None] = lambda _: None,
+        expects_reports: bool = False,
     ) -> None:
         self.is_interrupted = False
         self.left_unsafe: list[str] = []
@@ -53,13 +61,14 @@ class Run:
         self._database = database_of(campaign)
         self._link = link
         self._seed = seed
+        self._check_site = check_site
         self._stored = Journal.stored_in(self._database)
         self._names = [hardware.name for hardware in fleet]
         self._check_fits()
         if self._stored:
             link.start_clock_after(self._stored.levels_at_s)
         self._inputs = Inputs(sensors, campaign.site)
-        self.loop = Loop(campaign, link, fleet, self._stored, seed, on_change, replans)
+        self.loop = Loop(campaign, link, fleet, self._stored, seed, on_change, replans, hold or Hold(), expects_reports)
         self.picture = self.loop.picture
         if files:
             self.loop.edits = Edits(files, self._inputs, self.loop.alarms, self.loop.tell)
@@ -68,7 +77,7 @@ class Run:
     def interrupt(self) -> None:
         """End all beams, send the robots home, and have `run` return. A signal's handler may call this."""
         self.is_interrupted = True
-        self.loop.sentry.is_held = True
+        self.loop.sentry.is_leaving = True
 
     def run(self, num_rounds: int | None) -> None:
         """Drive so many rounds, or for good. However that ends, the beams are ended and the robots sent home first."""
@@ -88,7 +97,7 @@ class Run:
             self._wait_for_the_next_round()
             if self._begin_round():
                 self._drive()
-            num_done += 1
+                num_done += 1
 
     def _check_fits(self) -> None:
         path = self._database.path
@@ -110,7 +119,7 @@ class Run:
         loop = self.loop
         is_same_fleet = list(journal.robots) == self._names
         if gone := [name for name, memory in journal.robots.items() if memory.is_out and name not in self._names]:
-            loop.tell(f"warning: {some_of(gone)} left the fleet while out, and must be brought home by hand")
+            loop.tell(f"{some_of(gone)} left the fleet while out, and must be brought home by hand", logging.WARNING)
         is_unfinished = not journal.is_over and is_same_fleet
         if not (journal.is_over or is_same_fleet):
             loop.tell(f"the fleet has changed, so round {journal.round} is closed and the next starts at once")
@@ -129,6 +138,7 @@ class Run:
     def _wait_for_the_next_round(self) -> None:
         loop = self.loop
         link = self._link
+        self.picture.next_round_s = self._due_s if math.isfinite(self._due_s) else None
         if (wait_s := self._due_s - link.now_s()) > 1:
             loop.tell(f"the next round starts in {duration(wait_s)}")
         self._wait(self._due_s - (0 if link.is_simulated else _PLANNING_LEAD_S))
@@ -137,6 +147,7 @@ class Run:
             link.now_s() + PATIENCE.first_robot_s, lambda: any(charger.is_available for charger in loop.chargers)
         )
         self._wait(link.now_s() + _FLEET_WAIT_S, lambda: all(charger.is_available for charger in loop.chargers))
+        self._wait(math.inf, lambda: not loop.sentry.is_held)
 
     def _wait(self, until_s: float, is_ready: Callable[[], bool] | None = None) -> None:
         """Wait until some time or, if a condition is given, only until that holds."""
@@ -154,7 +165,7 @@ class Run:
             plan = self._plan(max(self._due_s, self._link.now_s()))
         loop.use_site(plan.site)
         self._wait(self._due_s)
-        if self.is_interrupted:
+        if loop.sentry.is_held:
             return False
         with self._database.writing():
             record = Record(self._database)
@@ -164,7 +175,7 @@ class Run:
             journal.own_import = record.add_import(f"run, round {plan.round}", RUN, plan.round, journal.started_s)
             journal.levels_j = {sensor.id: sensor.start_j for sensor in plan.sensors}
             journal.store(self._database, Rows([], [], [], []))
-        self._due_s = self._due_after(journal)
+        self._due_s = self.picture.next_round_s = self._due_after(journal)
         loop.tell(f"round {plan.round} starts: {counted(sum(len(one.stops) for one in plan.chargers), 'stop')}")
         return True
 
@@ -195,6 +206,7 @@ class Run:
 
     def _plan_with(self, inputs: Inputs, at_s: float) -> Plan:
         sensors, site = inputs
+        self._check_site(site)
         use_site(self._campaign, site)
         if self.picture.plan:
             # The file's levels were for the first round.

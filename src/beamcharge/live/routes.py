@@ -1,11 +1,12 @@
 """Keeping the fleet's routes fit for the time that is left: by trimming them, or by planning the rest again."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from beamcharge.live.charger import Charger
+from beamcharge.live.events import Tell
 from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
 from beamcharge.live.news import News
@@ -35,7 +36,7 @@ class Routes:
         news: News,
         sentry: Sentry,
         link: Link,
-        tell: Callable[[str], None],
+        tell: Tell,
         rng: np.random.Generator,
         replans: bool,
     ) -> None:

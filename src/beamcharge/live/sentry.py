@@ -6,6 +6,7 @@ thread takes it then, and may switch a beam off but never on.
 
 import math
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -14,6 +15,7 @@ from beamcharge.live.aiming import Aim
 from beamcharge.live.charger import Charger
 from beamcharge.live.guard import Veto, veto
 from beamcharge.live.hardware import Halt, Pose
+from beamcharge.live.hold import Hold
 from beamcharge.live.link import Link
 from beamcharge.live.stages import Outcome
 from beamcharge.live.switch import Phase
@@ -31,21 +33,30 @@ class Sentry:
     """Watches a fleet's beams. With no `aim`, before the first round, none may be on.
 
     Attributes:
-        is_held: set this, from any thread or a signal's handler, to end all beams.
+        is_leaving: set this, from any thread or a signal's handler, to end all beams.
+        looked_at: when the beams were last looked at, by `time.monotonic`.
     """
 
-    def __init__(self, chargers: Sequence[Charger], link: Link) -> None:
+    def __init__(self, chargers: Sequence[Charger], link: Link, hold: Hold) -> None:
         self.aim: Aim | None = None
-        self.is_held = False
+        self.hold = hold
+        self.is_leaving = False
+        self.looked_at = time.monotonic()
         self._chargers = chargers
         self._link = link
         self._lock = threading.Lock()
         self._is_posted = False
         self._failure: BaseException | None = None
 
+    @property
+    def is_held(self) -> bool:
+        """Whether all beams must be off, and all robots go home."""
+        return self.is_leaving or self.hold.is_on
+
     def look(self, wait_s: float = 0.0) -> None:
         """Wait at most so long for news, read all devices, and end each beam that may not be on."""
         self._link.wait(wait_s)
+        self.looked_at = time.monotonic()
         now_s = self._link.now_s()
         for charger in self._chargers:
             charger.look(now_s)
@@ -61,6 +72,8 @@ class Sentry:
 
     def veto(self, charger: Charger, aimed_from: Pose, code_word: int) -> Halt | Veto | None:
         """Return why a charger may not play a word now, if there is a reason."""
+        if not (self._link.is_up or self.is_held):
+            return Veto.STALE  # a hold would go unheard
         exposure = self.exposure(charger)[code_word] if self.aim else math.inf
         return veto(charger.status, aimed_from, exposure, self.is_held)
 
@@ -112,6 +125,6 @@ class Sentry:
                 self.look()
             except Exception as failure:
                 self._failure = failure
-                self.is_held = True
+                self.is_leaving = True
             finally:
                 self._lock.release()

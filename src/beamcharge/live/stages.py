@@ -50,6 +50,9 @@ IN_WORDS = {
     Outcome.BEAM_FAILED: "failed to play a beam",
 }
 
+ROUTINE = {Outcome.DEADLINE, Outcome.BATTERY, Outcome.FULL, Outcome.URGENT, Outcome.HELD}
+"""Outcomes that are no sign of trouble."""
+
 
 class Ending(NamedTuple):
     """An errand's outcome, the stop that it was for unless it was the way home, and any words from the device."""

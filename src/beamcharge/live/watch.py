@@ -23,6 +23,7 @@ class Watch:
     Attributes:
         learner: as it was before the round.
         listed: the batteries that the round was planned with, and the listed drains.
+        stores: STORE records, as of the last `outlook`.
         lesson: the summary of the round before, if there was one.
     """
 
@@ -34,7 +35,7 @@ class Watch:
         self.lesson = replay.summaries[-1] if replay.summaries else None
         self._samples = record.samples(number)
         self._beams = record.beams(number)
-        self._stores = self.learner.knowledge.stores
+        self.stores = self.learner.knowledge.stores
         self._reckoned_at_s = -math.inf
         self._started_s = math.nan
 
@@ -57,9 +58,9 @@ class Watch:
             self._reckoned_at_s = now_s
             driven = self._planned.as_played(self._beams + self._from_the_start(playing))
             occasion = replace(self._occasion, watched_s=now_s - self._started_s, poses=driven.poses)
-            self._stores = self.learner.stores_after(occasion, self._readings(driven))
+            self.stores = self.learner.stores_after(occasion, self._readings(driven))
         on_the_clock_s = self._occasion.start_s + now_s - self._started_s
-        return outlook(self._stores, self.listed, on_the_clock_s, site.round.period_s or site.round.deadline_s)
+        return outlook(self.stores, self.listed, on_the_clock_s, site.round.period_s or site.round.deadline_s)
 
     def _from_the_start(self, beams: Sequence[PlayedBeam]) -> list[PlayedBeam]:
         return [beam._replace(time_s=beam.time_s - self._started_s) for beam in beams]

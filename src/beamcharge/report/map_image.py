@@ -4,11 +4,11 @@ import io
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont
 
 from beamcharge.arrays import Floats
 from beamcharge.report.drawing import Drawing, Layer, RouteDrawing, turned
-from beamcharge.report.style import BATTERY_COLOURS, INK
+from beamcharge.report.style import INK, battery_colour
 from beamcharge.rounds.plan import Plan, history_of
 
 # Pixels, before the picture is halved to smooth its edges.
@@ -55,7 +55,7 @@ class _Canvas:
     def paint_sensors(self, levels_pct: Floats) -> None:
         for xy, level_pct, runs_out in zip(self.drawing.sensors, levels_pct, self.drawing.runs_out):
             rim = round(self._radius / (4 if runs_out else 10))
-            self._pen.circle(self._pixels(xy), self._radius, fill=_shade(level_pct), outline=INK, width=rim)
+            self._pen.circle(self._pixels(xy), self._radius, fill=battery_colour(level_pct), outline=INK, width=rim)
 
     def paint_route(self, route: RouteDrawing) -> None:
         size = max(self._radius / 3, 3)
@@ -77,7 +77,7 @@ class _Canvas:
         y = height + _KEY_HEIGHT // 2
         bar_m = self.drawing.scale_bar_m
         for level in range(101):
-            pen.rectangle((370 + 2 * level, y - 12, 372 + 2 * level, y + 12), fill=_shade(level))
+            pen.rectangle((370 + 2 * level, y - 12, 372 + 2 * level, y + 12), fill=battery_colour(level))
         pen.regular_polygon((720, y, 16), 4, fill=INK)
         pen.line((950, y, 950 + bar_m * self._scale, y), fill=INK, width=4)
         font = ImageFont.load_default(28)
@@ -91,8 +91,3 @@ class _Canvas:
 
     def _around(self, xy: Any, offsets: Floats) -> list[float]:
         return (np.array(self._pixels(xy)) + offsets * [1, -1]).ravel().tolist()
-
-
-def _shade(level_pct: float) -> tuple[int, ...]:
-    colours = np.array([ImageColor.getrgb(colour) for colour in BATTERY_COLOURS])
-    return tuple(round(np.interp(level_pct, np.linspace(0, 100, len(colours)), channel)) for channel in colours.T)

@@ -13,7 +13,7 @@ from beamcharge.files.exports import plan_files
 from beamcharge.findings import Kind
 from beamcharge.report import style
 from beamcharge.report.charts import plot_learning, plot_predictions
-from beamcharge.report.drawing import BEAM_LEVELS_DB, Drawing, RouteDrawing, beam_outlines
+from beamcharge.report.drawing import BEAM_LEVELS_DB, Drawing, Layer, RouteDrawing, beam_outlines
 from beamcharge.report.map_image import map_png
 from beamcharge.report.summary import defaults_in_words, findings, lasts, level_pct, story
 from beamcharge.rounds.plan import ChargerPlan, Plan, history_of
@@ -26,14 +26,13 @@ def write_plan(plan: Plan, folder: PathLike, *, status: Mapping[str, Any] | None
 
     With `status`, from `Campaign.status()`, the report also shows what has been learned.
     """
-    page = style.render("plan.html", **plan_values(plan), **_learned_values(status))
+    page = style.render("plan.html", **_plan_values(plan), **_learned_values(status))
     files: dict[str, str | bytes] = {**plan_files(plan), "map.png": map_png(plan), "report.html": page}
     write_files({Path(folder) / name: content for name, content in files.items()})
     return [Path(folder) / name for name in files]
 
 
-def plan_values(plan: Plan) -> dict[str, Any]:
-    """Return what the templates need to show a plan and its map."""
+def _plan_values(plan: Plan) -> dict[str, Any]:
     drawing = Drawing.of(plan)
     beams = sorted((beam for charger in plan.chargers for beam in charger.beams), key=lambda beam: -beam.start_s)
     first_beam_s = {beam.sensor: beam.start_s for beam in beams}
@@ -45,13 +44,10 @@ def plan_values(plan: Plan) -> dict[str, Any]:
         "level_pct": level_pct,
         "lasts": lasts,
         "drawing": drawing,
-        "layers": [
-            (layer, "".join(style.svg_path(drawing.placed(ring)) + "Z" for rings in layer.polygons for ring in rings))
-            for layer in drawing.layers
-        ],
+        "layers": layer_paths(drawing),
         "chargers": chargers,
         "sensors": drawing.placed(drawing.sensors).tolist(),
-        "shapes": {word: _beam_paths(plan, word) for word in sorted({beam.code_word for beam in beams})},
+        "shapes": {word: beam_paths(plan, word) for word in sorted({beam.code_word for beam in beams})},
         "listed": drawing.placed([sensor.listed_m[:2] for sensor in plan.sensors if sensor.listed_m]).tolist(),
         "beam_levels": BEAM_LEVELS_DB,
         "data": {
@@ -66,7 +62,16 @@ def plan_values(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _beam_paths(plan: Plan, code_word: int) -> list[str]:
+def layer_paths(drawing: Drawing) -> list[tuple[Layer, str]]:
+    """Return each layer of the floor with its SVG path."""
+    return [
+        (layer, "".join(style.svg_path(drawing.placed(ring)) + "Z" for rings in layer.polygons for ring in rings))
+        for layer in drawing.layers
+    ]
+
+
+def beam_paths(plan: Plan, code_word: int) -> list[str]:
+    """Return an SVG path for each of a beam's levels, round a robot at the origin."""
     return [
         "".join(style.svg_path(np.round(ring * [1, -1], 2)) + "Z" for ring in rings)
         for rings in beam_outlines(plan, code_word)

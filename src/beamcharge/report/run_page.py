@@ -1,62 +1,132 @@
-"""The page of a run: planned against actual, and the batteries over time."""
+"""The live page: the alarms, where the robots are now, and each sensor's level with its forecast."""
 
+import math
+import threading
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from beamcharge.files.atomic import write_files
 from beamcharge.files.exports import plan_files
 from beamcharge.live.picture import Picture
-from beamcharge.report import style
-from beamcharge.report.plan_page import plan_values
-from beamcharge.rounds.plan import Plan
+from beamcharge.report import level_chart, style
+from beamcharge.report.drawing import Drawing
+from beamcharge.report.level_chart import TimeAxis
+from beamcharge.report.plan_page import beam_paths, layer_paths
+from beamcharge.report.summary import chance_in_words
+from beamcharge.rounds.plan import Plan, sensor_column
 from beamcharge.times import in_words
 
-_MOST_EVENTS = 200
-_MOST_LINES = 60  # of the sensors, those that went lowest
-_MOST_POINTS = 400
+_MOST_EVENTS = 100
+_MOST_ALARMS = 12
+_MOST_CHARTS = 48
+_MOST_POINTS = 200
+_FORECAST_STEPS = 30
+
+
+class _Floor(NamedTuple):
+    """What is drawn of a plan, however often the page is."""
+
+    plan: Plan
+    drawing: Drawing
+    layers: list[Any]
+    beam_paths: Callable[[int], list[str]]
 
 
 class RunPage:
-    """Keeps a folder current. A round's plan is laid out once, however often the page is written."""
+    """Draws the page of a run of some name. Any thread may ask for it."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, name: str) -> None:
         self._folder = folder
-        self._plan: Plan | None = None
-        self._values: dict[str, object] = {}
+        self._name = name
+        self._floor: _Floor | None = None
+        self._written: Plan | None = None
+        self._lock = threading.Lock()
 
     def write(self, picture: Picture, is_running: bool) -> None:
         """Write report.html, and the plan's files when it is new."""
-        plan = picture.plan
-        if plan is None:
-            return
-        files = {}
-        if plan is not self._plan:
-            self._plan = plan
-            self._values = plan_values(plan)
-            files = plan_files(plan)
-        files["report.html"] = style.render(
+        files = plan_files(picture.plan) if picture.plan and picture.plan is not self._written else {}
+        files["report.html"] = self.text(picture, is_running)
+        write_files({self._folder / name: text for name, text in files.items()})
+        self._written = picture.plan
+
+    def text(self, picture: Picture, is_running: bool = True) -> str:
+        """Return the page."""
+        of_the_plan = {**self._map(picture, picture.plan), **_charts(picture, picture.plan)} if picture.plan else {}
+        return style.render(
             "run.html",
-            **self._values,
+            name=self._name,
             picture=picture,
+            plan=picture.plan,
             is_running=is_running,
             in_words=in_words,
-            events=picture.events[: -_MOST_EVENTS - 1 : -1],
-            batteries=_battery_lines(picture, plan),
+            colour_of=style.colour_of,
+            most_alarms=_MOST_ALARMS,
+            events=list(reversed(picture.events))[:_MOST_EVENTS],
+            **of_the_plan,
         )
-        write_files({self._folder / name: text for name, text in files.items()})
+
+    def _map(self, picture: Picture, plan: Plan) -> dict[str, Any]:
+        with self._lock:
+            if self._floor is None or self._floor.plan is not plan:
+                drawing = Drawing.of(plan)
+                self._floor = _Floor(plan, drawing, layer_paths(drawing), cache(partial(beam_paths, plan)))
+            floor = self._floor
+        drawing = floor.drawing
+        levels_j = picture.outlook.level_j if picture.outlook else sensor_column(plan, "start_j")
+        levels_pct = np.nan_to_num(100 * levels_j / sensor_column(plan, "capacity_j"))
+        robots = [
+            {
+                "at": drawing.placed(charger.pose[:2])[0].tolist(),
+                "degrees": round(-math.degrees(charger.pose.heading_rad)),
+                "path": style.svg_path(drawing.placed(charger.path)),
+                "beam": [] if charger.code_word is None else floor.beam_paths(charger.code_word),
+            }
+            for charger in picture.chargers
+        ]
+        return {
+            "drawing": drawing,
+            "layers": floor.layers,
+            "routes": [style.svg_path(drawing.placed(route.track[:, 1:3])) for route in drawing.routes],
+            "robots": robots,
+            "dots": list(
+                zip(plan.sensors, drawing.placed(drawing.sensors).tolist(), map(style.battery_colour, levels_pct))
+            ),
+            "palette": style.BATTERY_COLOURS,
+        }
 
 
-def _battery_lines(picture: Picture, plan: Plan) -> dict[str, object] | None:
-    history = picture.history[:: len(picture.history) // _MOST_POINTS + 1]
-    if len(history) < 2:
-        return None
-    times_s = np.array([time_s for time_s, _ in history]) - history[0][0]
-    levels = np.array([level for _, level in history])
-    lowest = np.argsort(levels.min(axis=0))[:_MOST_LINES]
-    across = np.round(1000 * times_s / times_s[-1], 1)
-    lines = [
-        (plan.sensors[sensor].id, style.svg_path(np.column_stack([across, np.round(100 - 100 * levels[:, sensor], 1)])))
-        for sensor in lowest
-    ]
-    return {"lines": lines, "first_s": history[0][0], "last_s": history[-1][0]}
+def _charts(picture: Picture, plan: Plan) -> dict[str, Any]:
+    """Return a chart for each of the sensors that would run out soonest."""
+    outlook = picture.outlook
+    if outlook is None or not picture.history:
+        return {"charts": []}
+    history = picture.history[:: -(len(picture.history) // _MOST_POINTS + 1)][::-1]
+    times_s, levels, doubts = map(np.array, zip(*history))
+    ahead_s = np.linspace(0, max((picture.next_round_s or 0) - picture.now_s, 0) + plan.deadline_s, _FORECAST_STEPS)
+    axis = TimeAxis(times_s[0], picture.now_s + ahead_s[-1])
+    lasts_s = np.nan_to_num(outlook.level_j) / np.maximum(outlook.drain_w, 1e-30)
+    troubled = {alarm.subject for alarm in picture.alarms}
+    charts = []
+    for number in np.argsort(lasts_s, kind="stable")[:_MOST_CHARTS].tolist():
+        sensor = plan.sensors[number]
+        level_j, doubt_j, drain_w, drain_doubt_w, is_down = (column[number] for column in outlook)
+        later = (level_j - drain_w * ahead_s) / sensor.capacity_j
+        later_doubts = np.hypot(doubt_j, drain_doubt_w * ahead_s) / sensor.capacity_j
+        charts.append(
+            {
+                "id": sensor.id,
+                "is_troubled": sensor.id in troubled,
+                "is_down": is_down,
+                "level_pct": 100 * later[0],
+                "doubt_pct": 100 * later_doubts[0],
+                "lasts_s": lasts_s[number] if drain_w > 0 else None,
+                "chance": chance_in_words(sensor.gap_chance) if sensor.gap_chance is not None else None,
+                "past": axis.curve(times_s, levels[:, number], doubts[:, number]),
+                "future": axis.curve(picture.now_s + ahead_s, later, later_doubts),
+            }
+        )
+    return {"charts": charts, "ticks": axis.ticks(), "now_x": float(axis.across(picture.now_s)), "box": level_chart}

@@ -7,6 +7,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.times import duration
@@ -29,6 +30,13 @@ DRIVING = "#c9ced5"
 def colour_of(number: int) -> str:
     """Return the colour of a charger, or of a line in a chart."""
     return COLOURS[number % len(COLOURS)]
+
+
+def battery_colour(level_pct: float) -> str:
+    """Return the colour of a battery's level."""
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in BATTERY_COLOURS]).T
+    steps_pct = np.linspace(0, 100, len(BATTERY_COLOURS))
+    return "#" + bytes(round(np.interp(level_pct, steps_pct, channel)) for channel in channels).hex()
 
 
 def svg_path(points: Floats) -> str:

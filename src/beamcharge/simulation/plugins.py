@@ -32,12 +32,13 @@ def _no_learner(scene: Scene, rng: np.random.Generator) -> None:
 
 @dataclass(frozen=True)
 class Kind:
-    """Learners, or planners: their protocol, the methods that it asks for, and those that are built in."""
+    """A kind of plug-in: its protocol, the methods that this asks for, those built in, and what each is built from."""
 
     noun: str
     protocol: type
     methods: str
     built_in: Mapping[str, Callable[..., Any]]
+    arguments: tuple[str, ...] = ("scene", "rng")
 
 
 LEARNERS = Kind(
@@ -71,7 +72,7 @@ PLANNERS = Kind(
 
 @dataclass(frozen=True)
 class Plugin:
-    """A learner or planner as it was named, with the parameters that it was given."""
+    """A plug-in as it was named, with the parameters that it was given."""
 
     kind: Kind
     spec: str
@@ -89,7 +90,7 @@ class Plugin:
             parameters = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
         except (SyntaxError, ValueError):
             expected = "name(key=value, ...), with plain numbers, True, False or quoted text"
-            raise InputError(f"{kind.noun} {spec!r}: expected {expected}") from None
+            raise InputError(f"{kind.noun} {name.strip()!r}: expected {expected}") from None
         return cls(kind, spec, name.strip(), parameters)
 
     @property
@@ -101,16 +102,17 @@ class Plugin:
         """Return the class that it names, once it is known to take the parameters."""
         factory = self._imported() if self.is_users_own else self._built_in()
         try:
-            inspect.signature(factory).bind(None, None, **self.parameters)
+            inspect.signature(factory).bind(*self.kind.arguments, **self.parameters)
         except TypeError as error:
-            raise InputError(f"{self._named} cannot be built as Class(scene, rng, **parameters): {error}") from None
+            call = ", ".join([*self.kind.arguments, "**parameters"])
+            raise InputError(f"{self._named} cannot be built as Class({call}): {error}") from None
         return factory
 
-    def built(self, scene: Scene, rng: np.random.Generator, **defaults: Any) -> Any:
+    def built(self, *arguments: Any, **defaults: Any) -> Any:
         """Return a new one; None for the oracle."""
         factory = self.factory()
         try:
-            instance = factory(scene, rng, **(defaults | self.parameters))
+            instance = factory(*arguments, **(defaults | self.parameters))
         except InputError as error:
             raise InputError(f"{self._named}: {error}") from None
         if factory is not _no_learner and not isinstance(instance, self.kind.protocol):
@@ -119,7 +121,8 @@ class Plugin:
 
     @property
     def _named(self) -> str:
-        return f"{self.kind.noun} {self.spec!r}"
+        """Its parameters are left out, since a device's may hold a password."""
+        return f"{self.kind.noun} {self.name!r}"
 
     def _imported(self) -> Callable[..., Any]:
         if str(Path.cwd()) not in sys.path:

@@ -16,7 +16,7 @@ def doubts_of(stores: Records, outlook: Outlook, listed: Batteries, ids: Sequenc
     """Yield a warning for each kind of trouble that some store has."""
     has_reported = np.isfinite(stores["heard_s"])
     is_down = stores["is_down"]
-    is_quiet = ~is_down & ((stores["num_missed"] >= 2 * MARKS.least_missed) | (~has_reported & has_reported.any()))
+    is_quiet = ~is_down & (has_stopped_reporting(stores) | (~has_reported & has_reported.any()))
     yield from warning(Kind.SILENT, ids, is_down, "{} fell silent: taken to be empty, and charged until heard again")
     yield from warning(Kind.SILENT, ids, is_quiet, "no level has come from {}, though others report theirs")
     yield from warning(Kind.STUCK_GAUGE, ids, stores["is_stuck"], "the gauge of {} is stuck, or clipped, at one value")
@@ -29,6 +29,11 @@ def doubts_of(stores: Records, outlook: Outlook, listed: Batteries, ids: Sequenc
     is_vague = ~knows_drain(stores) | (doubt_w > BELIEF.drain_warning * drain_w)
     text = "the drain of {} is not yet well known; a longer log will settle it"
     yield from warning(Kind.DRAIN_IN_DOUBT, ids, is_unexplained & is_vague, text)
+
+
+def has_stopped_reporting(stores: Records) -> Bools:
+    """Return which sensors have missed more reports in a row than lost packets explain."""
+    return np.asarray(stores["num_missed"] >= 2 * MARKS.least_missed)
 
 
 def warning(kind: Kind, ids: Sequence[str], is_concerned: Bools, template: str) -> Iterator[Finding]:

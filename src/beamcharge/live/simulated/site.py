@@ -45,6 +45,7 @@ class SimulatedSite:
     """
 
     is_simulated = True
+    is_up = True
 
     def __init__(self, world: World, now_s: float, seed: int, faults: Faults) -> None:
         scene = world.scene

@@ -3,10 +3,10 @@
 import math
 import secrets
 
-from beamcharge.live.hardware import Beam, Halt, Pose, Progress, RobotStatus, TransmitterStatus, Trip
+from beamcharge.live.hardware import Beam, Halt, Pose, Progress, Remark, RobotStatus, TransmitterStatus, Trip
 from beamcharge.live.params import GUARD
 from beamcharge.live.vda5050.messages import Node, action
-from beamcharge.live.vda5050.states import State
+from beamcharge.live.vda5050.states import Factsheet, State
 from beamcharge.live.vda5050.vehicle import PARAMS, Order, Vehicle
 
 _CHARGE_UNDER_PCT = 95.0
@@ -27,7 +27,7 @@ class VdaRobot:
         self._told_s = -math.inf
         self._idle_since_s = math.inf
         self._unplugged_s = math.inf
-        self._asked_to_charge_s = -math.inf
+        self._asked_to_charge_s = math.inf  # until it is told to rest, since only then is it known to be in its dock
 
     def go(self, trip: Trip) -> None:
         """Set out, in place of anything that it was doing."""
@@ -66,6 +66,20 @@ class VdaRobot:
             reach_m=(battery.reach or None) if battery else None,
             detail=self._of_its_halts(state, halts) or self._detail or vehicle.complaint,
         )
+
+    def remarks(self) -> list[Remark]:
+        """Return what `--check` should say of it."""
+        vehicle = self._vehicle
+        if vehicle.state is None:
+            return []
+        found = [Remark(f"whether the broker allows {vehicle.channel.topic('order')} shows only with the first order")]
+        if vehicle.is_busy:
+            found.append(Remark("it has an order already, which `run` will cancel"))
+        if vehicle.factsheet.lacks("cancelOrder"):
+            found.append(Remark("its factsheet lists no action 'cancelOrder', so it may not stop when it is told to"))
+        if vehicle.factsheet.lacks("startCharging"):
+            found.append(Remark("it has no action 'startCharging', so it must charge in its dock by itself"))
+        return found
 
     def _begin(self, trip: Trip | None) -> None:
         self._vehicle.is_resting = False
@@ -226,6 +240,15 @@ class BeamAction:
             return TransmitterStatus(False, self._beam_id, self._failure or "it does not list the action")
         failure = str(state.error_about(latest.action_id) or latest.result_description or "the action failed")
         return TransmitterStatus(False, latest.action_id, failure if latest.action_status == "FAILED" else "")
+
+    def remarks(self) -> list[Remark]:
+        """Return what `--check` should say of it."""
+        factsheet = self._vehicle.factsheet
+        if factsheet.lacks("beam"):
+            return [Remark("its factsheet lists no action 'beam': name its transmitter with --transmitter", True)]
+        if factsheet == Factsheet():
+            return [Remark("it lists no actions, so whether it knows 'beam' shows only at the first stop")]
+        return []
 
     def _of_a_refusal(self, text: str) -> str:
         return f"{text}; its factsheet lists no action 'beam'" if self._vehicle.factsheet.lacks("beam") else text

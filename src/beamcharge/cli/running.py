@@ -1,0 +1,207 @@
+"""The work of the command `run`: a check of the set-up, or the service itself."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from beamcharge.campaign.campaign import Campaign, database_of
+from beamcharge.campaign.database import only_run
+from beamcharge.cli.campaigns import show_learned
+from beamcharge.cli.console import entry, say
+from beamcharge.cli.live_view import LiveView
+from beamcharge.cli.options import open_or_create
+from beamcharge.errors import InputError, counted
+from beamcharge.live.alarms import AlarmKind
+from beamcharge.live.check import check
+from beamcharge.live.files import Files
+from beamcharge.live.hold import Hold
+from beamcharge.live.mqtt import MqttLink
+from beamcharge.live.picture import Picture
+from beamcharge.live.rounds import Run
+from beamcharge.live.service.announcer import Announcer
+from beamcharge.live.service.pulse import Pulse
+from beamcharge.live.service.topics import Topics
+from beamcharge.live.service.web import Web
+from beamcharge.live.wiring import Devices, Wiring, simulated, wired
+from beamcharge.report.run_page import RunPage
+from beamcharge.site.sensors import Sensors
+from beamcharge.site.settings import Site
+
+FAULT_OUTSIDE = 3
+_INTERRUPTED = 130
+_SIMULATED_ROUNDS = 6
+_BROKER_PATIENCE_S = 60.0  # systemd gives a service 90 s to start, and then starts it again
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the command was given. With no `site`, the campaign's own is used."""
+
+    files: Files
+    sensors: Sensors
+    site: Site | None
+    campaign: Path
+    devices: Devices
+    topics: Topics
+    out: Path
+    seed: int
+    num_rounds: int | None
+    http: str | None
+    home_assistant: bool
+
+    def checked_site(self) -> Site:
+        """Return the site, once the campaign and the devices are known to suit it. No file is made."""
+        site = self.site or Site()
+        if self.campaign.exists() and self.campaign.stat().st_size:
+            with Campaign(self.campaign, self.site) as campaign:
+                site = campaign.site
+        self.check_devices(site)
+        return site
+
+    def check_devices(self, site: Site) -> None:
+        """Refuse a site that the devices cannot serve."""
+        if self.home_assistant and not self.devices.broker:
+            raise InputError("--home-assistant needs --broker")
+        if self.devices.are_given:
+            self.devices.check_for(site)
+
+
+def check_set_up(job: Job, listen_s: float) -> int:
+    """Print what works and what must be mended, and return the exit code."""
+    if not job.devices.are_given:
+        raise InputError("--check tries real devices: give the flags that `run` will get, such as --broker and --robot")
+    wiring = wired(job.devices)
+    site = job.checked_site()
+    hold = Hold()
+    with ExitStack() as stack:
+        stack.enter_context(only_run(job.campaign))  # since a transmitter is told to go off
+        if job.http:
+            Web(job.http, str, str).server_close()
+        if isinstance(link := wiring.link, MqttLink):
+            link.takes_retained_reports = True
+            hold.follow(link, job.topics.hold)
+            stack.enter_context(link)
+            say("ok     broker: it takes the connection")
+            # These show a denial. They are not retained, and change nothing.
+            link.publish(job.topics.status, "offline")
+            if job.home_assistant:
+                link.publish("homeassistant/sensor/beamcharge_check/config", "")
+        say(f"Planning a round, and then listening for up to {listen_s:g} s ...", to_stderr=True)
+        verdicts = check(wiring, job.sensors, site, bool(job.devices.telemetry), listen_s)
+    for subject, text, is_fault, is_sure in verdicts:
+        say(f"{'MEND' if is_fault else 'ok' if is_sure else 'note':<7}{subject}: {text}")
+    if hold.is_on:
+        say(f"note   hold: it is on, so nothing will move until OFF is sent to {job.topics.hold}")
+    num_faults = sum(verdict.is_fault for verdict in verdicts)
+    say(f"{counted(num_faults, 'thing')} to mend." if num_faults else "Nothing to mend.")
+    return FAULT_OUTSIDE if num_faults else 0
+
+
+def serve(job: Job) -> int:
+    """Keep the site alive, and return the exit code."""
+    wiring = wired(job.devices) if job.devices.are_given else None
+    job.checked_site()
+    with ExitStack() as stack:
+        # The lock comes first, so that a second run never touches the first one's status.
+        stack.enter_context(only_run(job.campaign))
+        outputs = _Outputs(job, wiring, stack)
+        campaign = stack.enter_context(open_or_create(job.campaign, job.site))
+        if wiring is None:
+            say("With no --broker, the robot and the sensors are simulated, on a site that is unlike its physics.")
+            wiring = simulated(campaign, job.sensors, job.seed)
+        running = Run(
+            campaign,
+            job.sensors,
+            *wiring,
+            files=job.files,
+            seed=job.seed,
+            on_change=outputs.show,
+            hold=outputs.hold,
+            check_site=job.check_devices,
+            expects_reports=bool(job.devices.telemetry),
+        )
+        with outputs.of(running, campaign), _leaving_safely(running):
+            running.run(job.num_rounds or (_SIMULATED_ROUNDS if wiring.link.is_simulated else None))
+        if running.is_interrupted:
+            return _INTERRUPTED
+        if (state := campaign.status())["rounds"]:
+            show_learned(state)
+    entry("Wrote", f"{job.out}: report.html, and the last round's plan")
+    charged_nothing = any(alarm.kind is AlarmKind.ROUND_EMPTY for alarm in running.picture.alarms)
+    return FAULT_OUTSIDE if running.left_unsafe or charged_nothing else 0
+
+
+class _Outputs:
+    """All that shows a run. Making it starts the web server and connects to the broker, until a stack is closed."""
+
+    def __init__(self, job: Job, wiring: Wiring | None, stack: ExitStack) -> None:
+        page = RunPage(job.out, job.topics.name)
+        self.hold = Hold()
+        self._link = wiring.link if wiring else None
+        self._view = LiveView(page)
+        self._pulse = Pulse()
+        self._web = stack.enter_context(Web(job.http, page.text, self._trouble)) if job.http else None
+        self._announcer = None
+        if isinstance(link := self._link, MqttLink):
+            self._announcer = Announcer(link, job.topics, job.home_assistant)
+            self.hold.follow(link, job.topics.hold)
+            link.patience_s = _BROKER_PATIENCE_S
+            stack.enter_context(link)
+
+    @contextmanager
+    def of(self, running: Run, campaign: Campaign) -> Iterator[None]:
+        """Show a run while it lasts."""
+        self._pulse.looked_at = lambda: running.loop.sentry.looked_at
+        if self._announcer:
+            self._announcer.begin(database_of(campaign))
+        try:
+            with self._view, self._pulse.reported():
+                yield
+        finally:
+            if self._announcer:
+                self._announcer.show(running.picture, is_last=True)
+
+    def show(self, picture: Picture) -> None:
+        """Pass on the picture of one tick."""
+        self._pulse.beat()
+        if self._announcer:
+            self._announcer.show(picture)
+        if self._web:
+            self._web.picture = picture.frozen()
+        self._view.show(picture)
+
+    def _trouble(self) -> str:
+        if self._link and not self._link.is_up:
+            return "the broker cannot be reached"
+        return "" if self._pulse.is_alive else "the loop has stalled"
+
+
+@contextmanager
+def _leaving_safely(running: Run) -> Iterator[None]:
+    """Have each signal that would end the process send the robots home first, and say what could not be made safe.
+
+    A second Ctrl-C leaves at once. A terminal that closes may send its signal twice, so no other signal does.
+    """
+
+    def interrupt(number: int, _: Any) -> None:
+        is_quiet = not (running.picture.is_in_round or running.is_interrupted)
+        is_forced = running.is_interrupted and number == signal.SIGINT
+        running.interrupt()
+        if is_quiet or is_forced:
+            raise KeyboardInterrupt
+
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    # A signal that is ignored, as under nohup, stays so.
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    numbers = [number for number in numbers if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    finally:
+        for text in running.left_unsafe:
+            say(f"WARNING: {text}", to_stderr=True)
+        for number, handler in before.items():
+            signal.signal(number, handler)
