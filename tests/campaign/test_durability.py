@@ -73,7 +73,7 @@ def test_kill_9_while_planning_leaves_the_round_unplanned(path):
 
 def test_a_full_disk(path):
     acknowledged, complaint = writer(path, 0, 100, room=path.stat().st_size + 60_000).communicate()
-    assert "InputError" in complaint
+    assert "OutsideError" in complaint
     assert "is unchanged" in complaint
     assert 0 < len(acknowledged.split()) < 100
     assert whole_batches(path) == set(map(int, acknowledged.split()))

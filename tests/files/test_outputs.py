@@ -50,6 +50,6 @@ def test_a_failed_write_changes_no_file(plan, tmp_path, monkeypatch):
 def test_a_format_1_plan_opens_and_a_newer_one_is_refused(tmp_path):
     stored = bc.read_plan(ROOT / "tests/data/plan-v1.json")
     assert len(write_plan(stored, tmp_path)) == 7
-    (tmp_path / "plan.json").write_text(json.dumps(stored.to_dict() | {"format": 3}))
-    with pytest.raises(bc.InputError, match="format 3 is newer"):
+    (tmp_path / "plan.json").write_text(json.dumps(stored.to_dict() | {"format": 4}))
+    with pytest.raises(bc.InputError, match="format 4 is newer"):
         bc.read_plan(tmp_path / "plan.json")

@@ -90,7 +90,7 @@ def test_messages_come_twice_late_malformed_or_huge(rig):
     rig.add_vehicle()
     run = rig.run()
     rig.wait_for_beams(2)
-    late = [payload for _, topic, payload in rig.heard if topic.endswith("/state")]
+    late = [payload for _, topic, payload in rig.heard if topic.endswith("/one/state")]
     for payload in [*late, *late, b"{", b"[1]", b"\xff\xfe", b" " * 3_000_000]:
         rig.spy.publish("uagv/v2/acme/one/state", payload)
     level = json.dumps({"time": time.time(), "sensor": "a", "battery_pct": 16})

@@ -200,7 +200,7 @@ def test_the_check_says_what_to_mend(rig):
     wait_for(rig.spy.is_connected)
     rig.spy.publish("sensors/b", '{"batt_level_raw": 812}', 1, retain=True).wait_for_publish(5)
     said, code = checked(rig, "--transmitter", "mqtt:array")
-    faults = "\n".join(line for line in said.splitlines() if line.startswith("MEND"))
+    faults = "\n".join(line for line in said.splitlines() if line.startswith(("MEND", " ")))
     assert code == 3
     for cause in (
         "denies publishing to beamcharge/c/status",
