@@ -54,7 +54,7 @@ def _send_home(loop: Loop) -> None:
                 can_write = True
         with suppress(Exception):
             loop.show()
-        if all(_is_homeward(one) or isinstance(one.stage, GivenUp) for one in loop.chargers):
+        if all(_has_set_out(one) or isinstance(one.stage, GivenUp) for one in loop.chargers):
             return
         if loop.link.now_s() > gives_up_s:
             return
@@ -68,6 +68,12 @@ def _await_beams(loop: Loop) -> None:
         for charger in loop.chargers:
             with suppress(Exception):
                 charger.switch.follow(loop.link.now_s())
+
+
+def _has_set_out(charger: Charger) -> bool:
+    """An order that was taken is not enough: ending a beam that started late may cancel it again."""
+    is_moving = charger.status.is_moving and not charger.switch.is_unconfirmed
+    return _is_homeward(charger) and (is_moving or not charger.memory.is_out)
 
 
 def _is_homeward(charger: Charger) -> bool:
