@@ -85,7 +85,7 @@ class Driver:
         """Whether the round is over. A hold, or a fleet that is all given up, is waited for until the deadline."""
         stages = [charger.stage for charger in self.chargers]
         if not all(isinstance(stage, Home | GivenUp) for stage in stages):
-            return self._link.now_s() > self._journal.started_s + 2 * self._problem.deadline_s + PATIENCE.retry_s[1]
+            return self._link.now_s() > self._journal.started_s + 2 * self._problem.deadline_s + PATIENCE.overdue_s
         if any(charger.memory.route for charger in self.chargers):
             return False
         if self._journal.is_going_home or self._link.now_s() >= self._journal.started_s + self._problem.deadline_s:

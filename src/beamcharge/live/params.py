@@ -46,8 +46,10 @@ class PatienceParams(Params):
     """A robot that has waited this long for another to move, or for the guard, gives that stop up."""
     most_failures: PositiveCount = 3
     """So many refused trips or failed beams in a row end a robot's round. As many on the way home give it up."""
-    retry_s: tuple[Positive, Positive] = (30.0, 600.0)
+    retry_s: tuple[Positive, Positive] = (30.0, 120.0)
     """A robot that was given up as stuck is tried again after the first, and then twice as long up to the second."""
+    overdue_s: Positive = 600.0
+    """Whatever else happens, a round is closed this long after twice its deadline. A slow robot is home by then."""
     first_robot_s: Positive = 60.0
     """A round waits this long for any robot, which covers one that boots with us. A later one joins what is left."""
     least_round_s: Positive = 60.0
