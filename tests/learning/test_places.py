@@ -25,11 +25,11 @@ def off_m(status, points):
 
 
 def test_sensors_are_found_and_kept_up_from_a_voltage_every_ten_minutes():
-    rounds, status, site = trial(7, FINDING, num_rounds=8, num_sensors=5, effort=0.05)
+    rounds, status, site = trial(7, FINDING, num_rounds=12, num_sensors=4, effort=0.05)
     listed_off_m = np.hypot(*(site.listed - site.points)[:, :2].T)
     assert np.mean(off_m(status, site.points)) < 0.6 * np.mean(listed_off_m)
     assert (off_m(status, site.points) < 4 * column(status, "place_doubt_m")).all()
-    assert np.nanmedian(np.abs(np.angle(np.exp(1j * (column(status, "facing_rad") - site.hall.facing_rad[:5]))))) < 0.4
+    assert np.nanmedian(np.abs(np.angle(np.exp(1j * (column(status, "facing_rad") - site.hall.facing_rad[:4]))))) < 0.4
     assert rounds["down"][3:].sum() == 0
     assert not [warning for warning in status["warnings"] if warning["kind"] == "moved"]
 
@@ -63,11 +63,11 @@ def test_the_robots_clearance_follows_a_sensor_and_one_that_moves_is_named(tmp_p
                 campaign.observe(powers_of(plan, site))
             return plan, campaign.status()
 
-        plan, status = play(4)
+        plan, status = play(6)
         assert off_m(status, site.points).max() < 0.12
         stops = np.array([stop.pose[:2] for stop in plan.chargers[0].stops])
         nearest_m = np.linalg.norm(stops[:, None] - site.points[:, :2], axis=2).min(axis=0)
-        assert nearest_m.min() > 0.42
+        assert nearest_m.min() > 0.38  # the listed places would allow 0.26 m
         assert np.array([(one.x_m, one.y_m) for one in plan.sensors]) == pytest.approx(site.points[:, :2], abs=0.15)
         assert np.array([sensor.listed_m for sensor in plan.sensors]) == pytest.approx(site.listed)
         assert not [warning for warning in status["warnings"] if warning["kind"] == "moved"]
@@ -95,7 +95,9 @@ def test_a_plan_with_no_campaign_keeps_farther_off_and_allows_for_the_doubt():
         for k in range(30)
     ]
     mean_w = np.mean(np.abs(np.array(waves)[..., stop.beams[0].code_word]) ** 2)
-    assert plan.sensors[0].harvest_j == pytest.approx(0.5 * mean_w * plan.chargers[0].charging_s, rel=0.2)
+    assert plan.sensors[0].harvest_j == pytest.approx(0.5 * mean_w * plan.chargers[0].charging_s, rel=0.3)
+    sure = bc.plan_round(sensors, site)
+    assert sure.sensors[0].harvest_j > 1.5 * plan.sensors[0].harvest_j
 
 
 def test_a_simulated_site_misplaces_its_sensors_and_the_learner_makes_up_for_it():

@@ -75,6 +75,8 @@ class MoveParams(Params):
     """A move is warned of for this long, which spans a weekend."""
     far_deviations: Positive = 3.5
     """A sensor that is found so far from its listed place is warned of for good."""
+    vaguest_place_m: Positive = 0.2
+    """The stops follow no place that is in more doubt than both this and the list: it is a focus's width."""
     doubt_step_m: Positive = 0.02
     least_shift_m: Positive = 0.04
     """The stops are laid out afresh only for so great a change, since what is known of each stop is lost with it."""

@@ -113,10 +113,14 @@ def place_to_plan_for(scene: Scene, known: Records, sensor: int) -> tuple[Floats
     """Return where the next round's stops are laid out for a sighted sensor, and with what doubt.
 
     The doubt is never more than the list's. A robot that kept farther off for it would learn less still.
+    A vaguer belief moves nothing, since its mean may lie between two places that both fit, and far from the sensor.
     """
     own = known[sensor]
-    doubt_m = min(own["doubt_m"], scene.site.sensors.position_error_m or 0.0)
     place, doubt_before_m = scene.sensors[sensor], float(scene.places.doubt_m[sensor])
+    listed_doubt_m = scene.site.sensors.position_error_m or 0.0
+    if own["doubt_m"] > max(listed_doubt_m, MOVES.vaguest_place_m):
+        return place, listed_doubt_m
+    doubt_m = min(own["doubt_m"], listed_doubt_m)
     if math.dist(own["place"], place) < MOVES.least_shift_m and abs(doubt_m - doubt_before_m) < MOVES.doubt_step_m:
         return place, doubt_before_m
     return np.round(own["place"], 3), round(MOVES.doubt_step_m * max(round(doubt_m / MOVES.doubt_step_m), 1), 6)
