@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import downtime, faults, field_trial, hall, kernels, learning, orienteering, plans, quirks, robot
+from benchmarks import downtime, faults, field_trial, fixed, hall, kernels, learning, orienteering, plans, quirks, robot
 
 ALL = [
     kernels.greedy,
@@ -26,6 +26,8 @@ ALL = [
     learning.paper,
     learning.long_campaign,
     downtime.downtime,
+    fixed.placing,
+    fixed.duty,
 ]
 
 if __name__ == "__main__":

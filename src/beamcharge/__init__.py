@@ -1,8 +1,8 @@
 """Plan the rounds of a mobile RF charger while it learns the radio channel.
 
 The public surface is `__all__` here and in `beamcharge.learning`, `beamcharge.learning.theory`,
-`beamcharge.planners`, `beamcharge.simulation`, `beamcharge.report` and `beamcharge.gym`. Every other module is
-internal.
+`beamcharge.planners`, `beamcharge.simulation`, `beamcharge.live`, `beamcharge.report` and `beamcharge.gym`. Every
+other module is internal.
 """
 
 import importlib
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from beamcharge.planners.bare_arrays import greedy, greedy_max_energy, upper_bound
     from beamcharge.planners.plan_round import plan_round
     from beamcharge.rounds.plan import Plan
+    from beamcharge.simulation.placement import place_transmitters
     from beamcharge.simulation.sizing import size_site
     from beamcharge.site.sensors import Sensors
     from beamcharge.site.settings import Site
@@ -30,6 +31,7 @@ __all__ = [
     "Site",
     "greedy",
     "greedy_max_energy",
+    "place_transmitters",
     "plan_round",
     "read_plan",
     "read_sensors",
@@ -46,6 +48,7 @@ _MODULES = {
     "Site": "site.settings",
     "greedy": "planners.bare_arrays",
     "greedy_max_energy": "planners.bare_arrays",
+    "place_transmitters": "simulation.placement",
     "plan_round": "planners.plan_round",
     "read_plan": "files.plans",
     "read_sensors": "files.sensors",

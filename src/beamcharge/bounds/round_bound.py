@@ -59,7 +59,7 @@ def most_harvest_w(power: PowerTable) -> Floats:
     scene = power.scene
     if scene.num_chargers > 1 and scene.site.area.zones:
         power = replace(power, num_working=1)  # one that works alone has the whole of each exposure limit
-    if scene.num_chargers > 1 and scene.site.sensors.harvester is not None:
+    if scene.num_chargers > 1 and not scene.harvester.is_linear:
         # Beams together may reach a better part of the curve.
         return power.where_allowed(power.received_w * np.float32(scene.harvester.peak_efficiency))
     return power.harvest_w

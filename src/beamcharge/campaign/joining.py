@@ -16,6 +16,7 @@ from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import batteries_of, or_default
+from beamcharge.site.settings import has_headings
 
 OFF_MARK_M = 0.35
 """A reading this near to a planned stop belongs to it."""
@@ -80,7 +81,7 @@ class Driven:
         """
         scene = self.scene
         poses = poses.copy()
-        if scene.site.robot is None:
+        if not has_headings(scene.site):
             poses[:, 2] = 0
         is_planned = np.zeros(len(poses), bool)
         own_stop = np.zeros(len(poses), np.int64)

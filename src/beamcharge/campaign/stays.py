@@ -8,6 +8,7 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.campaign.entries import PlayedBeam
 from beamcharge.rounds.plan import Plan
+from beamcharge.site.settings import has_headings
 
 _STILL_M = 0.1  # a robot's idea of its own pose wanders by this much while it stands
 _STILL_RAD = 0.15
@@ -43,7 +44,7 @@ def beams_at_stays(plan: Plan, charger: int, times_s: Floats, poses: Floats) -> 
     needed_s = np.array([[stop.beams[-1].end_s - stop.beams[0].start_s] for stop in stops])
     missing_share = np.maximum(1 - (stays.until_s - stays.from_s) / needed_s, 0)
     late_s = np.abs(np.array([[stop.arrive_s] for stop in stops]) - (stays.from_s - times_s[0]))
-    unlike_m = off_m + _METRES_PER_RADIAN * turned_rad * bool(plan.site.robot) + _MOST_OFF_M * missing_share
+    unlike_m = off_m + _METRES_PER_RADIAN * turned_rad * has_headings(plan.site) + _MOST_OFF_M * missing_share
     unlike_m += _METRES_PER_ROUND * np.minimum(late_s / plan.deadline_s, 1)
     # One stay that is just like a stop must not be given up so that two poor matches can be made.
     matches = zip(*linear_sum_assignment(np.where(off_m <= _MOST_OFF_M, np.sqrt(unlike_m), _NO_MATCH)))

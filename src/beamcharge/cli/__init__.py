@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from beamcharge.cli import campaigns, live, planning, research
+from beamcharge.cli import campaigns, live, placing, planning, research
 from beamcharge.cli.console import say
 from beamcharge.errors import InputError
 
@@ -22,6 +22,7 @@ app = typer.Typer(
 for command in (
     planning.init,
     planning.size,
+    placing.place,
     planning.plan,
     live.run,
     campaigns.observe,

@@ -15,6 +15,7 @@ SiteFile = Annotated[
     Path | None, Option(help="The site file. Default: the campaign's site, or the default one.", metavar="FILE")
 ]
 CampaignFile = Annotated[Path, Option(help="The campaign's file.", metavar="FILE")]
+LearnedFrom = Annotated[Path | None, Option(help="Use what this campaign has learned.", metavar="FILE")]
 OutFolder = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 Encoding = Annotated[str | None, Option(help="The file's code page, such as cp1251, if it is not Unicode.")]

@@ -8,7 +8,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from beamcharge.cli.console import entry, notes, say, stages
-from beamcharge.cli.options import Encoding, OutFolder, Seed, SensorsFile, SiteFile, check_folder, open_or_create
+from beamcharge.cli.options import (
+    Encoding,
+    LearnedFrom,
+    OutFolder,
+    Seed,
+    SensorsFile,
+    SiteFile,
+    check_folder,
+    open_or_create,
+)
 from beamcharge.errors import InputError, counted
 from beamcharge.files.atomic import write_files
 from beamcharge.times import checked_time
@@ -16,12 +25,17 @@ from beamcharge.times import checked_time
 _NUM_COSTLIEST = 3
 
 
-def init(folder: Annotated[Path, Argument(help="Where to write them.")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, Argument(help="Where to write them.")] = Path(),
+    fixed: Annotated[bool, Option("--fixed", help="For a transmitter on a wall, in place of a robot.")] = False,
+) -> None:
     """Write a commented site file and sample sensors to start from.
 
     Example: beamcharge init lab
     """
     starter = resources.files("beamcharge.cli") / "starter"
+    if fixed:
+        starter /= "fixed"
     files = {folder / name: (starter / name).read_bytes() for name in ("site.toml", "sensors.csv")}
     for path, content in files.items():
         if path.exists() and (path.is_dir() or path.read_bytes() != content):
@@ -34,12 +48,12 @@ def init(folder: Annotated[Path, Argument(help="Where to write them.")] = Path()
 def size(
     sensors: SensorsFile,
     site: SiteFile = None,
-    campaign: Annotated[Path | None, Option(help="Use what this campaign has learned.", metavar="FILE")] = None,
+    campaign: LearnedFrom = None,
     out: OutFolder = Path("out"),
     seed: Seed = 0,
     encoding: Encoding = None,
 ) -> None:
-    """Say how many chargers keep the site alive for good, and write size.json and size.html.
+    """Say how many robots, or fixed transmitters, keep the site alive, and write size.json and size.html.
 
     Example: beamcharge size sensors.csv --site site.toml
     """

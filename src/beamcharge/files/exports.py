@@ -12,6 +12,7 @@ import yaml
 
 from beamcharge.rounds.plan import Beam, ChargerPlan, Plan, leg_tracks, plan_json
 from beamcharge.site import geography
+from beamcharge.site.settings import has_headings
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -47,8 +48,10 @@ def plan_files(plan: Plan) -> dict[str, str]:
         "plan.json": plan_json(plan) + "\n",
         "plan.csv": _beams_csv(plan),
         "plan.geojson": json.dumps(_geojson(plan, waypoints), allow_nan=False) + "\n",
-        "waypoints.yaml": _yaml(_ros_poses(waypoints)),
     }
+    if plan.site.charger.mounts:
+        return files
+    files["waypoints.yaml"] = _yaml(_ros_poses(waypoints))
     for number, own in enumerate(waypoints):
         suffix = f"_{number}" if len(waypoints) > 1 else ""
         files[f"nav2_waypoints{suffix}.yaml"] = _yaml(_nav2_panel(own))
@@ -82,7 +85,7 @@ def _beams_csv(plan: Plan) -> str:
             place["via"] = json.dumps(stop.via) if stop.via else ""
             rows += [place | dict(beam) | {"start_s": round(beam.start_s, 3)} for beam in stop.beams]
     header = ["charger", "stop", "x_m", "y_m"]
-    if plan.site.robot:
+    if has_headings(plan.site):
         header.append("heading_rad")
     if plan.origin:
         header += ["lon", "lat"]

@@ -14,7 +14,7 @@ from beamcharge.site import geography
 from beamcharge.site.settings import Site
 
 # The keys that may name a file, and the table that each stands in.
-_FILE_KEYS = {
+FILE_KEYS = {
     "stops": "area",
     "map": "area",
     "keep_out": "area",
@@ -35,7 +35,7 @@ def site_from(tables: dict[str, Any], folder: Path) -> Site:
     tables = {name: dict(keys) if isinstance(keys, dict) else keys for name, keys in tables.items()}
     paths = {
         key: folder / tables[name].pop(key).replace("\\", "/")
-        for key, name in _FILE_KEYS.items()
+        for key, name in FILE_KEYS.items()
         if isinstance(tables.get(name), dict) and isinstance(tables[name].get(key), str)
     }
     notes: list[str] = []

@@ -8,6 +8,7 @@
 | `stages`, `charger` | The states of a charger and the outcomes of its errands; moving between them |
 | `troubles`, `battery` | What keeps a robot from working; its own energy |
 | `driver`, `routes`, `news` | One round: each charger's next errand, its route, and what the sensors' reports change |
+| `mounts` | The same for chargers that do not move |
 | `reckoning`, `replanning`, `pace`, `ways` | Time and energy left; the rest of a round; real speed; clear paths |
 | `rounds`, `loop`, `leaving`, `files` | The whole job; one tick of it; the way out of it; edits to the site's files |
 | `journal`, `hold` | What outlives a crash; the order to stay off |

@@ -10,6 +10,7 @@ from beamcharge.live.hardware import Beam, Pose
 from beamcharge.live.params import GUARD
 from beamcharge.site.scene import Scene
 from beamcharge.site.settings import Zone
+from beamcharge.site.tiles import tile_shares
 from beamcharge.site.zones import exposure_shares, limit_share, zone_shares
 
 _POSES_REMEMBERED = 256
@@ -23,7 +24,7 @@ class Aim:
         self._scene = scene
         self._radio = scene.propagation.transmitter
         self._site = scene.site
-        self._shares = lru_cache(_POSES_REMEMBERED)(self._shares_at)
+        self._shares = lru_cache(_POSES_REMEMBERED + scene.num_chargers)(self._shares_at)
 
     def add_zones(self, zones: Sequence[Zone]) -> bool:
         """Obey these zones too, and return whether any is new. None is dropped before the next round."""
@@ -77,6 +78,9 @@ class Aim:
         return self._scene.predict_w(np.tile(pose, (len(words), 1)), words, served) @ wanted_w[served].astype(float)
 
     def _shares_at(self, pose: Pose) -> Floats:
+        if self._scene.is_fixed:
+            shares = tile_shares(self._site, self._radio, np.array([pose], float))
+            return np.repeat(shares.T, len(self._radio.codebook), axis=1)
         errors = self._scene.errors
         shift_m = GUARD.margin_deviations * errors.position_m
         turn_rad = GUARD.margin_deviations * errors.heading_rad

@@ -13,6 +13,7 @@ class AlarmKind(StrEnum):
     """What an alarm is about. docs/safety.md lists them."""
 
     BEAM_UNCONFIRMED = "beam_unconfirmed"
+    TRANSMITTER_FAILED = "transmitter_failed"
     ROBOT_LOST = "robot_lost"
     ROBOT_HALTED = "robot_halted"
     ROBOT_STUCK = "robot_stuck"

@@ -50,6 +50,7 @@ class Charger:
         self.made_headway = False
         self.played: list[PlayedBeam] = []
         self.dock = Pose(0.0, 0.0, 0.0)
+        self.is_fixed = False
         self._robot = hardware.robot
         self._alarms = alarms
         self._tell = tell
@@ -70,6 +71,7 @@ class Charger:
         """Take the settings of a round."""
         self._drive = Drive.of(site)
         self.dock = dock
+        self.is_fixed = bool(site.charger.mounts)
 
     @property
     def pose(self) -> Pose:
@@ -300,5 +302,6 @@ class Charger:
             self._alarms.sound(AlarmKind.BEAM_UNCONFIRMED, self.name, text)
         elif not waited_s:
             self._alarms.clear(AlarmKind.BEAM_UNCONFIRMED, self.name, f"the beam of {self.name} is off")
-        if waited_s > PATIENCE.obey_s and self.switch.may_be_on and not isinstance(self.stage, GivenUp):
+        is_movable = not (self.is_fixed or isinstance(self.stage, GivenUp))
+        if waited_s > PATIENCE.obey_s and self.switch.may_be_on and is_movable:
             self.give_up_as_stuck("it is not moved while its beam may be on")

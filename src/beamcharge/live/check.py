@@ -13,6 +13,7 @@ from beamcharge.errors import counted, some_of
 from beamcharge.findings import Finding, Kind, Severity
 from beamcharge.live.hardware import Hardware, Remark
 from beamcharge.live.link import Link
+from beamcharge.live.mounts import Mount
 from beamcharge.live.params import GUARD
 from beamcharge.live.telemetry import Telemetry
 from beamcharge.live.troubles import trouble_of
@@ -90,7 +91,7 @@ def _of_a_charger(hardware: Hardware, planned: ChargerPlan) -> Iterator[Verdict]
     status = hardware.robot.status()
     if trouble := trouble_of(status, is_out=False, awake_s=math.inf, before=None):
         yield Verdict(name, f"it {trouble.text}", is_fault=True)
-    elif status.pose:
+    elif status.pose and not isinstance(hardware.robot, Mount):
         where = f"({status.pose.x_m:.2f}, {status.pose.y_m:.2f})"
         off_m = math.dist(status.pose[:2], planned.dock)
         if off_m > GUARD.off_mark_m:

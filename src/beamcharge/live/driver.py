@@ -42,7 +42,9 @@ from beamcharge.rounds.problem import RoundProblem
 
 
 class Driver:
-    """Steers the chargers through a round, and home after it."""
+    """Steers the chargers through a round, and home after it. It is to be called at least every `tick_s`."""
+
+    tick_s = 1.0
 
     def __init__(
         self,
@@ -91,6 +93,15 @@ class Driver:
         if self._journal.is_going_home or self._link.now_s() >= self._journal.started_s + self._problem.deadline_s:
             return True
         return not self._was_held and any(isinstance(stage, Home) for stage in stages)
+
+    @property
+    def num_replans(self) -> int:
+        """How often the rest of the round was planned again."""
+        return self.routes.num_replans
+
+    def mind_new_zones(self) -> None:
+        """Note that the sentry's aim has zones that the plan did not know."""
+        self.routes.mind_new_zones()
 
     def hear(self, samples: Sequence[Sample]) -> None:
         """Take in the sensors' reports. This leaves the devices alone."""

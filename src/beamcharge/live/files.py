@@ -84,6 +84,8 @@ class Edits:
             self.zones = site.area.zones
             if site.charger.count != was.charger.count:
                 raise InputError(f"{files.site}: charger.count can change only between starts, with the robots given")
+            if bool(site.charger.mounts) != bool(was.charger.mounts):
+                raise InputError(f"{files.site}: robots and mounts can be exchanged only between starts")
             self._inputs = Inputs(read_sensors(files.sensors, encoding=files.encoding), site)
         except InputError as error:
             self.refuse(error, self._inputs)

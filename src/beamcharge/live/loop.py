@@ -20,6 +20,7 @@ from beamcharge.live.hardware import Hardware, Pose
 from beamcharge.live.hold import Hold
 from beamcharge.live.journal import Journal, Memory
 from beamcharge.live.link import Link
+from beamcharge.live.mounts import MountDriver
 from beamcharge.live.picture import Picture
 from beamcharge.live.scribe import Scribe
 from beamcharge.live.sentry import Sentry
@@ -40,7 +41,7 @@ class Round(NamedTuple):
 
     plan: Plan
     journal: Journal
-    driver: Driver
+    driver: Driver | MountDriver
     watch: Watch
     telemetry: Telemetry
 
@@ -106,13 +107,16 @@ class Loop:
         watch.start(journal.started_s)
         journal.robots = {charger.name: charger.memory for charger in self.chargers}
         for charger in self.chargers:
-            dock = scene.docks[min(charger.number, len(scene.docks) - 1)]
-            charger.work_on(scene.site, Pose(float(dock[0]), float(dock[1]), scene.dock_heading_rad))
+            charger.work_on(scene.site, Pose(*scene.dock_poses[min(charger.number, len(scene.docks) - 1)].tolist()))
         self.sentry.aim = Aim(scene)
         rng = np.random.default_rng([self._seed, plan.round])
         # A fleet that has grown has no docks in the last round's scene, and waits for the next.
         known = self.chargers[: scene.num_chargers]
-        driver = Driver(problem, journal, known, watch, self.sentry, self.link, self.tell, rng, self._replans)
+        driver: Driver | MountDriver
+        if scene.is_fixed:
+            driver = MountDriver(plan, problem, journal, known, watch, self.sentry, self.link, self.alarms, self.tell)
+        else:
+            driver = Driver(problem, journal, known, watch, self.sentry, self.link, self.tell, rng, self._replans)
         telemetry = Telemetry(Record(self._database), self._campaign.site, plan.round)
         self.round = Round(plan, journal, driver, watch, telemetry)
         if is_new:
@@ -148,14 +152,15 @@ class Loop:
         now_s = self.link.now_s()
         is_idle = all(isinstance(charger.stage, Home) and not charger.trouble for charger in self.chargers)
         wake_s = min(charger.wake_s for charger in self.chargers)
-        self.sentry.look(max(min(wait_s, _IDLE_TICK_S if is_idle else _TICK_S, wake_s - now_s), 0))
+        busy_tick_s = self.round.driver.tick_s if self.round else _TICK_S
+        self.sentry.look(max(min(wait_s, _IDLE_TICK_S if is_idle else busy_tick_s, wake_s - now_s), 0))
         self.alarms.keep_only(AlarmKind.BROKER, self.link.faults(), "the broker is back, or allows it now")
 
     def steer(self) -> list[PlayedBeam]:
         """Decide what each charger does next, and return the beams that have ended."""
         aim = self.sentry.aim
         if self.round and aim and self.edits and aim.add_zones(self.edits.zones):
-            self.round.driver.routes.mind_new_zones()
+            self.round.driver.mind_new_zones()
             self.sentry.look()
         driven = self.round.driver.chargers if self.round else ()
         for charger in self.chargers[len(driven) :]:

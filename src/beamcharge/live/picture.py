@@ -113,6 +113,8 @@ def doing(charger: Charger) -> str:
     """Return a charger's activity in words."""
     if charger.trouble:
         return charger.trouble.text
+    if charger.is_fixed:
+        return f"on, with word {charger.switch.shot.code_word}" if charger.switch.shot else "off"
     match charger.stage:
         case Home():
             return "at the dock"

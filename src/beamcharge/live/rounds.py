@@ -23,7 +23,7 @@ from beamcharge.live.params import PATIENCE
 from beamcharge.live.picture import Picture
 from beamcharge.rounds.plan import Plan, schedule_of
 from beamcharge.site.sensors import Sensors, without_levels
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import Site, with_a_period
 from beamcharge.times import duration
 
 _PLANNING_LEAD_S = 20.0  # a real round is planned this long before it is due
@@ -132,7 +132,7 @@ class Run:
         return is_unfinished
 
     def _due_after(self, journal: Journal) -> float:
-        this_round = self._campaign.site.round
+        this_round = with_a_period(self._campaign.site).round
         return journal.started_s + (this_round.period_s or min(PATIENCE.least_round_s, this_round.deadline_s))
 
     def _wait_for_the_next_round(self) -> None:
@@ -176,7 +176,8 @@ class Run:
             journal.levels_j = {sensor.id: sensor.start_j for sensor in plan.sensors}
             journal.store(self._database, Rows([], [], [], []))
         self._due_s = self.picture.next_round_s = self._due_after(journal)
-        loop.tell(f"round {plan.round} starts: {counted(sum(len(one.stops) for one in plan.chargers), 'stop')}")
+        num_stops = sum(len(charger.stops) for charger in plan.chargers)
+        loop.tell(f"round {plan.round} starts: {counted(num_stops, 'charger' if plan.site.charger.mounts else 'stop')}")
         return True
 
     def _hand_out(self, plan: Plan, record: Record) -> None:
@@ -224,6 +225,6 @@ class Run:
         assert loop.round
         loop.tick(0)
         while not (loop.round.driver.is_done or self.is_interrupted):
-            loop.tick(1.0)
+            loop.tick(loop.round.driver.tick_s)
         if not self.is_interrupted:
             loop.end_round()

@@ -14,6 +14,7 @@ from beamcharge.live.events import Events
 from beamcharge.live.health import Health
 from beamcharge.live.journal import Journal
 from beamcharge.live.link import Link
+from beamcharge.live.mounts import MountDriver
 from beamcharge.live.picture import ChargerView, Picture
 from beamcharge.live.stages import AtStop, Beaming
 from beamcharge.live.watch import Watch
@@ -69,7 +70,7 @@ class Scribe:
             if not isinstance(charger.stage, AtStop | Beaming):
                 self.events.end_visit(charger.name)
 
-    def end_round(self, plan: Plan, driver: Driver, watch: Watch, is_held: bool) -> None:
+    def end_round(self, plan: Plan, driver: Driver | MountDriver, watch: Watch, is_held: bool) -> None:
         """Say how a round went."""
         picture = self.picture
         picture.is_in_round = False
@@ -85,20 +86,22 @@ class Scribe:
                 "planned_home_s": max(charger.return_s for charger in plan.chargers),
                 "charging_s": charging_s,
                 "planned_charging_s": sum(charger.charging_s for charger in plan.chargers),
-                "num_replans": driver.routes.num_replans,
+                "num_replans": driver.num_replans,
                 "lowest_pct": 100 * float(levels.min()),
                 "mean_pct": 100 * float(levels.mean()),
             }
         )
         late = f", which is {duration(home_s - plan.deadline_s)} LATE" if home_s > plan.deadline_s else ""
         whereabouts = f"{' and '.join(out)} NOT HOME after" if out else "home after"
+        if plan.site.charger.mounts:
+            whereabouts, late = "all off after", ""
         self.events.tell(
             f"round {plan.round} is over: {whereabouts} {duration(home_s)}{late}; charged for {duration(charging_s)}; "
             f"batteries at {levels.mean():.0%} on average, the lowest at {levels.min():.0%}"
         )
         self._health.note_its_end(plan, not (late or out), charging_s, is_held)
 
-    def outlook(self, plan: Plan, driver: Driver) -> Outlook:
+    def outlook(self, plan: Plan, driver: Driver | MountDriver) -> Outlook:
         """Return the stores, by a reckoning that may be a little old."""
         lag_s = (plan.deadline_s if self.picture.is_in_round else plan.period_s or 0) / _RECKONINGS_A_ROUND
         if not self._link.is_simulated:
@@ -115,7 +118,7 @@ class Scribe:
         picture.chargers = [ChargerView.of(charger) for charger in chargers]
         picture.alarms = self.alarms.standing
 
-    def show_round(self, plan: Plan, driver: Driver, watch: Watch) -> None:
+    def show_round(self, plan: Plan, driver: Driver | MountDriver, watch: Watch) -> None:
         """Bring the stores up to date, and judge them and the round."""
         picture = self.picture
         now_s = picture.now_s = self._link.now_s()

@@ -91,6 +91,11 @@ class Switch:
         """Whether a beam may be on, or was told to go off and has not said since that it is."""
         return self.may_be_on or math.isfinite(self._should_be_off_s)
 
+    @property
+    def needs_renewing(self) -> bool:
+        """Whether a beam is under way that must be asked for again and again."""
+        return self.shot is not None and self._lease.renew_after_s is not None
+
     def unconfirmed_for_s(self, now_s: float) -> float:
         """Return how long ago the transmitter was told to go off, if it has not said since that it is."""
         return max(now_s - self._should_be_off_s, 0.0)

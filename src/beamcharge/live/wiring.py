@@ -9,6 +9,7 @@ from beamcharge.campaign.campaign import Campaign
 from beamcharge.errors import InputError, counted
 from beamcharge.live.hardware import ACTION_LEASE, OWN_LEASE, Hardware, Remark, Transmitter
 from beamcharge.live.link import ClockAlone, Link
+from beamcharge.live.mounts import on_a_mount
 from beamcharge.live.mqtt import MqttLink, checked_topic
 from beamcharge.live.own_devices import OwnRobot, OwnTransmitter
 from beamcharge.live.simulated.site import Faults, simulated_site
@@ -53,10 +54,10 @@ class Devices:
     def check_for(self, site: Site) -> None:
         """Refuse devices that cannot serve a site."""
         count = site.charger.count
-        if len(self.robots) != count:
+        if site.charger.mounts and (self.robots or len(self.transmitters) != count):
+            raise InputError(f"the site has {counted(count, 'mount')}: give one --transmitter for each, and no --robot")
+        if not site.charger.mounts and len(self.robots) != count:
             raise InputError(f"the site has charger.count = {count}, so give {counted(count, 'different --robot')}")
-        if self.transmitters and len(self.transmitters) != count:
-            raise InputError(f"give one --transmitter for each of {counted(count, 'charger')}, in the same order")
         has_plug = any(spec.partition(":")[0] in _PLUGS for spec in self.transmitters)
         if has_plug and site.charger.num_code_words > 1:
             raise InputError(
@@ -73,6 +74,10 @@ def wired(devices: Devices) -> Wiring:
     link = MqttLink(devices.broker) if devices.broker else ClockAlone()
     if devices.telemetry:
         _broker_of(link, "--telemetry").listen_to_sensors(devices.telemetry)
+    if not devices.robots:
+        return Wiring(link, [_fixed_charger(devices, link, number) for number in range(len(devices.transmitters))])
+    if devices.transmitters and len(devices.transmitters) != len(devices.robots):
+        raise InputError("give one --transmitter for each --robot, in the same order")
     return Wiring(link, [_charger(devices, link, number) for number in range(len(devices.robots))])
 
 
@@ -82,9 +87,17 @@ def simulated(campaign: Campaign, sensors: Sensors, seed: int) -> Wiring:
     return Wiring(site, site.fleet())
 
 
+def _fixed_charger(devices: Devices, link: Link, number: int) -> Hardware:
+    transmitter = _transmitter(devices, link, number)
+    if isinstance(transmitter, OwnTransmitter):
+        return on_a_mount(f"{transmitter.name} {number}", number, transmitter, OWN_LEASE)
+    hardware = on_a_mount(devices.transmitters[number], number, transmitter, OWN_LEASE)
+    return hardware._replace(remarks=transmitter.remarks)
+
+
 def _charger(devices: Devices, link: Link, number: int) -> Hardware:
     spec = devices.robots[number]
-    transmitter = _transmitter(devices, link, number) if devices.transmitters else None
+    transmitter: Transmitter | None = _transmitter(devices, link, number) if devices.transmitters else None
     remarks: Callable[[], list[Remark]] = transmitter.remarks if isinstance(transmitter, Remote) else list
     if _OWN_CLASS.fullmatch(spec):
         if transmitter is None:
@@ -103,7 +116,7 @@ def _charger(devices: Devices, link: Link, number: int) -> Hardware:
     return Hardware(spec, vda_robot, transmitter, lease, vehicle.use_site, lambda: vda_robot.remarks() + remarks())
 
 
-def _transmitter(devices: Devices, link: Link, number: int) -> Transmitter:
+def _transmitter(devices: Devices, link: Link, number: int) -> Remote | OwnTransmitter:
     spec = devices.transmitters[number]
     kind, _, address = spec.partition(":")
     if kind not in _KINDS:

@@ -1,24 +1,30 @@
 """What a plan rests on that its user did not say: defaults, and cautions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from beamcharge.arrays import Floats
 from beamcharge.errors import some_of
 from beamcharge.radio.exposure import band_of
-from beamcharge.radio.units import w_to_dbm
+from beamcharge.radio.units import dbm_to_w, w_to_dbm
+from beamcharge.rounds.playback import play
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.rounds.utility import Utility
 from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, capacitors_of, lacks_level
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import Site, has_headings
 
 _TABLES = ("charger", "robot", "antenna", "round", "area", "channel", "sensors")
 _ROUNDING_DB = 0.005
+_LEANING_SHARE = 0.25  # of both a sensor's harvest and its drain; the usual margins cover less
+
+USUAL_SENSITIVITY_DBM = -12.0
 
 
 def defaults_used(site: Site, sensors: Sensors) -> dict[str, Any]:
@@ -30,7 +36,7 @@ def defaults_used(site: Site, sensors: Sensors) -> dict[str, Any]:
         for key, value in table or ():
             if key not in table.model_fields_set | idle and value not in (None, ()):
                 defaults[f"{name}.{key}"] = value
-    if not (site.charger.dock or site.charger.docks or site.charger.dock_lonlat):
+    if not (site.charger.dock or site.charger.docks or site.charger.dock_lonlat or site.charger.mounts):
         defaults["charger.dock"] = "the middle"
     return defaults
 
@@ -38,18 +44,21 @@ def defaults_used(site: Site, sensors: Sensors) -> dict[str, Any]:
 def _idle_keys(site: Site, sensors: Sensors) -> set[str]:
     """Return the keys whose defaults do not matter to this plan, or are not worth a user's attention."""
     area = site.area
+    moves = not site.charger.mounts
     has_capacity = ~np.isnan(sensors.capacity_j) | capacitors_of(sensors, site).is_known
     is_in_use = {
         "capacity_j": not has_capacity.all(),
         "drain_w": np.isnan(sensors.drain_w).any(),
         "battery_pct": lacks_level(sensors, site).any(),
-        "coherent": site.charger.count > 1,
-        "separation_m": site.charger.count > 1,
+        "coherent": site.charger.count > 1 and moves,
+        "separation_m": site.charger.count > 1 and moves,
+        "speed_m_s": moves,
+        "min_distance_m": moves,
         "driving_w": site.charger.battery_wh,
         "transmitting_w": site.charger.battery_wh,
-        "clearance_m": area.outline or area.obstacles or area.map,
+        "clearance_m": moves and (area.outline or area.obstacles or area.map),
         "wall_loss_db": area.outline or area.obstacles or area.map,
-        "grid_m": not area.stops,
+        "grid_m": moves and not area.stops,
         "efficiency": not site.sensors.harvester,
         "utility": not site.round.period_s,
         "front_to_back_db": site.antenna and not site.antenna.pattern,
@@ -60,8 +69,13 @@ def _idle_keys(site: Site, sensors: Sensors) -> set[str]:
 def cautions(problem: RoundProblem, schedule: Schedule, utility: Utility | None, was_hurried: bool) -> list[str]:
     """Return what the user should know of how this plan was made."""
     scene = problem.scene
-    notes = [*_of_the_layout(scene), *_of_the_band(scene), *_of_the_curve(problem, schedule)]
-    if scene.site.robot is None:
+    notes = [
+        *_of_the_layout(scene),
+        *_of_the_band(scene),
+        *_of_the_curve(problem, schedule),
+        *_of_weak_power(problem, schedule),
+    ]
+    if not has_headings(scene.site):
         notes += _of_the_ideal_robot(scene, schedule)
     if callable(utility):
         notes.append("the utility is the caller's own function")
@@ -115,6 +129,28 @@ def _of_the_curve(problem: RoundProblem, schedule: Schedule) -> Iterator[str]:
         yield (
             f"beams reach {strongest_dbm:.1f} dBm; above {curve.level_dbm[-1]:g} dBm the harvest is held at the "
             "curve's last value"
+        )
+
+
+def _of_weak_power(problem: RoundProblem, schedule: Schedule) -> Iterator[str]:
+    scene = problem.scene
+    if not (scene.harvester.is_linear and len(schedule)):
+        return
+    batteries = problem.batteries
+    least_w = dbm_to_w(USUAL_SENSITIVITY_DBM)
+
+    def harvest_j(of_power: Callable[[Floats], Floats]) -> Floats:
+        return play(schedule, partial(problem.power.waves, schedule), of_power, batteries, problem.deadline_s).harvest_j
+
+    whole_j = harvest_j(scene.harvester.mean_w)
+    weak_j = harvest_j(lambda power_w: scene.harvester.mean_w(power_w * (power_w < least_w)))
+    period_j = batteries.drain_w * (scene.site.round.period_s or problem.deadline_s)
+    leans = (weak_j > _LEANING_SHARE * whole_j) & (weak_j > _LEANING_SHARE * period_j) & (batteries.drain_w > 0)
+    if leans.any():
+        yield (
+            f"warning: the plan counts on power under {USUAL_SENSITIVITY_DBM:g} dBm for "
+            f"{some_of(scene.ids[sensor] for sensor in np.flatnonzero(leans))}, of which most harvesters take nothing. "
+            "Give sensors.sensitivity_dbm"
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from beamcharge.arrays import Floats
+from beamcharge.planners.duty.needs import most_harvest_w
 from beamcharge.planners.reach import why_out_of_reach
 from beamcharge.rounds.chances import chances_of
 from beamcharge.rounds.gaps import gap_chances
@@ -20,7 +21,7 @@ from beamcharge.rounds.utility import round_utility
 from beamcharge.site import geography
 from beamcharge.site.batteries import Batteries
 from beamcharge.site.sensors import Sensors, capacitors_of
-from beamcharge.site.settings import Site, robot_radius_m
+from beamcharge.site.settings import Site, has_headings, robot_radius_m
 
 _NUM_FRAMES = (20, 181)  # the least and the most, of the batteries' course that the report plays
 _MOST_FRAME_ENTRIES = 400_000
@@ -67,7 +68,7 @@ def described(
 def _format_of(site: Site) -> int:
     if site.charger.beams == "focused":
         return FOCUSED_FORMAT
-    return ROBOT_FORMAT if site.robot else IDEAL_FORMAT
+    return ROBOT_FORMAT if has_headings(site) else IDEAL_FORMAT
 
 
 def _every_setting(site: Site) -> dict[str, Any]:
@@ -86,7 +87,7 @@ def _charger(timetable: Timetable, number: int) -> dict[str, Any]:
     legs = timetable.legs(number)
     return_s = timetable.return_s[number]
     charging_s = float(own.duration_s.sum())
-    driving_s = max(return_s - legs[0].leave_s - charging_s, 0.0)
+    driving_s = 0.0 if scene.is_fixed else max(return_s - legs[0].leave_s - charging_s, 0.0)
     beams = _beams(timetable.problem, own)
     edges = [*visit_starts(own.stop).tolist(), len(own)]
     stops = []
@@ -95,7 +96,7 @@ def _charger(timetable: Timetable, number: int) -> dict[str, Any]:
         leg = legs[visit]
         stop = {"x_m": x_m, "y_m": y_m, "via": leg.points[1:-1].tolist(), "arrive_s": leg.arrive_s}
         stop["beams"] = beams[first:end]
-        if site.robot:
+        if has_headings(site):
             stop["heading_rad"] = heading_rad
         if legs[visit + 1].leave_s > own.end_s[end - 1] + _SAME_TIME_S:
             stop["leave_s"] = legs[visit + 1].leave_s
@@ -117,7 +118,8 @@ def _charger(timetable: Timetable, number: int) -> dict[str, Any]:
     }
     if site.robot:
         charger["robot"] = site.robot.model_dump() | {"radius_m": robot_radius_m(site)}
-        charger["dock_heading_rad"] = scene.dock_heading_rad
+    if has_headings(site):
+        charger["dock_heading_rad"] = float(scene.dock_poses[number, 2])
     if site.antenna and radio.pattern:
         charger["antenna"] = site.antenna.model_dump(exclude_none=True) | {
             "facing_rad": _wrapped(radio.pattern.facing_rad)
@@ -165,9 +167,13 @@ def _outlook(problem: RoundProblem, outcome: Outcome, period_s: float) -> dict[s
     """Return how long each sensor lasts after this round, and the soonest that the next round can be at it."""
     drain_w = problem.batteries.drain_w
     lasts_s = np.where(drain_w > 0, outcome.end_j / np.maximum(drain_w, 1e-300), np.inf)
-    stops, _, best_w = problem.best_beams()
-    docks = {tuple(dock): problem.dock_place(charger) for charger, dock in enumerate(problem.scene.docks)}
-    drive_s: Floats = np.min([problem.legs_s(dock, stops) for dock in docks.values()], axis=0)
+    if problem.scene.is_fixed:
+        best_w = most_harvest_w(problem)
+        drive_s: Floats = np.zeros(len(drain_w))
+    else:
+        stops, _, best_w = problem.best_beams()
+        docks = {tuple(dock): problem.dock_place(charger) for charger, dock in enumerate(problem.scene.docks)}
+        drive_s = np.min([problem.legs_s(dock, stops) for dock in docks.values()], axis=0)
     is_coming = (best_w > drain_w) & ~problem.objective.is_let_go & (problem.batteries.weight > 0)
     return {
         "lasts_until_s": problem.deadline_s + lasts_s,

@@ -71,7 +71,7 @@ def site_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curve: 
     """Return a whole round with the site's own objective: the least downtime if it has a period, or else utility."""
     problem = utility_problem(scene, batteries, estimate, curve)
     period_s = scene.site.round.period_s
-    if period_s is None:
+    if period_s is None or scene.is_fixed:
         return problem
     return problem.aiming_for(least_downtime(problem, period_s))
 

@@ -14,6 +14,7 @@ from beamcharge.parallel import in_parallel, interruptible
 from beamcharge.planners.assumptions import cautions, defaults_used, of_unused_volts
 from beamcharge.planners.clock import Clock, Progress, quiet
 from beamcharge.planners.describe import described
+from beamcharge.planners.duty.schedule import duty_timetable
 from beamcharge.planners.long_run import site_problem
 from beamcharge.planners.search.fleet import search_routes
 from beamcharge.rounds.estimates import physics_estimate
@@ -106,14 +107,16 @@ def _make_plan(scene: Scene, sensors: Sensors, believe: Callable[[Batteries], Es
 
     clock = request.clock.part(_SEARCH_SHARE)
     rng = np.random.default_rng([request.seed, request.number])
-    both: list[Callable[[], Any]] = [
-        lambda: search_routes(problem, rng, clock, request.progress),
-        lambda: round_bound(expected, clock.is_up),
-    ]
-    routes, bound = in_parallel(lambda work: work(), both)
+
+    def timed() -> Timetable:
+        if scene.is_fixed:
+            return duty_timetable(expected)
+        return Timetable.of(expected, search_routes(problem, rng, clock, request.progress))
+
+    both: list[Callable[[], Any]] = [timed, lambda: round_bound(expected, clock.is_up)]
+    timetable, bound = in_parallel(lambda work: work(), both)
 
     request.progress("Playing the plan")
-    timetable = Timetable.of(expected, routes)
     notes = [*site.notes, *sensors.notes, *of_unused_volts(site, sensors)]
     notes += cautions(expected, timetable.schedule, request.utility, clock.has_hurried)
     heading = {"round": request.number, "upper_bound": bound, "defaults": defaults_used(site, sensors), "notes": notes}

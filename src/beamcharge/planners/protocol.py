@@ -27,6 +27,10 @@ def checked_routes(problem: RoundProblem, routes: object) -> list[Route]:
     for charger, route in enumerate(routes):
         if fault := _fault_of(problem, charger, route, allowed):
             raise InputError(f"the planner's route for charger {charger} {fault}")
+    if problem.scene.is_fixed and problem.scene.site.area.zones:
+        together = problem.scene.tile_shares[[len(route) > 0 for route in routes]].sum(axis=0)
+        if together.max() > 1:
+            raise InputError("the planner's chargers together break an exposure limit")
     return list(routes)
 
 
@@ -38,6 +42,8 @@ def _fault_of(problem: RoundProblem, charger: int, route: Route, allowed: Bools)
         return None
     if route.stop.min() < 0 or route.stop.max() >= num_stops:
         return f"has a stop outside 0 to {num_stops - 1}"
+    if problem.scene.is_fixed and (route.stop != charger).any():
+        return f"leaves its mount, which is stop {charger}"
     if route.code_word.min() < 0 or route.code_word.max() >= num_words:
         return f"has a code word outside 0 to {num_words - 1}"
     if route.num_slots.min() < 1:

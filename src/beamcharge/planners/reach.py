@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats
+from beamcharge.planners.duty.needs import most_harvest_w, powers_w
+from beamcharge.radio.harvester import CurveHarvester
 from beamcharge.radio.links import Links
 from beamcharge.radio.units import w_to_dbm
 from beamcharge.rounds.problem import RoundProblem
@@ -21,6 +23,8 @@ def why_out_of_reach(problem: RoundProblem) -> dict[int, str]:
     """Return the cause in words for each sensor whose drain no beam within reach outdoes."""
     batteries = problem.batteries
     wanted_w = np.maximum(batteries.drain_w, _WORTH_REACHING * batteries.capacity_j / problem.deadline_s)
+    if problem.scene.is_fixed:
+        return _beyond_the_mounts(problem)
     unreached = np.flatnonzero(problem.options.harvest_w.max(axis=1) <= wanted_w)
     if not len(unreached):
         return {}
@@ -38,6 +42,16 @@ def why_out_of_reach(problem: RoundProblem) -> dict[int, str]:
         else:
             causes[sensor] = "; ".join(_weak_because(problem, sensor, stop_m[sensor], received_w[sensor]))
     return causes
+
+
+def _beyond_the_mounts(problem: RoundProblem) -> dict[int, str]:
+    received_dbm = w_to_dbm(np.maximum(powers_w(problem).max(axis=1).sum(axis=0), 1e-15))
+    barred = "" if problem.power.allowed.all() else "; an exposure limit keeps some of them off"
+    is_beyond = most_harvest_w(problem) < problem.batteries.drain_w
+    return {
+        sensor: f"with all chargers on it gets {received_dbm[sensor]:.0f} dBm, too little for its drain{barred}"
+        for sensor in np.flatnonzero(is_beyond).tolist()
+    }
 
 
 def _best_by_sensor(problem: RoundProblem, table: Floats) -> Floats:
@@ -99,10 +113,10 @@ def _weak_because(problem: RoundProblem, sensor: int, stop_m: float, received_w:
         predicted_w = _best_by_sensor(problem, scene.model_w)[sensor]
         if from_the_stop_w > _NOTABLE * predicted_w:
             causes.append("behind walls")
-    curve = site.sensors.harvester
+    curve = scene.harvester
     level_dbm = w_to_dbm(received_w)
-    if curve and received_w:
-        threshold_dbm = curve.level_dbm[max(int(np.argmax(np.array(curve.efficiency) > 0)) - 1, 0)]
+    if isinstance(curve, CurveHarvester) and received_w:
+        threshold_dbm = curve.level_dbm[max(int(np.argmax(curve.efficiency > 0)) - 1, 0)]
         if level_dbm < threshold_dbm:
             causes.append(f"it gets {level_dbm:.0f} dBm, under its harvester's threshold of {threshold_dbm:g} dBm")
     return causes or [f"its drain of {1e6 * problem.batteries.drain_w[sensor]:.3g} uW is more than any beam gives"]

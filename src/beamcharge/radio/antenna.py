@@ -21,11 +21,21 @@ class ElementPattern:
         peak_gain: over an isotropic antenna, as a ratio.
         amplitude: [(horizontal, vertical), CUT_DEG], the square root of each cut's share of the peak.
         facing_rad: the boresight, from the robot's heading.
+        tilt_rad: the boresight, downwards from level.
     """
 
     peak_gain: float
     amplitude: Floats
     facing_rad: float
+    tilt_rad: float = 0.0
+
+    def gain_towards(self, forward: Floats, left: Floats, up: Floats) -> Floats:
+        """Return the gain in some directions, given along the boresight's bearing, to its left and upwards."""
+        cos, sin = math.cos(self.tilt_rad), math.sin(self.tilt_rad)
+        ahead, above = forward * cos - up * sin, forward * sin + up * cos
+        horizontal = np.interp(np.degrees(np.arctan2(left, ahead)), CUT_DEG, self.amplitude[0])
+        vertical = np.interp(np.degrees(np.arctan2(above, np.hypot(ahead, left))), CUT_DEG, self.amplitude[1])
+        return self.peak_gain * (horizontal * vertical) ** 2
 
     @classmethod
     def of_cuts(

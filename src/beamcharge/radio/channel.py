@@ -42,6 +42,7 @@ class _Radio(NamedTuple):
     yaw_rad: float
     cuts: Floats  # ElementPattern.amplitude; empty for isotropic elements
     facing_rad: float  # the elements' boresight, from the array's axis
+    tilt_rad: float
     exponent: float
     plane_waves: bool
     flat_within_m: float
@@ -120,6 +121,7 @@ class Propagation:
             yaw_rad=float(radio.yaw_rad),
             cuts=radio.pattern.amplitude if radio.pattern else np.zeros((0, 0)),
             facing_rad=float(radio.pattern.facing_rad - radio.yaw_rad) if radio.pattern else 0.0,
+            tilt_rad=float(radio.pattern.tilt_rad) if radio.pattern else 0.0,
             exponent=float(self.exponent),
             plane_waves=self.plane_waves,
             flat_within_m=float(self.flat_within_m),
@@ -177,10 +179,18 @@ def _element_channel(radio: _Radio, offset_m: float, count: int, work: Floats, r
         cos, sin = _cos_sin(path_m / radio.wavelength_m)
         real[k] = cos * spreading
         imaginary[k] = -sin * spreading
-    for k in range(count if len(radio.cuts) else 0):
+    if not len(radio.cuts):
+        return
+    facing_cos, facing_sin = math.cos(radio.facing_rad), math.sin(radio.facing_rad)
+    tilt_cos, tilt_sin = math.cos(radio.tilt_rad), math.sin(radio.tilt_rad)
+    for k in range(count):
         ahead_m = along[k] if radio.plane_waves else along[k] - offset_m
-        azimuth_rad = math.atan2(across[k], ahead_m) - radio.facing_rad
-        elevation_rad = math.atan2(above[k], math.sqrt(ahead_m * ahead_m + across[k] * across[k]))
+        level_m = ahead_m * facing_cos + across[k] * facing_sin
+        left_m = across[k] * facing_cos - ahead_m * facing_sin
+        forward_m = level_m * tilt_cos - above[k] * tilt_sin
+        up_m = level_m * tilt_sin + above[k] * tilt_cos
+        azimuth_rad = math.atan2(left_m, forward_m)
+        elevation_rad = math.atan2(up_m, math.sqrt(forward_m * forward_m + left_m * left_m))
         amplitude = cut_amplitude(radio.cuts[0], azimuth_rad) * cut_amplitude(radio.cuts[1], elevation_rad)
         real[k] *= amplitude
         imaginary[k] *= amplitude

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from beamcharge.arrays import Complexes, Floats
-from beamcharge.radio.antenna import CUT_DEG, ElementPattern
+from beamcharge.radio.antenna import ElementPattern
 from beamcharge.radio.array import steering_words
 
 _DIRECTIONS_A_BEAMWIDTH = 16  # while designing; a peak between two of them is then under 1 % higher
@@ -97,13 +97,12 @@ class Limits:
         off_axis_deg = np.arange(0, 180.25, 0.5)
         cone = np.radians(off_axis_deg)[:, None]
         roll = np.radians(np.arange(0.0, 360.0))
-        azimuth_deg = np.degrees(np.arctan2(np.sin(cone) * np.cos(roll), np.cos(cone)) - self.facing_rad)
-        elevation_deg = np.degrees(np.arcsin(np.sin(cone) * np.sin(roll)))
-        horizontal = np.interp(azimuth_deg, CUT_DEG[:-1], self.pattern.amplitude[0, :-1], period=360)
-        vertical = np.interp(elevation_deg, CUT_DEG, self.pattern.amplitude[1])
-        gain = np.pad(((horizontal * vertical) ** 2).max(axis=1), 1, mode="edge")
+        along, across, up = np.cos(cone), np.sin(cone) * np.cos(roll), np.sin(cone) * np.sin(roll)
+        cos, sin = math.cos(self.facing_rad), math.sin(self.facing_rad)
+        on_cones = self.pattern.gain_towards(along * cos + across * sin, across * cos - along * sin, up)
+        gain = np.pad(on_cones.max(axis=1), 1, mode="edge")
         # Each cone stands for its neighbours too, so that nothing between them is missed.
-        return off_axis_deg, self.pattern.peak_gain * np.max([gain[:-2], gain[1:-1], gain[2:]], axis=0)
+        return off_axis_deg, np.max([gain[:-2], gain[1:-1], gain[2:]], axis=0)
 
 
 def focused_words(covariances: Complexes, limits: Limits, num_steps: int) -> Complexes:

@@ -10,6 +10,7 @@ from beamcharge.radio.fading import Fading
 from beamcharge.radio.units import dbm_to_w, w_to_dbm
 
 _LEVELS_DBM = np.linspace(-80, 60, 2801)
+_UNDER_THRESHOLD = 0.6  # about 2 dB
 _LEAST_RISE = 1e-4  # where the harvest rises by less than this share a step, it cannot tell the input
 
 
@@ -18,6 +19,7 @@ class ConstantHarvester:
     """A fixed share of the RF power."""
 
     peak_efficiency: float
+    is_linear = True
 
     def instant_w(self, received_w: Floats) -> Floats:
         """Return the harvest at a steady input."""
@@ -28,6 +30,8 @@ class ConstantHarvester:
     def received_w(self, harvested_w: Floats) -> Floats:
         """Return the mean RF power that gives this harvest."""
         return harvested_w / self.peak_efficiency
+
+    likely_received_w = received_w
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class CurveHarvester:
     level_dbm: Floats
     efficiency: Floats
     fading: Fading
+    is_linear = False
 
     @property
     def peak_efficiency(self) -> float:
@@ -63,6 +68,12 @@ class CurveHarvester:
         telling = np.diff(rising, prepend=0) > _LEAST_RISE * rising
         return dbm_to_w(np.interp(harvested_w, rising[telling], _LEVELS_DBM[telling], left=np.nan, right=np.nan))
 
+    def likely_received_w(self, harvested_w: Floats) -> Floats:
+        """Return the same, but a power just under the threshold for a harvest that is too small for any other."""
+        received_w = self.received_w(harvested_w)
+        threshold_w = dbm_to_w(self.level_dbm[0])
+        return np.where(np.isnan(received_w) & (harvested_w < threshold_w), _UNDER_THRESHOLD * threshold_w, received_w)
+
     @cached_property
     def _mean_efficiency(self) -> Floats:
         gains, chances = self.fading.quadrature()
@@ -71,3 +82,13 @@ class CurveHarvester:
 
 
 Harvester = ConstantHarvester | CurveHarvester
+
+
+def least_input_w(harvester: Harvester, harvested_w: Floats) -> Floats:
+    """Return a mean RF power that surely gives each harvest, and is not under any threshold; inf if none does."""
+    if isinstance(harvester, ConstantHarvester):
+        return harvester.received_w(harvested_w)
+    lowest_dbm = harvester.level_dbm[0] + 1e-4
+    inputs_w = dbm_to_w(np.arange(lowest_dbm, _LEVELS_DBM[-1], 0.005))
+    enough = np.searchsorted(np.maximum.accumulate(harvester.mean_w(inputs_w)), harvested_w)
+    return np.append(inputs_w, np.inf)[enough] * (harvested_w > 0)

@@ -14,6 +14,7 @@ from beamcharge.report import style
 from beamcharge.rounds.plan import Plan, sensor_column, track_of
 from beamcharge.site.hardware import transmitter_of
 from beamcharge.site.nearest import neighbours
+from beamcharge.site.settings import Area, has_headings
 
 BEAM_LEVELS_DB = (0, -6, -12, -18)  # against the power that the EIRP gives at 0.5 m
 _BEAM_REACH_M = 6.0
@@ -66,19 +67,7 @@ class Drawing:
     def of(cls, plan: Plan) -> "Drawing":
         """Collect what is to be drawn."""
         area = plan.site.area
-        free = area.map.free if area.map else ()
-        occupied = area.map.occupied if area.map else ()
-        layers = [
-            Layer(
-                "floor",
-                _polygons(free or ([[area.outline]] if area.outline else [])),
-                style.FLOOR,
-                None if free else style.WALL,
-            ),
-            Layer("people", _polygons([zone.outline] for zone in area.zones), style.ZONE, None),
-            Layer("keep out", _polygons(area.keep_out or ()), style.KEEP_OUT, None),
-            Layer("obstacle", _polygons([*([ring] for ring in area.obstacles), *occupied]), style.WALL, style.WALL),
-        ]
+        layers = floor_layers(area)
         routes = []
         for number, charger in enumerate(plan.chargers):
             track = track_of(plan, charger)
@@ -91,9 +80,9 @@ class Drawing:
         focus = _with_margin(active)
         return cls(
             background=style.UNKNOWN if area.map else "#ffffff",
-            layers=[layer for layer in layers if layer.polygons],
+            layers=layers,
             routes=routes,
-            has_headings=plan.site.robot is not None,
+            has_headings=has_headings(plan.site),
             sensors=sensors,
             runs_out=np.isfinite(sensor_column(plan, "empty_at_s")),
             bounds=bounds,
@@ -119,6 +108,20 @@ class Drawing:
     def placed(self, points: ArrayLike) -> Floats:
         """Return points [point, xy] as pictures measure them: from the focus's top left corner, with y down."""
         return np.round((np.reshape(points, (-1, 2)) - [self.focus[0, 0], self.focus[1, 1]]) * [1, -1], 2)
+
+
+def floor_layers(area: Area) -> list[Layer]:
+    """Return what there is of the floor, its zones and its obstacles, from the bottom up."""
+    free = area.map.free if area.map else ()
+    occupied = area.map.occupied if area.map else ()
+    floor = _polygons(free or ([[area.outline]] if area.outline else []))
+    layers = [
+        Layer("floor", floor, style.FLOOR, None if free else style.WALL),
+        Layer("people", _polygons([zone.outline] for zone in area.zones), style.ZONE, None),
+        Layer("keep out", _polygons(area.keep_out or ()), style.KEEP_OUT, None),
+        Layer("obstacle", _polygons([*([ring] for ring in area.obstacles), *occupied]), style.WALL, style.WALL),
+    ]
+    return [layer for layer in layers if layer.polygons]
 
 
 def beam_outlines(plan: Plan, code_word: int) -> list[list[Floats]]:

@@ -29,7 +29,7 @@ def plot_map(plan: Plan, ax: "Axes | None" = None, *, time_s: float | None = Non
     ax = axes_or_new(ax, 7.5, float(np.clip(6.2 * height_m / width_m + 0.9, 3, 8)))
     ax.set_facecolor(drawing.background)
     for layer in drawing.layers:
-        _fill(ax, layer)
+        fill_layer(ax, layer)
     size = float(np.clip(2 * drawing.dot_m / drawing.span.max() * _POINTS_ACROSS, 2.5, 10))
     frame = -1 if time_s is None else round(time_s / plan.deadline_s * (len(history_pct) - 1))
     palette = LinearSegmentedColormap.from_list("battery", BATTERY_COLOURS)
@@ -97,17 +97,18 @@ def _draw_charger(ax: "Axes", plan: Plan, charger: ChargerPlan, route: RouteDraw
                 _add_patch(ax, [turned(ring, heading_rad) + here for ring in rings], route.colour, None, alpha=0.18)
 
 
-def _fill(ax: "Axes", layer: Layer) -> None:
-    """Matplotlib leaves a hole open only if it winds against its outer ring."""
+def fill_layer(ax: "Axes", layer: Layer, alpha: float | None = None) -> None:
+    """Draw a layer of the floor."""
+    # Matplotlib leaves a hole open only if it winds against its outer ring.
     rings = [
         ring if _turns_left(ring) == (number == 0) else ring[::-1]
         for polygon in layer.polygons
         for number, ring in enumerate(polygon)
     ]
-    _add_patch(ax, rings, layer.colour, layer.edge)
+    _add_patch(ax, rings, layer.colour, layer.edge, alpha)
 
 
-def _add_patch(ax: "Axes", rings: list[Floats], colour: str, edge: str | None, alpha: float = 1.0) -> None:
+def _add_patch(ax: "Axes", rings: list[Floats], colour: str, edge: str | None, alpha: float | None) -> None:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 

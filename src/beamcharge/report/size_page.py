@@ -17,7 +17,7 @@ _NUM_NAMED = 5  # sensors that the chart names: those that go lowest
 
 
 def size_findings(sizing: Mapping[str, Any]) -> list[Line]:
-    """Return the fleet, the load, the period and the energy."""
+    """Return the fleet and its energy, the same for fixed transmitters, and then the load and the period."""
     enough = sizing["least_chargers_for_the_rest"]
     rhythm = f"with a round of {duration(sizing['deadline_s'])} every {duration(sizing['period_s'])}"
     lines = []
@@ -31,6 +31,10 @@ def size_findings(sizing: Mapping[str, Any]) -> list[Line]:
     else:
         who = "the rest" if lost else "everyone"
         lines.append(Line("Chargers", f"{enough} {'keeps' if enough == 1 else 'keep'} {who} up", rhythm))
+    fleet = counted(sizing["coming_rounds"]["chargers"], "charger")
+    lines.append(Line("Energy", f"{sizing['energy_wh_a_day']:,.0f} Wh a day", f"driving and transmitting, for {fleet}"))
+    if fixed := sizing["fixed"]:
+        lines += _of_fixed_ones(fixed)
     lines.append(
         Line(
             "Load",
@@ -52,10 +56,16 @@ def size_findings(sizing: Mapping[str, Any]) -> list[Line]:
         )
     else:
         lines.append(Line("Period", "none works", "not even with rounds back to back", alarm=True))
-    fleet = counted(sizing["coming_rounds"]["chargers"], "charger")
+    return lines
+
+
+def _of_fixed_ones(fixed: Mapping[str, Any]) -> list[Line]:
+    lost = fixed["cannot_be_kept"]
+    how = f"of the same kind, {fixed['height_m']:g} m up and with no margin; `beamcharge place` says where"
+    but = f", but not {some_of(lost)}" if lost else ""
     return [
-        *lines,
-        Line("Energy", f"{sizing['energy_wh_a_day']:.3g} Wh a day", f"driving and transmitting, for {fleet}"),
+        Line("Or fixed", counted(fixed["transmitters"], "transmitter"), how + but, alarm=bool(lost)),
+        Line("Their energy", f"{fixed['energy_wh_a_day']:,.0f} Wh a day", "if on only as long as the drains take"),
     ]
 
 

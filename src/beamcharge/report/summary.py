@@ -95,6 +95,7 @@ def _among(plan: Plan, some: list[SensorPlan]) -> str:
 def _of_the_long_run(plan: Plan) -> Iterator[Line]:
     if plan.period_s is None:
         return
+    title = "Next charge" if plan.site.charger.mounts else "Next visit"
 
     def runs_out_s(sensor: SensorPlan) -> float:
         return sensor.empty_at_s if sensor.empty_at_s is not None else sensor.lasts_until_s or 0.0
@@ -103,7 +104,7 @@ def _of_the_long_run(plan: Plan) -> Iterator[Line]:
     unsure = [sensor for sensor in plan.sensors if may_not_last(sensor) and not will_not_last(plan, sensor)]
     if failing:
         when = some_of(f"{sensor.id} (empty after {duration(runs_out_s(sensor))})" for sensor in failing)
-        yield Line("Next visit", f"{_among(plan, failing)} will not last until their next visit", when, alarm=True)
+        yield Line(title, f"{_among(plan, failing)} will not last until their {title.lower()}", when, alarm=True)
     if unsure:
         unsure.sort(key=lambda sensor: -(sensor.gap_chance or 0))
         chances = some_of(f"{sensor.id} ({chance_in_words(sensor.gap_chance or 0)})" for sensor in unsure)
@@ -115,13 +116,18 @@ def _of_the_long_run(plan: Plan) -> Iterator[Line]:
             detail = f"each has under a {100 * SAFE_CHANCE:g} % chance of being down; {detail}"
         if soonest:
             detail += f"; {soonest.id} would be the first to run out, after {duration(runs_out_s(soonest))}"
-        yield Line("Next visit", "every sensor lasts until its next visit", detail)
+        yield Line(title, f"every sensor lasts until its {title.lower()}", detail)
     if let_go := [sensor for sensor in plan.sensors if sensor.let_go]:
-        detail = f"{some_of(sensor.id for sensor in let_go)}. The command size says what would keep all"
-        yield Line("Let go", f"{_among(plan, let_go)} cost more time than there is", detail, alarm=True)
+        command, cause = (
+            ("place", "get too little") if plan.site.charger.mounts else ("size", "cost more time than there is")
+        )
+        detail = f"{some_of(sensor.id for sensor in let_go)}. The command {command} says what would keep all"
+        yield Line("Let go", f"{_among(plan, let_go)} {cause}", detail, alarm=True)
 
 
 def _of_the_round(plan: Plan) -> Line:
+    if plan.site.charger.mounts:
+        return _of_the_mounts(plan)
     chargers = plan.chargers
     num_stops = sum(len(charger.stops) for charger in chargers)
     if not num_stops and plan.period_s and all(lasts(plan, sensor) for sensor in plan.sensors):
@@ -138,6 +144,20 @@ def _of_the_round(plan: Plan) -> Line:
         parts.append(f"uses {sum(charger.energy_wh for charger in chargers):.3g} of {battery_wh * len(chargers):g} Wh")
     parts.append(f"back at the dock after {duration(max(charger.return_s for charger in chargers))}")
     return Line("Round", f"fits in {duration(plan.deadline_s)}", "; ".join(parts))
+
+
+def _of_the_mounts(plan: Plan) -> Line:
+    period_s = plan.period_s or plan.deadline_s
+    shares = [charger.charging_s / period_s for charger in plan.chargers]
+    if not any(shares):
+        return Line("Round", "all stay off", "no sensor that can be reached needs charging yet")
+    each = some_of(f"charger {number} for {duration(one.charging_s)}" for number, one in enumerate(plan.chargers))
+    energy_wh = sum(charger.energy_wh for charger in plan.chargers)
+    return Line(
+        "Round",
+        f"on for {100 * sum(shares) / len(shares):.0f} % of {duration(period_s)}",
+        f"{each}; {energy_wh:.3g} Wh",
+    )
 
 
 def _of_the_risks(plan: Plan) -> Iterator[Line]:

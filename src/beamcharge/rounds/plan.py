@@ -218,7 +218,10 @@ def sensors_of(plan: Plan) -> Sensors:
 def site_of(plan: Plan) -> Site:
     """Return the site that a plan was made for."""
     site = plan.site
-    if not (site.charger.dock or site.charger.docks or site.charger.dock_lonlat) and site.area.map:
+    if (
+        not (site.charger.dock or site.charger.docks or site.charger.dock_lonlat or site.charger.mounts)
+        and site.area.map
+    ):
         # Which room a default dock lands in has differed between releases.
         return site.replace(charger={"dock": plan.chargers[0].dock})
     return site

@@ -90,7 +90,7 @@ class PowerTable:
     def harvested_w(self, received_w: Floats) -> Floats:
         """Return the harvest at these powers [row, column], as a mean over the fading."""
         harvester = self.scene.harvester
-        if self.scene.site.sensors.harvester is None or not len(received_w):
+        if harvester.is_linear or not len(received_w):
             return harvester.mean_w(received_w)
         # A row at a time, to spare memory.
         return np.stack([harvester.mean_w(row).astype(np.float32) for row in received_w])
@@ -160,7 +160,9 @@ class PowerTable:
     ) -> Outcome:
         """Return what a schedule does if every beam gives its mean. The options are those of `playback.play`."""
         # Each visit errs by itself, so the curve is then applied to each beam, before several chargers are added.
-        beam_by_beam = self._curve_meets_errors and not self.scene.is_locked_fleet
+        # But beams that are each under the sensitivity may pass it together, which matters more.
+        may_pass_together = self.scene.site.sensors.sensitivity_dbm is not None and len(np.unique(schedule.charger)) > 1
+        beam_by_beam = self._curve_meets_errors and not (self.scene.is_locked_fleet or may_pass_together)
 
         def waves(sensors: slice) -> Waves:
             if beam_by_beam:
@@ -176,7 +178,7 @@ class PowerTable:
     @property
     def _curve_meets_errors(self) -> bool:
         """Whether the harvest of the mean power differs from the mean harvest over the robot's errors."""
-        return bool(self.scene.errors) and self.scene.site.sensors.harvester is not None
+        return bool(self.scene.errors) and not self.scene.harvester.is_linear
 
     def _beam_landings(
         self, mean_w: Floats, stops: Ints, code_words: Ints, sensors: slice | Ints

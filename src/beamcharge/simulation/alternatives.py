@@ -1,19 +1,44 @@
-"""What other hardware would do for a site, by the physics alone."""
+"""What other hardware would do for a site."""
 
+from dataclasses import replace
 from typing import Any
 
 from beamcharge.bounds.long_run import least_upkeep
+from beamcharge.campaign.campaign import Campaign
 from beamcharge.errors import InputError
+from beamcharge.planners.clock import quiet
 from beamcharge.rounds.estimates import physics_estimate, utility_problem
+from beamcharge.simulation.placement import Known, Placer
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, batteries_of
 from beamcharge.site.settings import Charger, Site
+
+_MOST_SENSORS_PLACED = 1000
+_PLACING_EFFORT = 0.05
+
+
+def fixed_instead(sensors: Sensors, site: Site, campaign: Campaign | None, seed: int) -> dict[str, Any] | None:
+    """Return what a short run of `place` finds, with no margin, as the robots have none. None for a very large site."""
+    if len(sensors) > _MOST_SENSORS_PLACED:
+        return None
+    placing = Placer(Known.of(sensors, site, campaign), 0.0, None, seed, quiet, _PLACING_EFFORT).answer(in_full=False)
+    return {
+        "transmitters": len(placing["mounts"]),
+        "height_m": site.charger.height_m,
+        "energy_wh_a_day": placing["energy_wh_a_day"],
+        "cannot_be_kept": [sensor["id"] for sensor in placing["unreachable"]],
+    }
+
+
+def with_learned_drains(sensors: Sensors, campaign: Campaign) -> Sensors:
+    """Return the sensors with the drains that a campaign of fixed chargers has learned."""
+    return replace(sensors, drain_w=Known.of(sensors, campaign.site, campaign).drain_w)
 
 
 def what_focusing_buys(sensors: Sensors, site: Site) -> dict[str, Any] | None:
     """Return the beam time that focused beams need, over the site's own; None if it has them, or they cannot be tried.
 
-    In place of one antenna, the default array is tried.
+    It goes by the physics alone. In place of one antenna, the default array is tried.
     """
     if site.charger.beams == "focused":
         return None

@@ -12,6 +12,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
+from beamcharge.site.hardware import harvester_of
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors
 from beamcharge.site.settings import Site
@@ -34,8 +35,10 @@ class JointScene(Scene):
 
     def __init__(self, sensors: Sensors, site: Site) -> None:
         count = site.charger.count
-        if math.isfinite(site.charger.speed_m_s) or site.area.zones or site.sensors.harvester:
-            raise InputError("world.joint_arms needs charger.speed_m_s = inf, no zones and no harvester curve")
+        if math.isfinite(site.charger.speed_m_s) or site.area.zones or not harvester_of(site).is_linear:
+            raise InputError(
+                "world.joint_arms needs charger.speed_m_s = inf, no zones and no harvester curve or sensitivity"
+            )
         if site.charger.beams == "focused" or site.sensors.position_error_m:
             raise InputError("world.joint_arms needs steered beams, and no sensors.position_error_m")
         alone = site.replace(charger={"count": 1, "docks": None}, channel={"cutoff_m": math.inf})

@@ -9,6 +9,7 @@ from beamcharge.radio.units import w_to_dbm
 from beamcharge.rounds.plan import Plan, schedule_of, sensors_of, site_of
 from beamcharge.simulation.scenario import Conditions, Scenario
 from beamcharge.simulation.world import World
+from beamcharge.site.settings import has_headings
 
 _MOST_HEARD = 60  # sensors that report each beam, strongest first
 _MOST_ROWS = 500_000
@@ -54,7 +55,7 @@ def header_of(plan: Plan, is_log: bool) -> list[str]:
     if is_log:
         return ["round", "time_s", "sensor", "battery_j"]
     header = ["round", "charger", "x_m", "y_m", "code_word", "sensor", "received_dbm", "samples", "battery_j"]
-    return [*header, "heading_rad"] if plan.site.robot else header
+    return [*header, "heading_rad"] if has_headings(plan.site) else header
 
 
 def _power_rows(world: World, readings: Readings) -> list[Row]:
@@ -67,7 +68,7 @@ def _power_rows(world: World, readings: Readings) -> list[Row]:
     ):
         x_m, y_m, heading_rad = scene.poses[stop].tolist()
         beam = {"charger": charger_at[stop], "x_m": x_m, "y_m": y_m, "code_word": int(word)}
-        if scene.site.robot:
+        if has_headings(scene.site):
             beam["heading_rad"] = heading_rad
         for sensor in np.sort(np.argsort(-received_w)[:num_heard]):
             if received_w[sensor] > 0:

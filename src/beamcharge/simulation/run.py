@@ -14,6 +14,7 @@ from beamcharge.arrays import Floats
 from beamcharge.errors import InputError
 from beamcharge.fingerprint import package_digest
 from beamcharge.learning import Learner, theory
+from beamcharge.planners.duty.schedule import duty_timetable
 from beamcharge.planners.long_run import site_problem
 from beamcharge.planners.protocol import checked_routes
 from beamcharge.rounds.timetable import Timetable
@@ -85,14 +86,19 @@ class Run:
         learner = build_learner(self.learner, self.scenario, self.seed, world, learner_rng)
         plugin = Plugin.parsed(PLANNERS, self.planner)
         planner = plugin.built(world.scene, planner_rng)
+        is_on_duty = world.scene.is_fixed and not plugin.is_users_own
+        if is_on_duty and plugin.name != DEFAULT_PLANNER:
+            raise InputError(f"the planner {plugin.name!r} plans routes, and chargers on mounts do not move")
 
         def play_round() -> None:
             estimate = learner.estimate(world.told) if learner else world.truth()
             problem = site_problem(world.scene, world.told, estimate)
-            routes = planner.plan(problem)
-            if plugin.is_users_own:
-                routes = checked_routes(problem, routes)
-            readings, _ = world.play(Timetable.of(problem, routes).schedule)
+            if is_on_duty:
+                timetable = duty_timetable(problem)
+            else:
+                routes = planner.plan(problem)
+                timetable = Timetable.of(problem, checked_routes(problem, routes) if plugin.is_users_own else routes)
+            readings, _ = world.play(timetable.schedule)
             if learner:
                 learner.observe(readings)
 

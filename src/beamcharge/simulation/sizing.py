@@ -23,7 +23,8 @@ from beamcharge.rounds.estimates import physics_estimate, utility_problem
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.timetable import Timetable
-from beamcharge.simulation.alternatives import what_focusing_buys
+from beamcharge.simulation.alternatives import fixed_instead, what_focusing_buys, with_learned_drains
+from beamcharge.site.mounting import on_a_robot
 from beamcharge.site.sensors import Sensors, batteries_of, or_default
 from beamcharge.site.settings import Site
 from beamcharge.times import duration
@@ -75,10 +76,17 @@ def size_site(
     """Return the content of size.json, which docs/sizing.md describes. With a campaign, use what it has learned."""
     site = site or (campaign.site if campaign else Site())
     sensors = in_the_frame_of(campaign, sensors) if campaign else sensors
+    progress("Placing fixed transmitters instead")
+    fixed = interruptible(partial(fixed_instead, sensors, site, campaign, seed))
+    notes = [*site.notes, *sensors.notes]
+    if site.charger.mounts:
+        site = on_a_robot(site)
+        notes.append("the robots are default ones with the same transmitter, sized by the physics alone")
+        sensors = with_learned_drains(sensors, campaign) if campaign else sensors
+        campaign = None
     sizer = _Sizer(sensors, site, campaign, seed, progress)
     problem = sizer.problem(1)
     period_s = site.round.period_s or site.round.deadline_s
-    notes = [*site.notes, *sensors.notes]
     if site.round.period_s is None:
         notes.append("the site has no round.period_s, so rounds are taken to follow one another with no break")
     if math.isfinite(problem.scene.layout.cutoff_m):
@@ -99,6 +107,7 @@ def size_site(
     return {
         "load": load,
         "focusing": interruptible(lambda: what_focusing_buys(sensors, site)),
+        "fixed": fixed,
         "least_chargers": None if lost else enough,
         "least_chargers_for_the_rest": enough,
         "period_s": period_s,

@@ -15,7 +15,7 @@ from beamcharge.site.nearest import nearest
 from beamcharge.site.places import HEIGHT_SHARE
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, sensors_at
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import Site, has_headings
 
 _NUM_WAVES = 32  # plane waves that are summed for a sensor's shadowing, enough to make it nearly normal
 
@@ -48,7 +48,9 @@ class Truth:
         if layout is None:
             side_m = scenario.conditions.side_m
             layout = sensors_at(rng.uniform(0, side_m, (scenario.conditions.num_sensors, 2)))
-            if site.area.stops is None and site.robot is None:  # then every seed has the same stops, as in the paper
+            if site.area.stops is None and not has_headings(
+                site
+            ):  # then every seed has the same stops, as in the paper
                 square = np.array([[0, 0], [side_m, side_m]])
                 site = site.replace(area={"stops": grid_stops(square, site.area.grid_m, square, np.inf).tolist()})
         scene = JointScene(layout, site) if scenario.conditions.joint_arms else Scene(layout, site)
@@ -66,8 +68,8 @@ class Truth:
 
     @classmethod
     def _traced(cls, site: Site, traced: ChannelArray) -> "Truth":
-        if site.robot is not None:
-            raise InputError("a traced channel holds for an array along x, so its site cannot have [robot]")
+        if has_headings(site):
+            raise InputError("a traced channel holds for an array along x, so its site cannot have [robot] or mounts")
         scene, rows = _scene_at(site, traced)
         radio = scene.propagation.transmitter
         num_elements = traced.channel.shape[2]

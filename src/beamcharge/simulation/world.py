@@ -119,7 +119,7 @@ class World:
         """Return a utility that no plan can expect to beat in this round."""
         problem = utility_problem(self.scene, self.told, self.truth())
         recorded = self._truth.recorded_fading
-        if recorded is None or self.scene.site.sensors.harvester is None:
+        if recorded is None or self.scene.harvester.is_linear:
             return round_bound(problem)
         # A recording has its own fading, so the curve is averaged over that, not over the site's.
         received_w = problem.power.received_w.reshape(recorded.shape[:2])[..., None] * recorded

@@ -37,6 +37,8 @@ class CodebookParams(Params):
     """The first is a tape measure's error. The second covers sensors that are within an arm's length of each other."""
     all_round_gaps_m: tuple[float, ...] = (0.0, 0.25, 0.7, 2.5)
     """Where a robot that cannot choose finds its sensors. Each counts by the power that it could get."""
+    fixed_gaps_m: tuple[float, ...] = (1.0, 2.5, 5.0)
+    """The same for a charger on a mount, which serves a whole room."""
     sharp_share: Share = 0.35
     wide_share: Share = 0.2
     """Of the words. The rest are enough for the default array, which has only five independent beams."""
@@ -91,7 +93,8 @@ def _designed(site: Site, rises_m: tuple[float, ...], usual_rise_m: float) -> Co
 
 def _needs_of(site: Site, rises_m: tuple[float, ...], usual_rise_m: float) -> list[_Needs]:
     num_words = site.charger.num_code_words
-    all_round = _targets(site, usual_rise_m, PARAMS.all_round_gaps_m, 0.0)[:, None]
+    gaps_m = PARAMS.fixed_gaps_m if site.charger.mounts else PARAMS.all_round_gaps_m
+    all_round = _targets(site, usual_rise_m, gaps_m, 0.0)[:, None]
     if site.robot is None:
         return [_Needs(all_round, num_words, counts_by_power=True)]
     gaps_m = PARAMS.sharp_gaps_m if site.antenna else (0.0,)

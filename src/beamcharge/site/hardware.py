@@ -1,6 +1,7 @@
 """The radio model that a site's settings describe."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.radio.units import dbm_to_w, from_db, wavelength_m
 from beamcharge.site.settings import Area, Site
 
+_ALL_LEVELS_DBM = (-80.0, 60.0)
 _FOCUSED_POWER_DBM = 30.0  # the conducted limit of FCC 15.247
 
 
@@ -80,12 +82,16 @@ def _pattern_of(site: Site, yaw_rad: float) -> ElementPattern | None:
         gain_dbi = antenna.pattern.gain_dbi if antenna.gain_dbi is None else antenna.gain_dbi
         horizontal_db = measured_cut_db(*np.transpose(antenna.pattern.horizontal))
         vertical_db = measured_cut_db(*np.transpose(antenna.pattern.vertical))
-        return ElementPattern.of_cuts(gain_dbi, horizontal_db, vertical_db, facing_rad)
-    assert antenna.gain_dbi is not None
-    assert antenna.beamwidth_deg is not None
-    horizontal_db = parabolic_cut_db(antenna.beamwidth_deg, antenna.front_to_back_db)
-    vertical_db = parabolic_cut_db(antenna.vertical_beamwidth_deg or antenna.beamwidth_deg, antenna.front_to_back_db)
-    return ElementPattern.of_cuts(antenna.gain_dbi, horizontal_db, vertical_db, facing_rad)
+    else:
+        assert antenna.gain_dbi is not None
+        assert antenna.beamwidth_deg is not None
+        gain_dbi = antenna.gain_dbi
+        horizontal_db = parabolic_cut_db(antenna.beamwidth_deg, antenna.front_to_back_db)
+        vertical_db = parabolic_cut_db(
+            antenna.vertical_beamwidth_deg or antenna.beamwidth_deg, antenna.front_to_back_db
+        )
+    level = ElementPattern.of_cuts(gain_dbi, horizontal_db, vertical_db, facing_rad)
+    return replace(level, tilt_rad=antenna.tilt_rad or 0.0)
 
 
 def propagation_of(site: Site) -> Propagation:
@@ -114,11 +120,17 @@ def radio_of(site: Site) -> Site:
 
 
 def harvester_of(site: Site) -> Harvester:
-    """Return the sensors' harvester."""
+    """Return the sensors' harvester. A sensitivity is where its curve begins."""
     curve = site.sensors.harvester
-    if curve is None:
+    least_dbm = site.sensors.sensitivity_dbm
+    if curve is None and least_dbm is None:
         return ConstantHarvester(site.sensors.efficiency)
-    return CurveHarvester(np.array(curve.level_dbm), np.array(curve.efficiency), Fading(site.channel.rician_k_db))
+    level_dbm = np.array(curve.level_dbm if curve else _ALL_LEVELS_DBM)
+    efficiency = np.array(curve.efficiency if curve else [site.sensors.efficiency] * 2)
+    if least_dbm is not None and least_dbm > level_dbm[0]:
+        kept_dbm = np.append(least_dbm, level_dbm[level_dbm > least_dbm])
+        level_dbm, efficiency = kept_dbm, np.interp(kept_dbm, level_dbm, efficiency)
+    return CurveHarvester(level_dbm, efficiency, Fading(site.channel.rician_k_db))
 
 
 def errors_of(site: Site) -> PoseErrors:

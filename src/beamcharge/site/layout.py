@@ -1,5 +1,6 @@
 """Where the docks and candidate stops are, and the roads between them."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -63,6 +64,10 @@ def lay_out(site: Site, places: Places, docks: Floats) -> Layout:
     """Find the stops that are near a sensor but not too near, on free floor, and connected to a dock."""
     area = site.area
     sensors = places.xyz
+    if site.charger.mounts:
+        return _of_mounts(site, places)
+    if site.antenna and site.robot is None:
+        raise InputError("[antenna] needs [robot] or charger.mounts, since the ideal robot cannot turn to aim it")
     listed = np.array(list(dict.fromkeys(area.stops or ())), float).reshape(-1, 2)
     known = np.concatenate([sensors[:, :2], docks, listed])
     bounds = np.array([known.min(axis=0) - _BORDER_M, known.max(axis=0) + _BORDER_M])
@@ -119,6 +124,19 @@ def lay_out(site: Site, places: Places, docks: Floats) -> Layout:
         cutoff_m=cutoff_m,
         num_dropped=len(listed) - len(np.unique(poses[:, :2], axis=0)) if area.stops else 0,
     )
+
+
+def _of_mounts(site: Site, places: Places) -> Layout:
+    """Each charger has one stop, which is its dock too. The floor matters only for its walls."""
+    poses = np.array(site.charger.mounts, float)
+    xy = poses[:, :2]
+    known = np.concatenate([places.xyz[:, :2], xy])
+    bounds = np.array([known.min(axis=0) - _BORDER_M, known.max(axis=0) + _BORDER_M])
+    with_no_robot = site.model_copy(update={"area": site.area.model_copy(update={"clearance_m": 0, "keep_out": None})})
+    floor = _floor_of(with_no_robot, places, known)
+    if floor and (site.area.outline or site.area.map):
+        bounds = np.reshape(floor.open.bounds, (2, 2))
+    return Layout(poses, xy, xy, np.eye(len(xy), dtype=bool), Roads.open_floor(), floor, bounds, math.inf, 0)
 
 
 def _floor_of(site: Site, sensors: Places, known: Floats) -> "Floor | None":

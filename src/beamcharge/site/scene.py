@@ -18,7 +18,7 @@ from beamcharge.site.layout import given_docks, lay_out
 from beamcharge.site.motion import PLACE, Drive, Motion, patches_of
 from beamcharge.site.nearest import nearest
 from beamcharge.site.sensors import Sensors, places_of, positions, reprojected
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import Site, has_headings, with_a_period
 from beamcharge.site.walls import Edges, index_edges, wall_gains
 
 _METRES_PER_RADIAN = 0.5  # how a difference of heading weighs against one of position, when a pose is looked up
@@ -40,7 +40,7 @@ class Scene:
     def __init__(self, sensors: Sensors, site: Site) -> None:
         sensors = reprojected(sensors, site.area.origin)
         self.listed = positions(sensors, site)
-        self.site = site = with_words(site, self.listed[:, 2])
+        self.site = site = with_words(with_a_period(site), self.listed[:, 2])
         self.ids = sensors.ids
         self.origin = sensors.origin
         self.places = places_of(sensors, site)
@@ -62,6 +62,11 @@ class Scene:
         return self.site.charger.count
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether the chargers are on mounts. Charger k then has the one stop k."""
+        return bool(self.site.charger.mounts)
+
+    @property
     def is_locked_fleet(self) -> bool:
         """Whether the waves of several chargers add."""
         return self.site.charger.coherent and self.num_chargers > 1
@@ -76,6 +81,15 @@ class Scene:
         """Which way a robot faces in its dock."""
         return float(np.angle(np.exp(1j * (self.site.charger.dock_heading_rad or 0.0))))
 
+    @property
+    def dock_poses(self) -> Floats:
+        """Where each charger rests [charger, (x, y, heading)]."""
+        return (
+            self.poses
+            if self.is_fixed
+            else np.column_stack([self.docks, np.full(len(self.docks), self.dock_heading_rad)])
+        )
+
     @cached_property
     def links(self) -> Links:
         """The pairs of stop and sensor that power tables hold."""
@@ -87,7 +101,7 @@ class Scene:
         drive = Drive.of(self.site)
         stops = _places(self.poses, self.stops)
         stops["settle_s"] = drive.settle_s
-        docked = np.column_stack([self.docks, np.full(len(self.docks), self.dock_heading_rad)])
+        docked = self.dock_poses
         motion = Motion(np.concatenate([stops, _places(docked, self.layout.gates)]), drive, self.layout.roads)
         if motion.roads_are_intricate:
             # A dock is a patch to itself.
@@ -114,7 +128,7 @@ class Scene:
 
     def nearest_stops(self, poses: Floats) -> tuple[Floats, Ints]:
         """Return the candidate stop most like each pose [pose, (x, y, heading)], and how unlike it is, in metres."""
-        if self.site.robot is None:
+        if not has_headings(self.site):
             return nearest(self.stops, poses[:, :2])
         return nearest(_comparable(self.poses), _comparable(poses))
 
@@ -155,7 +169,16 @@ class Scene:
         power_w = self.propagation.power_w(poses, self.sensors[sensors], links, words, errors or PoseErrors())
         if self._walls is not None:
             gain = from_db(-self.site.channel.wall_loss_db)
-            power_w *= wall_gains(self._walls, poses[:, :2], self._mountings[sensors], links, gain)
+            power_w *= wall_gains(self._walls, self._off_the_walls(poses), self._mountings[sensors], links, gain)
+        return power_w
+
+    def power_round_w(self, pose: Floats, points: Floats) -> Floats:
+        """Return the RF power [code_word, point] that one pose gives at any points [point, xyz] of the open floor."""
+        links = Links.all_pairs(1, len(points))
+        power_w = self.propagation.power_w(pose[None], points, links)
+        if self._walls is not None:
+            gain = from_db(-self.site.channel.wall_loss_db)
+            power_w *= wall_gains(self._walls, self._off_the_walls(pose[None]), points[:, :2], links, gain)
         return power_w
 
     def through_walls(self, poses: Floats, sensor: int) -> Floats:
@@ -163,7 +186,9 @@ class Scene:
         if self._walls is None:
             return np.ones(len(poses))
         gain = from_db(-self.site.channel.wall_loss_db)
-        return wall_gains(self._walls, poses[:, :2], self._mountings[[sensor]], Links.all_pairs(len(poses), 1), gain)
+        return wall_gains(
+            self._walls, self._off_the_walls(poses), self._mountings[[sensor]], Links.all_pairs(len(poses), 1), gain
+        )
 
     def with_sensors_at(self, points: Floats) -> "Scene":
         """Return this scene, with the same stops and links, as if its sensors were at other points [sensor, xyz]."""
@@ -178,6 +203,8 @@ class Scene:
         """Return whether the exposure limits allow each beam [code_word, stop] while this many chargers are out."""
         if not self.site.area.zones:
             return np.ones((self.shape[1], len(self.stops)), bool)
+        if self.is_fixed:  # together they may still pass a limit, which their schedule sees to
+            return np.tile(self.tile_shares.max(axis=1) <= 1, (self.shape[1], 1))
         from beamcharge.site.zones import limit_share
 
         return self._exposure_shares <= limit_share(self.site, num_working)
@@ -192,6 +219,17 @@ class Scene:
         elif table.shape != (num_words, len(self.links.sensor)):
             raise InputError(f"expected a table [stop, code_word, sensor] of shape {self.shape}, got {table.shape}")
         return np.ascontiguousarray(table, np.float32)
+
+    @cached_property
+    def tile_shares(self) -> Floats:
+        """The share of the limit [stop, tile] that each fixed charger takes in each part of the zones."""
+        from beamcharge.site.tiles import tile_shares
+
+        return tile_shares(self.site, self.propagation.transmitter, self.poses)
+
+    def _off_the_walls(self, poses: Floats) -> Floats:
+        floor = self.layout.floor
+        return floor.mountings(poses[:, :2]) if floor and self.is_fixed else poses[:, :2]
 
     @cached_property
     def _exposure_shares(self) -> Floats:

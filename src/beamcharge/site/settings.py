@@ -18,6 +18,8 @@ Ring = Annotated[tuple[Point, ...], Field(min_length=3)]
 Angle = Annotated[Number, Field(ge=-math.tau, le=math.tau)]
 Cut = Annotated[tuple[tuple[Number, Annotated[Number, Field(ge=0)]], ...], Field(min_length=2)]
 
+_MOST_ROBOTS = 32
+_MOST_MOUNTS = 2000
 _BODY_MARGIN_M = 0.05  # what a robot sweeps beyond its array, unless its radius is given
 
 
@@ -40,7 +42,8 @@ class Charger(Settings):
     phase_bits: Count | None = Field(None, ge=1, le=32)
     height_m: Number = Field(0.5, ge=0, le=1000)
     speed_m_s: Unbounded = Field(0.5, ge=1e-6)
-    count: Count = Field(1, ge=1, le=32)
+    count: Count = Field(1, ge=1, le=_MOST_MOUNTS)
+    mounts: tuple[tuple[Coordinate, Coordinate, Angle], ...] | None = Field(None, max_length=_MOST_MOUNTS)
     coherent: bool = False
     dock: Point | None = None
     docks: tuple[Point, ...] | None = None
@@ -59,6 +62,8 @@ class Charger(Settings):
         values = dict(values)
         if _is_nested(values.get("dock")) and "docks" not in values:
             values["docks"] = values.pop("dock")
+        if _is_nested(values.get("mounts")):
+            values.setdefault("count", len(values["mounts"]))
         if _is_nested(values.get("codebook")):
             values.setdefault("num_code_words", len(values["codebook"]))
             values.setdefault("num_antennas", len(values["codebook"][0]))
@@ -68,6 +73,12 @@ class Charger(Settings):
     def _check_together(self) -> Self:
         if sum(dock is not None for dock in (self.dock, self.docks, self.dock_lonlat)) > 1:
             raise ValueError("give only one of dock, docks and dock_lonlat")
+        if self.mounts and self.count != len(self.mounts):
+            raise ValueError(f"there are {len(self.mounts)} mounts, but count = {self.count}: leave count out")
+        if self.mounts and (self.dock or self.docks or self.dock_lonlat or self.battery_wh or self.coherent):
+            raise ValueError("chargers on mounts have no dock and no battery_wh, and are not coherent")
+        if not self.mounts and self.count > _MOST_ROBOTS:
+            raise ValueError(f"count = {self.count}: a fleet has at most {_MOST_ROBOTS} robots")
         if self.docks is not None and len(self.docks) != self.count:
             raise ValueError(f"{len(self.docks)} docks for count = {self.count}: give one each, or one shared dock")
         if self.codebook is not None and len(self.codebook) != self.num_code_words:
@@ -110,6 +121,7 @@ class Antenna(Settings):
     front_to_back_db: Number = Field(20, ge=0, le=100)
     pattern: Pattern | None = None
     facing_rad: Angle | None = None
+    tilt_rad: Number | None = Field(None, ge=-1.571, le=1.571)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -219,11 +231,14 @@ class SensorDefaults(Settings):
     harvester: Curve | None = None
     reserve_pct: Number = Field(0, ge=0, lt=100)
     position_error_m: Number | None = Field(None, ge=0, le=2)
+    sensitivity_dbm: Number | None = Field(None, ge=-80, le=30)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.harvester is not None and "efficiency" in self.model_fields_set:
             raise ValueError("give efficiency or harvester, not both")
+        if self.harvester and self.sensitivity_dbm is not None and self.sensitivity_dbm >= self.harvester.level_dbm[-1]:
+            raise ValueError(f"sensitivity_dbm = {self.sensitivity_dbm:g} is beyond the harvester's curve")
         if self.capacitance_f is not None and "capacity_j" in self.model_fields_set:
             raise ValueError("give capacity_j or a capacitor (capacitance_f, full_v and empty_v), not both")
         if self.full_v is not None and self.empty_v is not None and self.full_v <= self.empty_v:
@@ -296,8 +311,8 @@ class Site(Settings):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.robot is None and self.antenna is not None:
-            raise ValueError("[antenna] needs [robot], since the ideal robot cannot turn to aim it")
+        if self.robot is not None and self.charger.mounts:
+            raise ValueError("chargers on charger.mounts do not move: leave out [robot], or the mounts")
         if self.robot is None and self.charger.dock_heading_rad is not None:
             raise ValueError("charger.dock_heading_rad needs [robot], since the ideal robot has no heading")
         if self.robot is not None and math.isinf(self.charger.speed_m_s):
@@ -312,7 +327,22 @@ class Site(Settings):
                 given.pop(name, None)
             else:
                 given[name] = (given.get(name) or {}) | keys
+        charger = tables.get("charger") or {}
+        if "mounts" in charger and "count" not in charger:
+            given["charger"].pop("count", None)
         return Site(**given)
+
+
+def has_headings(site: Site) -> bool:
+    """Return whether its chargers may face any way. The ideal robot always faces along x."""
+    return bool(site.robot or site.charger.mounts)
+
+
+def with_a_period(site: Site) -> Site:
+    """Return a site whose fixed chargers, if it gives them no period, work one round after another."""
+    if not site.charger.mounts or site.round.period_s:
+        return site
+    return site.model_copy(update={"round": site.round.model_copy(update={"period_s": site.round.deadline_s})})
 
 
 def robot_radius_m(site: Site) -> float:

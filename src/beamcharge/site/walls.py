@@ -13,6 +13,7 @@ from beamcharge.radio.links import Links
 
 _MOST_CELLS_A_SIDE = 256
 _LINES_A_TASK = 200_000
+_ON_THE_FACE_M = 1e-6  # a transmitter on a wall sets out from just off it
 _MOUNTING_M = 0.02  # a sensor on the face of a wall is not behind it
 
 
@@ -81,6 +82,7 @@ def wall_gains(edges: Edges, stops: Floats, sensors_xy: Floats, links: Links, ga
         offsets = sensors_xy[links.sensor[part]] - starts
         length_m = np.maximum(np.hypot(*offsets.T), 2 * _MOUNTING_M)
         ends = starts + offsets * (1 - _MOUNTING_M / length_m)[:, None]
+        starts = starts + offsets * (_ON_THE_FACE_M / length_m)[:, None]
         num_entered = (crossings(edges, starts, ends, most) + 1) // 2
         return (gain**num_entered).astype(np.float32)
 

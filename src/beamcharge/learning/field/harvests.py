@@ -9,10 +9,12 @@ from beamcharge.learning.field.corrections import Belief
 from beamcharge.learning.field.landings import landing_variance, off_mark_factors
 from beamcharge.learning.field.params import LEVELS
 from beamcharge.learning.stores.gaussians import NUM_MAIN_BEAMS
+from beamcharge.rounds.playback import Waves, live_beams, span_edges_s, together_w
 from beamcharge.rounds.power import PowerTable
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.scene import Scene
 
+_NUM_DOUBT_POINTS = 9
 _SAME_POSE = 0.05  # metres, or radians; the estimate of a robot that stands still wanders by less
 
 
@@ -24,6 +26,7 @@ class Beams:
         beam_of: which of them each row of the schedule plays.
         pose: from which each [beam] was played, if that is known, or else its mark.
         off_mark: the factor by which the physics there differs from that on the mark. `harvest_w` includes it.
+        own_share: its share of all the power that came while it played, if the harvester's curve makes that matter.
         link: -1 beyond the cut-off.
         doubt, landing: the variance of the power's logarithm, from the belief and from the robot's errors.
     """
@@ -34,6 +37,7 @@ class Beams:
     seconds: Floats
     pose: Floats
     off_mark: Floats
+    own_share: Floats
     link: Ints
     harvest_w: Floats
     doubt: Floats
@@ -55,7 +59,8 @@ class Beams:
         beam_of = beam_of.ravel()
         stop, word, pose = schedule.stop[first], schedule.code_word[first], poses[first]
         seconds = sums_by(beam_of, schedule.duration_s, len(first))
-        harvest_w = PowerTable.of(scene, belief.received_w, belief.far_gain).beam_harvests_w(stop, word)
+        table = PowerTable.of(scene, belief.received_w, belief.far_gain)
+        harvest_w = table.beam_harvests_w(stop, word)
         doubt, landing = np.zeros((2, *harvest_w.shape), np.float32)
         links = np.full(harvest_w.shape, -1)
         link, beam = scene.links.of_stops(stop)
@@ -65,7 +70,37 @@ class Beams:
         landing[pairs] = landing_variance(scene, stop, word, mean_w)
         off_mark = np.ones_like(doubt)
         off_mark[pairs] = off_mark_factors(scene, stop, word, pose, mean_w)
-        return cls(schedule, beam_of, word, seconds, pose, off_mark, links, harvest_w * off_mark, doubt, landing)
+        own_share = np.ones_like(doubt)
+        if scene.is_fixed and not scene.harvester.is_linear and len(schedule):
+            harvest_w, own_share = _together(scene, schedule, beam_of, table.beams_w(stop, word), doubt)
+        harvest_w = harvest_w * off_mark
+        return cls(schedule, beam_of, word, seconds, pose, off_mark, own_share, links, harvest_w, doubt, landing)
+
+    def received_w(self, scene: Scene, some: Ints, sensor: int, ratio: Floats | float) -> Floats:
+        """Return the RF power of beams whose harvest was so many times the expected; NaN if that is unclear."""
+        share = self.own_share[some, sensor]
+        return share * scene.harvester.likely_received_w(ratio * self.harvest_w[some, sensor] / share)
+
+
+def _together(scene: Scene, schedule: Schedule, beam_of: Ints, power_w: Floats, doubt: Floats) -> tuple[Floats, Floats]:
+    """Return each beam's part [beam, sensor] of the harvest from all that play together, and of their power.
+
+    The harvest is a mean over the doubt. Otherwise nothing would be expected of a beam that seems to be just under the
+    threshold, and so nothing learned of it.
+    """
+    edges_s = span_edges_s(schedule, float(schedule.end_s.max()), np.zeros(0))
+    live = live_beams(schedule, edges_s)
+    total_w = together_w(Waves(power_w[beam_of]), live) + 1e-30
+    variance = together_w(Waves((power_w * doubt)[beam_of]), live) / total_w
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_NUM_DOUBT_POINTS)
+    trials_w = (scene.harvester.mean_w(total_w * np.exp(node * np.sqrt(variance) - variance / 2)) for node in nodes)
+    efficiency = sum(weight * trial_w for weight, trial_w in zip(weights / weights.sum(), trials_w)) / total_w
+    seconds = np.zeros((len(power_w), len(total_w)))  # [beam, span]
+    for rows in live:
+        span = np.flatnonzero(rows >= 0)
+        seconds[beam_of[rows[span]], span] = np.diff(edges_s)[span]
+    share_of_time = seconds / seconds.sum(axis=1, keepdims=True)
+    return power_w * (share_of_time @ efficiency), np.maximum(power_w / (share_of_time @ total_w), 1e-9)
 
 
 class SensorHarvests:

@@ -99,6 +99,8 @@ class FieldLearner:
         ahead = self._outlook(batteries)
         doubt = Doubt(np.full(len(scene.ids), np.nan), ahead.drain_doubt_w, belief.variance)
         estimate = Estimate(belief.received_w, drain_w=ahead.drain_w, far_gain=belief.far_gain, doubt=doubt)
+        if scene.is_fixed:  # there is nowhere else to try
+            return estimate
         problem = utility_problem(scene, batteries, estimate)
         probes = self._probes(problem, batteries)
         estimate = replace(

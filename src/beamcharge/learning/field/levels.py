@@ -158,7 +158,7 @@ def _implied_cells(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor:
 
 def _cells(scene: Scene, beams: Beams, some: Ints, sensor: int, ratio: Floats, variance: Floats) -> Cells:
     """Return the cells of some beams whose harvest was so many times the expected. A level is NaN if unknowable."""
-    received_w = scene.harvester.received_w(ratio * beams.harvest_w[some, sensor])
+    received_w = beams.received_w(scene, some, sensor, ratio)
     moved = np.log(beams.off_mark[some, sensor])
     variance = variance + (MOVING_DOUBT * moved) ** 2
     return Cells.measured(beams.link[some, sensor], beams.word[some], np.log(received_w) - moved, variance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Records, new_records
+from beamcharge.arrays import Records, new_records
 from beamcharge.learning.field.harvests import Beams, SensorHarvests
 from beamcharge.learning.field.memory import Noise
 from beamcharge.learning.field.params import LEVELS
@@ -44,16 +44,13 @@ def sightings_from_levels(
             ratio = max(ratio, LEVELS.least_silent_ratio)
             variance = max(variance, LEVELS.silent_variance * LEVELS.least_silent_ratio)
         radiated_j = beams.seconds[some] * scene.propagation.transmitter.word_powers_w[beams.word[some]]
-        expected = _received_w(scene, beams.harvest_w[some, sensor], ratio) @ beams.seconds[some] / radiated_j.sum()
+        # The harvester's curve is taken as a straight line through what was seen.
+        through = max(ratio, LEVELS.least_silent_ratio)
+        expected_w = np.nan_to_num(beams.received_w(scene, some, sensor, through)) / through
+        expected = expected_w @ beams.seconds[some] / radiated_j.sum()
         sighting["poses"][: len(some)] = beams.pose[some]
         sighting["words"][: len(some)] = beams.word[some]
         sighting["weights"][: len(some)] = radiated_j / radiated_j.sum()
         sighting["share"] = ratio * expected
         sighting["noise"] = expected * np.sqrt(variance + LEVELS.least_variance * ratio**2)
     return telling(scene, found)
-
-
-def _received_w(scene: Scene, harvest_w: Floats, ratio: float) -> Floats:
-    """Return the power behind expected harvests, with the harvester's curve taken as straight through what was seen."""
-    ratio = max(ratio, LEVELS.least_silent_ratio)
-    return np.nan_to_num(scene.harvester.received_w(ratio * harvest_w)) / ratio

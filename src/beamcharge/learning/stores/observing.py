@@ -197,8 +197,17 @@ def _read_log(store: Record, log: Log, heard: Heard) -> tuple[Records, Gauge | N
     store["runs"][: store["num_runs"]] = runs[-NUM_KEPT_RUNS:]
     store["step_j"] = gauge.step_j[-1]
     lasted_s = runs["last_s"][-1] - runs["first_s"][-1]
-    store["is_stuck"] = lasted_s > marks.stuck_after_s(gauge.step_j[-1], drain_w, heard.capacity_j) + gauge.hold_s
+    is_overdue = lasted_s > marks.stuck_after_s(gauge.step_j[-1], drain_w, heard.capacity_j) + gauge.hold_s
+    store["is_stuck"] = is_overdue and not _is_kept_full(log, gauge.step_j[-1], drain_w, heard.capacity_j)
     return logged, gauge
+
+
+def _is_kept_full(log: Log, step_j: float, drain_w: float, capacity_j: float) -> bool:
+    """Return whether a store reads full, and its beams would never have let it fall by enough to show."""
+    net_j = log.harvest_j - drain_w * (log.time_s - log.time_s[0])
+    fall_j = (np.maximum.accumulate(net_j) - net_j).max()
+    is_fed = log.harvest_j[-1] > log.harvest_j[0]
+    return bool(is_fed and log.energy_j[-1] + step_j >= capacity_j and fall_j < MARKS.stuck_steps * step_j)
 
 
 def _told(store: Record, heard: Heard, logged_s: Floats) -> Records:

@@ -14,6 +14,7 @@ from beamcharge.files.logs.messages import Message
 from beamcharge.findings import Finding
 from beamcharge.live.hardware import ACTION_LEASE, Hardware, Lease, Pose
 from beamcharge.live.journal import Journal
+from beamcharge.live.mounts import on_a_mount
 from beamcharge.live.simulated.devices import SimulatedRobot, SimulatedTransmitter
 from beamcharge.simulation.gauges import gauged
 from beamcharge.simulation.rehearsal import hidden_conditions
@@ -65,12 +66,14 @@ class SimulatedSite:
         def is_blocked() -> bool:
             return bool(self._rng.random() < faults.blocked_share)
 
-        docks = [Pose(x_m, y_m, scene.dock_heading_rad) for x_m, y_m in scene.docks.tolist()]
+        docks = [Pose(*pose) for pose in scene.dock_poses.tolist()]
         self.robots = [SimulatedRobot(drive, dock, self.now_s, is_blocked) for dock in docks]
         self.transmitters = [SimulatedTransmitter(self.now_s) for _ in docks]
 
     def fleet(self, lease: Lease = ACTION_LEASE) -> list[Hardware]:
         """Return its chargers."""
+        if self._world.scene.is_fixed:
+            return [on_a_mount(f"simulated/mount{k}", k, each, lease) for k, each in enumerate(self.transmitters)]
         devices = enumerate(zip(self.robots, self.transmitters))
         return [Hardware(f"simulated/robot{number}", *pair, lease) for number, pair in devices]
 
