@@ -218,7 +218,7 @@ def test_a_robot_that_cannot_move_is_tried_ever_more_seldom_and_its_rounds_end(s
     sim.when(sim.in_a_long_beam, lambda: setattr(sim.robot, fault, True))
     sim.run.run(3)
     assert sim.said.count("ALARM: simulated/robot0 is stuck") == 1
-    assert len(calls) < 45
+    assert len(calls) < 4 * 2700 / 120  # three tries after each pause, which grows to two minutes
     assert len(sim.picture.rounds) == 3
 
 

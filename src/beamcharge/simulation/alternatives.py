@@ -6,6 +6,7 @@ from typing import Any
 from beamcharge.bounds.long_run import least_upkeep
 from beamcharge.campaign.campaign import Campaign
 from beamcharge.errors import InputError
+from beamcharge.parallel import interruptible
 from beamcharge.planners.clock import quiet
 from beamcharge.rounds.estimates import physics_estimate, utility_problem
 from beamcharge.simulation.placement import Known, Placer
@@ -21,7 +22,8 @@ def fixed_instead(sensors: Sensors, site: Site, campaign: Campaign | None, seed:
     """Return what a short run of `place` finds, with no margin, as the robots have none. None for a very large site."""
     if len(sensors) > _MOST_SENSORS_PLACED:
         return None
-    placing = Placer(Known.of(sensors, site, campaign), 0.0, None, seed, quiet, _PLACING_EFFORT).answer(in_full=False)
+    placer = Placer(Known.of(sensors, site, campaign), 0.0, None, seed, quiet, _PLACING_EFFORT)
+    placing = interruptible(lambda: placer.answer(in_full=False))
     return {
         "transmitters": len(placing["mounts"]),
         "height_m": site.charger.height_m,

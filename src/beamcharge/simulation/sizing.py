@@ -77,7 +77,7 @@ def size_site(
     site = site or (campaign.site if campaign else Site())
     sensors = in_the_frame_of(campaign, sensors) if campaign else sensors
     progress("Placing fixed transmitters instead")
-    fixed = interruptible(partial(fixed_instead, sensors, site, campaign, seed))
+    fixed = fixed_instead(sensors, site, campaign, seed)
     notes = [*site.notes, *sensors.notes]
     if site.charger.mounts:
         site = on_a_robot(site)
