@@ -167,7 +167,7 @@ def test_a_changed_array_is_refused(campaign, tmp_path, charger, cause):
 
 @pytest.mark.parametrize(
     ("pragma", "cause"),
-    [("user_version = 3", "format 3 is newer"), ("application_id = 0", "not a beamcharge campaign")],
+    [("user_version = 4", "format 4 is newer"), ("application_id = 0", "not a beamcharge campaign")],
 )
 def test_a_newer_or_foreign_file_is_refused_and_left_alone(campaign, tmp_path, pragma, cause):
     with closing(sqlite3.connect(tmp_path / "c.db")) as connection:

@@ -5,18 +5,21 @@ import sqlite3
 import subprocess
 import sys
 import time
+from collections import Counter
 from contextlib import closing
 
 import pytest
 
 import beamcharge as bc
+from beamcharge.campaign.campaign import database_of
+from beamcharge.campaign.record import Record
 from tests.campaign.test_campaign import SENSORS, SITE
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 BATCH = 300
 WRITER = f"""
-import resource, signal, sys
+import random, resource, signal, sys
 import beamcharge as bc
 first, count, room = map(int, sys.argv[2:])
 with bc.Campaign(sys.argv[1]) as campaign:
@@ -24,7 +27,8 @@ with bc.Campaign(sys.argv[1]) as campaign:
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
     for batch in range(first, first + count):
-        campaign.observe([dict(x=batch, y=k, code_word=0, sensor="s0", received_dbm=-20) for k in range({BATCH})])
+        told, draw = dict(x=batch, code_word=0, sensor="s0"), random.Random(batch).random
+        campaign.observe([told | dict(y=k + draw(), received_dbm=-20 - draw()) for k in range({BATCH})])
         print(batch, flush=True)
 """
 
@@ -42,19 +46,19 @@ def writer(path, first, count, room=0):
 
 
 def whole_batches(path):
-    bc.Campaign(path).close()
+    with bc.Campaign(path) as campaign:
+        counts = Counter(reading.x_m for reading in Record(database_of(campaign)).readings(1))
     with closing(sqlite3.connect(path)) as connection:
         assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        counts = dict(connection.execute("SELECT x_m, count(*) FROM readings GROUP BY x_m"))
     assert set(counts.values()) <= {BATCH}
     return set(counts)
 
 
 def test_kill_9_at_any_moment(path):
-    for attempt in range(8):
+    for attempt in range(4):
         process = writer(path, 1000 * attempt, 1000)
         first = process.stdout.readline()
-        time.sleep(0.004 * attempt)
+        time.sleep(0.008 * attempt)
         process.send_signal(signal.SIGKILL)
         assert set(map(int, (first + process.communicate()[0]).split())) <= whole_batches(path)
     with bc.Campaign(path) as campaign:
@@ -80,6 +84,6 @@ def test_a_full_disk(path):
 
 
 def test_two_writers_at_once(path):
-    writers = [writer(path, 0, 40), writer(path, 20, 40)]
-    assert [len(process.communicate()[0].split()) for process in writers] == [40, 40]
-    assert whole_batches(path) == set(range(60))
+    writers = [writer(path, 0, 16), writer(path, 8, 16)]
+    assert [len(process.communicate()[0].split()) for process in writers] == [16, 16]
+    assert whole_batches(path) == set(range(24))

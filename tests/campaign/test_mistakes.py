@@ -132,5 +132,5 @@ def test_format_1_migrates_whole_or_not_at_all(tmp_path, monkeypatch):
                 stored.observe(level)
         assert (stored.status()["format"], dump(path)) == (1, old)
         stored.withdraw(stored.observe(level).number)
-        assert stored.status()["format"] == 2
+        assert stored.status()["format"] == 3
     assert content() == before

@@ -68,4 +68,4 @@ def test_a_run_of_format_2_that_was_killed_in_a_beam_is_taken_up(tmp_path):
 def test_only_the_record_speaks_sql():
     statement = re.compile(r"import sqlite3|\b(SELECT .* FROM|UPDATE \w+ SET|INSERT INTO|DELETE FROM|PRAGMA)\b")
     speakers = {path.name for path in (ROOT / "src").rglob("*.py") if statement.search(path.read_text("utf-8"))}
-    assert speakers == {"record.py", "database.py", "schema.py"}
+    assert speakers == {"record.py", "row_store.py", "database.py", "schema.py"}

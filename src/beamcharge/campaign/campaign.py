@@ -97,8 +97,8 @@ class Campaign:
                     plan = record.plan(record.latest_round)
                     break
                 replay = Replay.of(record, progress)
-                database.last_scene = None  # a large site has no room for two
                 located = replay.known.with_places(sensors, site)
+                database.last_scene = None  # a large site has no room for two
                 scene = scene_for(located, _with_kept_words(database, site), progress)
                 learner = replay.learner(record, scene, start.timestamp() if start else math.nan)
                 last_import = record.last_import
@@ -115,7 +115,10 @@ class Campaign:
                     database.store_setting("site", _as_json(site))
                     database.store_setting("origin", json.dumps(scene.origin))
                     database.store_setting("array", json.dumps(_array_of(scene.site)))
+                is_packed = record.pack_some()
             replay.cache(database)
+            if is_packed:
+                database.shrink()
             if is_current:
                 return plan
         if self._site.telemetry != self._stored_telemetry():
@@ -172,7 +175,7 @@ class Campaign:
         """Take an import back, as if it had never come."""
         with self._database.writing():
             record = Record(self._database)
-            if number not in [each.number for each in record.imports]:
+            if not record.has_import(number):
                 raise InputError(f"{self._database.path}: there is no import {number}; `beamcharge imports` lists them")
             record.withdraw([number])
 
@@ -189,7 +192,7 @@ class Campaign:
                 "format": stored_format,
                 "round": latest,
                 "observed": record.is_observed(latest),
-                "rounds": replay.summaries,
+                "rounds": replay.summaries(record),
                 "sensors": sensors,
                 "warnings": [finding.to_dict() for finding in warnings],
             }

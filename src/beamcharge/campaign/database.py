@@ -17,13 +17,14 @@ from beamcharge.campaign import schema
 from beamcharge.errors import InputError, OutsideError
 
 WAIT_S = 600.0
+_LEAST_PAGES_FREED = 500  # two megabytes
 _POLL_S = 0.05  # SQLite's own waiting is deaf to Ctrl-C, so it is done in short stretches
 
 
 class Database:
     """An open campaign file.
 
-    One of an older format is migrated by its first change, and read through a copy until then.
+    One of an older format is migrated by its first change. Until then format 1 is read through a copy, and 2 as it is.
     """
 
     def __init__(self, path: Path, create_with: dict[str, str] | None) -> None:
@@ -53,17 +54,30 @@ class Database:
         """The format that the file has now."""
         return int(self.rows("PRAGMA user_version")[0][0])
 
+    @property
+    def has_blocks(self) -> bool:
+        """Whether it has the tables that format 3 added."""
+        return self.format >= 3
+
+    def shrink(self) -> None:
+        """Give back the room of a file that is mostly empty, unless someone else is using it."""
+        num_free, num_pages = (self.rows(f"PRAGMA {name}")[0][0] for name in ("freelist_count", "page_count"))
+        if num_free > max(num_pages / 2, _LEAST_PAGES_FREED):
+            with suppress(sqlite3.Error):
+                self._connection.execute("VACUUM")
+                self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+
     @contextmanager
     def reading(self) -> Iterator[None]:
         """See the file as of one moment."""
         file = self._connection
         with self._transaction("BEGIN", WAIT_S):
-            if self.format == schema.FORMAT:
+            if self.format != 1:
                 yield
                 return
             with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
                 file.backup(copy)
-                schema.migrate(copy)
+                schema.migrate(copy, 1)
                 self._connection = copy
                 try:
                     yield
@@ -74,8 +88,8 @@ class Database:
     def writing(self, wait_s: float = WAIT_S) -> Iterator[None]:
         """Do all of the enclosed or none of it. Other writers wait their turn."""
         with self._transaction("BEGIN IMMEDIATE", wait_s):
-            if self.format == 1:
-                schema.migrate(self._connection)
+            if 0 < self.format < schema.FORMAT:
+                schema.migrate(self._connection, self.format)
             yield
         # The change is safe by now. These let readers in, and keep the main file whole for whoever copies it.
         for statement in ("PRAGMA journal_mode = WAL", "PRAGMA wal_checkpoint(PASSIVE)"):

@@ -1,6 +1,6 @@
 """What the record holds, as plain tuples."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 # The kinds of import.
 SENSORS = "sensors"
@@ -81,6 +81,15 @@ class Rows(NamedTuple):
             row.time_s for row in self.beams if row.round is None
         ]
 
+    @property
+    def named_rounds(self) -> set[int]:
+        """The rounds of the rows that are not by the clock."""
+        return {row.round for own in self.by_table().values() for row in own if row.round}
+
+    def by_table(self) -> dict[str, list[Any]]:
+        """Return the rows by the name of their table."""
+        return self._asdict()
+
     def moved_to(self, number: int, most: int | None = None) -> "Rows":
         """Return the sensors' rows, or the first few of each kind, as if they were of another round."""
         return Rows(
@@ -98,7 +107,8 @@ class Import(NamedTuple):
         round: the round that it was handed in for, and `first_round` the first that its rows name.
         started_s: when that round started, if it says so.
         clock_s: how far ahead its Unix times were found to be.
-        first_s, last_s: the range of those times, as given.
+        first_s, last_s: the range of those times, as given. Rows that it only repeats need not count here.
+        gaps: JSON pairs of such times between which it has none for a whole round; or None.
     """
 
     number: int
@@ -113,6 +123,7 @@ class Import(NamedTuple):
     last_s: float | None
     num_rows: int
     num_new: int
+    gaps: str | None = None
 
 
 class Span(NamedTuple):
@@ -142,12 +153,12 @@ class Lesson(NamedTuple):
     """What was learned by the end of a round. It is a cache.
 
     Attributes:
-        basis: a digest of all that it rests on.
+        basis: digests of all that it rests on.
         summary: JSON.
-        has_knowledge: whether the learner's whole state is kept too.
+        knowledge: the learner's whole state, which is kept for a few rounds only.
     """
 
     round: int
     basis: str
     summary: str
-    has_knowledge: bool
+    knowledge: bytes | None

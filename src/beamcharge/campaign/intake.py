@@ -6,13 +6,12 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
-from typing import Any
 
 import numpy as np
 
 from beamcharge.campaign import checks
 from beamcharge.campaign.clock_offset import clock_offset_s
-from beamcharge.campaign.entries import ROBOT, SENSORS, Import, Rows, Sample
+from beamcharge.campaign.entries import ROBOT, SENSORS, Rows, Sample
 from beamcharge.campaign.joining import Driven
 from beamcharge.campaign.record import Record
 from beamcharge.campaign.rows import Occasion, rows_of
@@ -24,6 +23,8 @@ from beamcharge.files.tables.table import Table
 from beamcharge.findings import Finding, Kind, Severity
 from beamcharge.site.settings import Site
 from beamcharge.times import duration, in_words
+
+_NUM_ROUNDS_BACK = 50  # in which a file that is given again is looked for; an older one is unlike its plan
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Intake:
         record.set_clock(own, clock_s)
         rows, num_used = self._checked(table, rows, clock_s)
         num_new = self._count_new(rows)
-        record.add_rows(own, rows, digest, num_new)
+        record.add_file(own, rows, digest, num_new)
         return _observation(table, num_new, rows.size - num_new, num_used, own)
 
     def _round_meant(self, table: Table) -> int:
@@ -134,7 +135,7 @@ class Intake:
         """Return an earlier round that holds every one of these rows: then the file is an old one, given again."""
         if not rows.size or rows.beams or any(sample.round is None for sample in rows.samples[:1]):
             return None
-        for earlier in range(number - 1, 0, -1):
+        for earlier in range(number - 1, max(number - _NUM_ROUNDS_BACK, 0), -1):
             # Most rounds fail on the first row.
             if not self._count_new(rows.moved_to(earlier, 1)) and not self._count_new(rows.moved_to(earlier)):
                 return earlier
@@ -236,7 +237,9 @@ class Intake:
         times_s = np.array([sample.time_s for sample in samples]) - clock_s
         named = np.array([sample.round or 0 for sample in samples])
         by_round = {}
-        for span in self.record.spans.values():
+        unix_s = times_s[named == 0]
+        spans = self.record.timeline.spans_between(unix_s.min(initial=np.inf), unix_s.max(initial=-np.inf))
+        for span in sorted({*spans, *(self.record.spans[number] for number in set(named.tolist()) - {0})}):
             is_within = (named == 0) & (times_s >= span.since_s) & (times_s < span.until_s)
             rows = np.flatnonzero(is_within | (named == span.number))
             since_start_s = (times_s - np.where(is_within, span.start_s, 0))[rows]
@@ -257,11 +260,8 @@ class Intake:
         for number in {row.round for row in rows.readings} | {row.round for row in rows.batteries}:
             held |= {reading._replace(samples=0) for reading in record.readings(number)}
             held |= {(number, *level) for level in record.batteries(number).items()}
-        timed = rows.samples or rows.beams
-        for each in record.imports:
-            if timed and _may_repeat(each, timed):
-                stored = record.timed_rows_of(each.number)
-                held.update(stored.samples, stored.beams)
+        if rows.samples or rows.beams:
+            held |= record.timed_rows_held(rows)
         if not held and not rows.readings:
             return rows.size
         given = {
@@ -271,14 +271,6 @@ class Intake:
             *rows.beams,
         }
         return len(given - held)
-
-
-def _may_repeat(each: Import, rows: list) -> bool:
-    if rows[0].round is not None:
-        return any(each.first_round <= number <= each.round for number in {row.round for row in rows})
-    if each.first_s is None or each.last_s is None:
-        return False
-    return any(each.first_s <= row.time_s <= each.last_s for row in rows)
 
 
 def _observation(
@@ -302,8 +294,7 @@ def _as_left_out(table: Table, finding: Finding) -> Finding:
 
 def _digest(rows: Rows, started_s: float | None) -> str:
     digest = hashlib.sha256(repr(started_s).encode())
-    by_table: dict[str, Any] = rows._asdict()
-    for own in by_table.values():
+    for own in rows.by_table().values():
         # Columns of numbers are hashed as bytes, which is many times faster than as text.
         for field in range(len(own[0]) if own else 0):
             column = [row[field] for row in own]

@@ -12,7 +12,7 @@ from beamcharge.learning.field.cells import Cells
 from beamcharge.learning.field.learner import Knowledge
 from beamcharge.learning.field.memory import Noise
 from beamcharge.learning.places.whereabouts import WHEREABOUTS, place_to_plan_for
-from beamcharge.learning.stores.belief import STORE
+from beamcharge.learning.stores.belief import STORE, untracked
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import Sensors, places_of
 from beamcharge.site.settings import Site
@@ -58,6 +58,12 @@ class Portable:
         with np.load(io.BytesIO(data)) as arrays:
             ids, noise, start_s = json.loads(arrays["head"].tobytes())
             return cls(ids, arrays["sensors"], arrays["cells"], noise, start_s, arrays["found"])
+
+    def without_stores(self) -> "Portable":
+        """Return what still holds after rounds that were passed over: all but the levels and the drains."""
+        sensors = self.sensors.copy()
+        sensors["store"] = untracked(len(sensors))
+        return replace(self, sensors=sensors)
 
     def with_places(self, sensors: Sensors, site: Site) -> Sensors:
         """Return the sensors with the places that were found for them, if the site doubts its list."""

@@ -1,8 +1,9 @@
 """The record: what was planned, what the robots did and what the sensors said. All else is rebuilt from it.
 
-Only this module, `database` and `schema` speak SQL.
+Only this module, `row_store`, `database` and `schema` speak SQL.
 """
 
+import hashlib
 import json
 import math
 import zlib
@@ -15,13 +16,13 @@ import numpy as np
 
 from beamcharge.campaign.database import Database
 from beamcharge.campaign.entries import RUN, Import, Lesson, Made, PlayedBeam, Reading, Rows, Sample, Span
-from beamcharge.campaign.schema import ROW_TABLES
-from beamcharge.rounds.plan import Plan, history_of, plan_json, scene_of, with_history
+from beamcharge.campaign.row_store import RowStore
+from beamcharge.campaign.timeline import CLOCK_SLACK_S, Timeline, gaps_in
+from beamcharge.rounds.plan import Plan, history_of, scene_of, with_history
 from beamcharge.site.scene import Scene
 
 _STALE = "stale"  # in place of the digest of a plan's input
-
-_CLOCK_SLACK_S = 1.0
+_ROWS_PACKED_AT_ONCE = 100_000  # a third of a second, and many times what a round adds
 
 
 class Record:
@@ -30,6 +31,7 @@ class Record:
     def __init__(self, database: Database) -> None:
         self.database = database
         self._plan: Plan | None = None
+        self._rows = RowStore(database)
 
     @cached_property
     def imports(self) -> list[Import]:
@@ -47,27 +49,23 @@ class Record:
         return max((each.number for each in self.imports if each.num_new), default=0)
 
     @cached_property
+    def timeline(self) -> Timeline:
+        """The rounds and imports in time."""
+        return Timeline(
+            self.database.rows("SELECT round, at_s, deadline_s, period_s FROM rounds ORDER BY round"), self.imports
+        )
+
+    @property
     def spans(self) -> dict[int, Span]:
         """Each round's place in time, by its number."""
-        started = {each.round: each.started_s for each in self.imports if each.started_s is not None}
-        rounds = self.database.rows("SELECT round, at_s, deadline_s, period_s FROM rounds ORDER BY round")
-        starts_s = np.array([started.get(number, at_s) for number, at_s, _, _ in rounds], float).tolist()
-        spans = {}
-        for k, (number, _, deadline_s, period_s) in enumerate(rounds):
-            start_s = starts_s[k]
-            later_s = [other_s for other_s in starts_s[k + 1 : k + 2] if other_s > start_s or math.isnan(other_s)]
-            until_s = min(later_s, default=math.inf) if not math.isnan(start_s) else math.nan
-            if later_s and math.isnan(later_s[0]):  # the next round cannot have begun before this
-                until_s = start_s + (period_s or deadline_s) + _CLOCK_SLACK_S
-            since_s = start_s - (period_s or deadline_s) if k == 0 else start_s
-            spans[number] = Span(number, start_s, since_s, until_s, deadline_s, period_s or deadline_s)
-        return spans
+        return self.timeline.spans
 
     def plan(self, number: int) -> Plan:
         """Return a stored plan."""
         if self._plan is None or self._plan.round != number:
-            text, history = self.database.rows("SELECT plan, history FROM rounds WHERE round = ?", number)[0]
-            plan = Plan.checked(json.loads(zlib.decompress(text)))
+            site = "(SELECT settings FROM sites WHERE site = rounds.site)" if self.database.has_blocks else "NULL"
+            *parts, history = self.database.rows(f"SELECT plan, {site}, history FROM rounds WHERE round = ?", number)[0]
+            plan = Plan.checked({key: value for part in parts if part for key, value in _json_in(part).items()})
             history_pct = np.frombuffer(zlib.decompress(history), np.uint8).reshape(-1, len(plan.sensors))
             self._plan = with_history(plan, history_pct)
         return self._plan
@@ -89,47 +87,36 @@ class Record:
         """Remember a plan's scene while the file is open."""
         self.database.last_scene = (_layout_of(plan), scene)
 
-    def imports_of(self, number: int) -> list[Import]:
-        """Return the imports that may have rows of a round."""
-        span = self.spans[number]
-
-        def overlaps(each: Import) -> bool:
-            if each.first_s is None or each.last_s is None:
-                return False
-            return each.first_s - each.clock_s < span.until_s and each.last_s - each.clock_s >= span.since_s
-
-        return [each for each in self.imports if each.first_round <= number <= each.round or overlaps(each)]
+    def has_import(self, number: int) -> bool:
+        """Return whether there is such an import."""
+        return bool(self.database.rows("SELECT 1 FROM imports WHERE import = ?", number))
 
     def is_observed(self, number: int) -> bool:
         """Return whether anything says that a round was driven."""
         if number not in self.spans:
             return False
         span = self.spans[number]
-        has_rows = "SELECT 1 FROM {} WHERE round = ? LIMIT 1"
-        if any(self.database.rows(has_rows.format(table), number) for table in ("readings", "batteries")):
+        imports = self.timeline.imports_of(number)
+        if any(each.round == number and each.started_s is not None for each in imports):
             return True
-        for each in self.imports_of(number):
-            if each.round == number and each.started_s is not None:
+        for each in imports:
+            window = (span.start_s + CLOCK_SLACK_S + each.clock_s, span.until_s + each.clock_s)
+            if any(next(self._rows.timed(table, each.number, number, window), None) for table in ("samples", "beams")):
                 return True
-            window = (span.start_s + _CLOCK_SLACK_S + each.clock_s, span.until_s + each.clock_s)
-            if any(self._timed_rows(table, each, number, window, most=1) for table in ("samples", "beams")):
-                return True
-        return False
+        return any(self._rows.of_round(table, number) for table in ("batteries", "readings"))
 
     def was_run(self, number: int) -> bool:
         """Return whether `run` drove a round."""
-        return any(each.kind == RUN and each.round == number for each in self.imports)
+        imports = self.timeline.imports_of(number) if number in self.spans else []
+        return any(each.kind == RUN and each.round == number for each in imports)
 
     def readings(self, number: int) -> list[Reading]:
         """Return a round's readings. One that several imports have counts once."""
-        found = (Reading(*row[1:]) for row in self.database.rows("SELECT * FROM readings WHERE round = ?", number))
-        return list({reading._replace(samples=0): reading for reading in found}.values())
+        return list({each._replace(samples=0): each for each in self._rows.of_round("readings", number)}.values())
 
     def batteries(self, number: int) -> dict[str, float]:
         """Return the levels at a round's deadline, by sensor. A later import corrects an earlier one."""
-        return dict(
-            self.database.rows("SELECT sensor, battery_j FROM batteries WHERE round = ? ORDER BY import", number)
-        )
+        return {each.sensor: each.battery_j for each in self._rows.of_round("batteries", number)}
 
     def samples(self, number: int) -> list[Sample]:
         """Return a round's samples, timed from its start. One that several imports have counts once."""
@@ -139,100 +126,148 @@ class Record:
         """Return the beams that the robots say they played in a round, timed from its start."""
         return [PlayedBeam(*row) for row in self._timed("beams", number, PlayedBeam._fields.index("time_s"))]
 
-    def timed_rows_of(self, number: int) -> Rows:
-        """Return an import's samples and beams, with their times as they were given."""
-        samples = self.database.rows("SELECT * FROM samples WHERE import = ?", number)
-        beams = self.database.rows("SELECT * FROM beams WHERE import = ?", number)
-        return Rows([], [], [Sample(*row[1:]) for row in samples], [PlayedBeam(*row[1:]) for row in beams])
+    def timed_rows_held(self, rows: Rows) -> set[Sample | PlayedBeam]:
+        """Return those of some samples and beams that it has already. The caller must be writing."""
+        self._pack_imports_like(rows)
+        return self._rows.held("samples", rows.samples) | self._rows.held("beams", rows.beams)
 
-    def lessons(self) -> list[Lesson]:
-        """Return the cached lessons, oldest first."""
-        query = "SELECT round, basis, summary, knowledge IS NOT NULL FROM lessons ORDER BY round"
-        return [Lesson(*row) for row in self.database.rows(query)]
+    def bases_after(self, number: int) -> dict[int, str]:
+        """Return the basis of each lesson after a round."""
+        return dict(self.database.rows("SELECT round, basis FROM lessons WHERE round > ? ORDER BY round", number))
+
+    def bases_with_knowledge(self) -> dict[int, str]:
+        """Return the basis of each lesson that has the learner's state, the newest first."""
+        return dict(
+            self.database.rows("SELECT round, basis FROM lessons WHERE knowledge IS NOT NULL ORDER BY round DESC")
+        )
+
+    def lesson(self, number: int) -> Lesson:
+        """Return a round's cached lesson."""
+        return Lesson(*self.database.rows("SELECT * FROM lessons WHERE round = ?", number)[0])
+
+    def summaries(self) -> dict[int, str]:
+        """Return the summary of each cached lesson."""
+        return dict(self.database.rows("SELECT round, summary FROM lessons"))
 
     def summary_before(self, number: int) -> str | None:
         """Return the summary of the last lesson before a round, if one is cached."""
         found = self.database.rows("SELECT summary FROM lessons WHERE round < ? ORDER BY round DESC LIMIT 1", number)
         return found[0][0] if found else None
 
-    def knowledge(self, number: int) -> bytes:
-        """Return the learner's state after a round whose lesson has it."""
-        return self.database.rows("SELECT knowledge FROM lessons WHERE round = ?", number)[0][0]
+    def store_lessons(self, after: int, lessons: Sequence[Lesson], spared: Iterable[int]) -> None:
+        """Store lessons in place of all after a round. Those of the `spared` rounds stay, without their knowledge."""
+        self.forget_knowledge(number for number in self.bases_with_knowledge() if number > after)
+        for number in self.bases_after(after).keys() - spared:
+            self.database.rows("DELETE FROM lessons WHERE round = ?", number)
+        for lesson in lessons:
+            self.database.rows("INSERT OR REPLACE INTO lessons VALUES (?, ?, ?, ?)", *lesson)
 
-    def store_lessons(self, lessons: Sequence[tuple[int, str, str, bytes | None]], num_kept: int) -> None:
-        """Store (round, basis, summary, knowledge) in place of all later lessons. The last few keep their knowledge."""
-        self.database.rows("DELETE FROM lessons WHERE round >= ?", lessons[0][0])
-        self.database.insert("lessons", lessons)
-        newest = "SELECT round FROM lessons ORDER BY round DESC LIMIT ?"
-        self.database.rows(f"UPDATE lessons SET knowledge = NULL WHERE round NOT IN ({newest})", num_kept)
+    def forget_knowledge(self, numbers: Iterable[int]) -> None:
+        """Keep only the summaries of some lessons."""
+        for number in numbers:
+            self.database.rows("UPDATE lessons SET knowledge = NULL WHERE round = ?", number)
 
     def make_stale(self, number: int) -> None:
         """Have a plan made again under its own number, unless it is driven first."""
         self.database.rows("UPDATE rounds SET input = ? WHERE round = ?", _STALE, number)
 
     def store_plan(self, plan: Plan, digest: str, at: datetime | None, last_import: int) -> None:
-        """Store a plan, with a digest of its input and the last import that it knew of."""
-        packed = (zlib.compress(plan_json(plan).encode()), zlib.compress(history_of(plan).tobytes()))
+        """Store a plan, with a digest of its input and the last import that it knew of.
+
+        Its site is stored apart and once, since a map may be many times the size of the rest.
+        """
+        site = plan.model_dump_json(exclude_unset=True, include={"site"}, warnings=False).encode()
+        site_digest = hashlib.sha256(site).hexdigest()[:24]
+        self.database.rows("INSERT OR IGNORE INTO sites VALUES (?, ?)", site_digest, zlib.compress(site))
+        rest = plan.model_dump_json(exclude_unset=True, exclude={"site"}, warnings=False).encode()
+        packed = (zlib.compress(rest), zlib.compress(history_of(plan).tobytes()))
         times = (at.timestamp() if at else None, plan.deadline_s, plan.period_s)
         self.database.rows("DELETE FROM rounds WHERE round = ?", plan.round)
-        self.database.insert("rounds", [(plan.round, digest, *packed, *times, last_import)])
+        self.database.insert("rounds", [(plan.round, digest, *packed, *times, last_import, site_digest)])
         self._forget()
 
     def add_import(self, name: str, kind: str, number: int, started_s: float | None) -> int:
         """Begin an empty import for a round, and return its number."""
-        self.database.insert("imports", [(None, name, kind, "", number, number, started_s, 0.0, None, None, 0, 0)])
+        row = (None, name, kind, "", number, number, started_s, 0.0, None, None, 0, 0, None)
+        self.database.insert("imports", [row])
         self._forget()
-        return self.imports[-1].number
+        return int(self.database.rows("SELECT max(import) FROM imports")[0][0])
 
     def set_clock(self, number: int, clock_s: float) -> None:
         """Note how far ahead an import's clock is."""
         self.database.rows("UPDATE imports SET clock_s = ? WHERE import = ?", clock_s, number)
         self._forget()
 
-    def add_rows(self, number: int, rows: Rows, digest: str, num_new: int) -> None:
-        """Add rows to an import. `digest` must change with its content."""
-        by_table: dict[str, Any] = rows._asdict()
-        for table, own in by_table.items():
-            self.database.insert(table, ((number, *row) for row in own))
-        old = Import(*self.database.rows("SELECT * FROM imports WHERE import = ?", number)[0])
-        unix_s = rows.unix_times_s + [end_s for end_s in (old.first_s, old.last_s) if end_s is not None]
-        first_round = min({row.round for own in by_table.values() for row in own if row.round} | {old.first_round})
-        self.database.rows(
-            "UPDATE imports SET digest = ?, first_round = ?, first_s = ?, last_s = ?, num_rows = num_rows + ?, "
-            "num_new = num_new + ? WHERE import = ?",
-            *(digest, first_round, min(unix_s, default=None), max(unix_s, default=None), rows.size, num_new, number),
-        )
-        self._forget()
+    def add_file(self, number: int, rows: Rows, digest: str, num_new: int) -> None:
+        """Give an import all its rows at once. `digest` must tell its content from any other."""
+        own = self._rows.add(number, rows)
+        least_period_s = self.database.rows("SELECT min(coalesce(period_s, deadline_s)) FROM rounds")[0][0]
+        self._widen(number, own, gaps_in(own.unix_times_s, least_period_s))
+        self._count(number, digest, rows.size, num_new)
+
+    def add_messages(self, number: int, rows: Rows, digest: str) -> None:
+        """Add a few new rows to an import of `run`. `digest` must change each time."""
+        self._rows.add_loose(number, rows)
+        self._widen(number, rows, None)
+        self._count(number, digest, rows.size, rows.size)
+
+    def pack_some(self) -> bool:
+        """Pack the oldest loose rows, and return whether all are packed."""
+        return self._rows.pack_oldest(_ROWS_PACKED_AT_ONCE)
 
     def withdraw(self, numbers: Iterable[int]) -> None:
         """Remove imports whole. A plan that rests on one, and has not been driven, will be made again."""
         for number in numbers:
-            for table in ("imports", *ROW_TABLES):
-                self.database.rows(f"DELETE FROM {table} WHERE import = ?", number)
+            for heir, rows in self._rows.remove(number).items():
+                self._widen(heir, self._rows.add(heir, rows), None)
+            self.database.rows("DELETE FROM imports WHERE import = ?", number)
             self.database.rows("UPDATE rounds SET input = ? WHERE last_import >= ?", _STALE, number)
         self._forget()
+
+    def _widen(self, number: int, rows: Rows, gaps: str | None) -> None:
+        """Make an import's range of rounds and of times take in more rows."""
+        old = Import(*self.database.rows("SELECT * FROM imports WHERE import = ?", number)[0])
+        unix_s = rows.unix_times_s + [end_s for end_s in (old.first_s, old.last_s) if end_s is not None]
+        first_round = min(rows.named_rounds | {old.first_round})
+        self.database.rows(
+            "UPDATE imports SET first_round = ?, first_s = ?, last_s = ?, gaps = ? WHERE import = ?",
+            *(first_round, min(unix_s, default=None), max(unix_s, default=None), gaps, number),
+        )
+        self._forget()
+
+    def _count(self, number: int, digest: str, num_rows: int, num_new: int) -> None:
+        query = "UPDATE imports SET digest = ?, num_rows = num_rows + ?, num_new = num_new + ? WHERE import = ?"
+        self.database.rows(query, digest, num_rows, num_new, number)
+        self._forget()
+
+    def _pack_imports_like(self, rows: Rows) -> None:
+        """Pack the imports that may have some of these samples and beams."""
+        numbers = rows.named_rounds
+        unix_s = rows.unix_times_s
+        first_s, last_s = min(unix_s, default=math.inf), max(unix_s, default=-math.inf)
+        for each in self.imports:
+            overlaps = each.first_s is not None and each.first_s <= last_s and (each.last_s or 0) >= first_s
+            if overlaps or not numbers.isdisjoint(range(each.first_round, each.round + 1)):
+                self._rows.pack(each.number)
 
     def _timed(self, table: str, number: int, time_column: int) -> list[tuple[Any, ...]]:
         span = self.spans[number]
         found: dict[tuple[Any, ...], tuple[Any, ...]] = {}
-        for each in self.imports_of(number):
+        for each in self.timeline.imports_of(number):
             window = (span.since_s + each.clock_s, span.until_s + each.clock_s)
-            for row in self._timed_rows(table, each, number, window):
+            for row in self._rows.timed(table, each.number, number, window):
                 zero_s = each.clock_s + (span.start_s if row[0] is None else 0)
                 found.setdefault(row, (number, *row[1:time_column], row[time_column] - zero_s, *row[time_column + 1 :]))
         return list(found.values())
 
-    def _timed_rows(
-        self, table: str, of: Import, number: int, unix_s: tuple[float, float], most: int = -1
-    ) -> list[Any]:
-        own = f"SELECT * FROM {table} WHERE import = {of.number}"
-        query = f"{own} AND round = ? UNION ALL {own} AND round IS NULL AND time_s >= ? AND time_s < ? LIMIT ?"
-        return [row[1:] for row in self.database.rows(query, number, *unix_s, most)]
-
     def _forget(self) -> None:
         self._plan = None
-        for name in ("imports", "latest_round", "spans"):
+        for name in ("imports", "latest_round", "timeline"):
             vars(self).pop(name, None)
+
+
+def _json_in(blob: bytes) -> dict[str, Any]:
+    return json.loads(zlib.decompress(blob))
 
 
 def _layout_of(plan: Plan) -> tuple[Any, ...]:

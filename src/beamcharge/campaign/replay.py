@@ -2,14 +2,16 @@
 
 A cached result carries a digest of all that it rests on: the learner's code, and the record up to its round. So it
 never needs to be invalidated, and a reader that may not write simply works the missing ones out for itself.
+
+After a very late row or an upgrade, thousands of results may be out of date. The learner forgets, so not all are worked
+out again: only the rounds whose own rows have changed, and the latest few dozen. The others keep their summaries.
 """
 
-import hashlib
 import json
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ import numpy as np
 from beamcharge.arrays import Floats, Records
 from beamcharge.campaign import checks, schema
 from beamcharge.campaign.database import Database
+from beamcharge.campaign.entries import Lesson
 from beamcharge.campaign.joining import Driven, readings_of
 from beamcharge.campaign.portable import Portable
 from beamcharge.campaign.record import Record
@@ -35,45 +38,69 @@ from beamcharge.rounds.plan import Plan, sensors_of
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors import batteries_of
 
-_NUM_KEPT = 3  # rounds whose knowledge stays cached, for readings that come a little late
+_NUM_KEPT = 3  # the latest rounds, whose knowledge stays cached for readings that come a little late
+_NUM_RELEARNED = 60  # five days of two-hourly rounds. The daily course takes two to learn, and the channel less
 _MATTERS_WITHIN = 30  # a factor of power from a beam's strongest link
 _MOST_PAIRS = 200
 
 
 @dataclass
 class Replay:
-    """What the record teaches, and a summary of each observed round."""
+    """What the record teaches. `last` is the summary of the last round that was learned from, if there is one."""
 
     known: Portable
-    summaries: list[dict[str, Any]]
-    _fresh: list[tuple[int, str, str, bytes | None]] = field(default_factory=list)
+    last: dict[str, Any] | None = None
+    _cached_until: int = 0
+    _passed_over: set[int] = field(default_factory=set)
+    _fresh: list[Lesson] = field(default_factory=list)
 
     @classmethod
     def of(cls, record: Record, progress: Progress, last_round: float = math.inf) -> "Replay":
         """Take what is cached, and learn from the rounds that are not."""
-        bases = {number: basis for number, basis in _bases(record) if number <= last_round}
-        cached = {lesson.round: lesson for lesson in record.lessons() if bases.get(lesson.round) == lesson.basis}
-        done = 0
-        for number in bases:
-            if number not in cached:
-                break
-            done = number if cached[number].has_knowledge else done
-        known = Portable.from_bytes(record.knowledge(done)) if done else Portable()
-        replay = cls(known, [json.loads(cached[number].summary) for number in bases if number <= done])
-        waiting = [number for number in bases if number > done]
-        for number in waiting:
+        replay = cls._as_cached(record, last_round)
+        later = range(replay._cached_until + 1, int(min(last_round, record.latest_round)) + 1)
+        outdated = [pair for pair in record.bases_after(replay._cached_until).items() if pair[0] in later]
+        replay._passed_over = {
+            number for number, basis in outdated[:-_NUM_RELEARNED] if _is_as_it_was(record, number, basis)
+        }
+        waiting = [number for number in later if number not in replay._passed_over and record.is_observed(number)]
+        for before, number in pairwise([replay._cached_until, *waiting]):
             progress(f"Learning from round {number} of {record.latest_round}")
+            if not replay._passed_over.isdisjoint(range(before, number)):
+                replay.known = replay.known.without_stores()
             replay._learn(record, number)
-            knowledge = replay.known.to_bytes() if number in waiting[-_NUM_KEPT:] else None
-            replay._fresh.append((number, bases[number], json.dumps(replay.summaries[-1]), knowledge))
+            is_kept = number in waiting[-_NUM_KEPT:] or _is_a_milestone(number, waiting[-1])
+            knowledge = replay.known.to_bytes() if is_kept else None
+            replay._fresh.append(Lesson(number, _basis(record, number), json.dumps(replay.last), knowledge))
         return replay
+
+    @classmethod
+    def _as_cached(cls, record: Record, last_round: float) -> "Replay":
+        for number, basis in record.bases_with_knowledge().items():
+            if number <= min(last_round, record.latest_round) and basis == _basis(record, number):
+                lesson = record.lesson(number)
+                assert lesson.knowledge
+                return cls(Portable.from_bytes(lesson.knowledge), json.loads(lesson.summary), number)
+        return cls(Portable())
+
+    def summaries(self, record: Record) -> list[dict[str, Any]]:
+        """Return a summary of each observed round."""
+        cached = record.summaries()
+        texts = {
+            number: cached[number] for number in cached if number <= self._cached_until or number in self._passed_over
+        }
+        texts |= {lesson.round: lesson.summary for lesson in self._fresh}
+        return json.loads(f"[{','.join(texts[number] for number in sorted(texts))}]")
 
     def cache(self, database: Database) -> None:
         """Store what was worked out afresh, unless that means waiting for a writer or changing the file's format."""
         if not self._fresh or database.format != schema.FORMAT:
             return
         with suppress(InputError), database.writing(wait_s=0):
-            Record(database).store_lessons(self._fresh, _NUM_KEPT)
+            record = Record(database)
+            record.store_lessons(self._cached_until, self._fresh, self._passed_over)
+            older = list(record.bases_with_knowledge())[_NUM_KEPT:]
+            record.forget_knowledge(number for number in older if not _is_a_milestone(number, self._fresh[-1].round))
 
     def learner(self, record: Record, scene: Scene, start_s: float = math.nan) -> ResumableFieldLearner:
         """Return a learner that knows all this, for a round that starts at a Unix time or else one period on."""
@@ -113,9 +140,9 @@ class Replay:
 
     def _on_the_clock(self, record: Record, start_s: float) -> float:
         """Real times count where they are known. Otherwise each round that was driven took one period."""
-        if not self.summaries:
+        if self.last is None:
             return 0.0
-        last = record.spans[self.summaries[-1]["round"]]
+        last = record.spans[self.last["round"]]
         gap_s = start_s - last.start_s
         return self.known.start_s + (last.period_s if math.isnan(gap_s) else gap_s)
 
@@ -127,7 +154,7 @@ class Replay:
         findings = []
         if record.was_run(number):
             # Messages come one by one, so their powers can only now be compared with the beams, as a file's are.
-            site_gain_db = self.summaries[-1]["gain_db"] if self.summaries else 0.0
+            site_gain_db = self.last["gain_db"] if self.last else 0.0
             findings = checks.of_powers(driven, driven.powers([], samples), site_gain_db)
             samples = checks.without_doubted_powers(samples, findings)
             occasion = replace(occasion, watched_s=float(driven.played.end_s.max(initial=0)))
@@ -136,10 +163,8 @@ class Replay:
         readings = readings_of(record, driven, samples)
         foresight = _foresight(scene, readings, learner.belief())
         learner.observe_on(occasion, readings)
-        self.summaries.append(
-            {"round": number, "utility": driven.plan.utility, **foresight, **_learned(scene, readings, learner)}
-            | {"findings": [finding.to_dict() for finding in findings]}
-        )
+        self.last = {"round": number, "utility": driven.plan.utility, **foresight, **_learned(scene, readings, learner)}
+        self.last["findings"] = [finding.to_dict() for finding in findings]
         self.known = self.known.updated(scene, learner.knowledge, occasion.start_s)
 
 
@@ -158,18 +183,23 @@ def _found(scene: Scene, known: Records) -> dict[str, Floats]:
     }
 
 
-def _bases(record: Record) -> Iterator[tuple[int, str]]:
-    """Yield each observed round, with a digest of all that its result depends on."""
-    basis = package_digest()
-    for number, span in record.spans.items():
-        if record.is_observed(number):
-            imports = record.imports_of(number)
-            last_s = max((each.last_s - each.clock_s + 1 for each in imports if each.last_s is not None), default=0)
-            content = [(each.number, each.digest) for each in imports]
-            basis = hashlib.sha256(
-                repr((basis, number, span.start_s, min(last_s, span.until_s), content)).encode()
-            ).hexdigest()
-            yield number, basis
+def _basis(record: Record, number: int) -> str:
+    """Return digests of all that a round's result depends on: the code, the record so far, and its own part of that."""
+    return f"{package_digest()} {record.timeline.digest_up_to(number)} {record.timeline.own_digest(number)}"
+
+
+def _is_as_it_was(record: Record, number: int, basis: str) -> bool:
+    """Return whether a round's own rows are those of its lesson. One of format 2 does not say, and is trusted."""
+    return " " not in basis or basis.endswith(record.timeline.own_digest(number))
+
+
+def _is_a_milestone(number: int, latest: int) -> bool:
+    """Return whether an older round's knowledge is kept: about one from 4, 8, 16, ... rounds back.
+
+    A late row then costs at most about four times the rounds that have passed since.
+    """
+    power_of_two = number & -number
+    return power_of_two >= 4 and latest - number <= 2 * power_of_two
 
 
 def _foresight(scene: Scene, readings: Readings, belief: Belief) -> dict[str, Any]:

@@ -23,7 +23,8 @@ def beams_of(table: Table, record: Record, rounds: Ints, times_s: Floats, is_uni
     if is_unix and not np.isnan(record.spans[int(rounds.max())].start_s):
         # A log that is by the clock may span several rounds.
         rounds = rounds.copy()
-        for span in record.spans.values():
+        given_s = times_s[np.isfinite(times_s)]
+        for span in record.timeline.spans_between(given_s.min(initial=np.inf), given_s.max(initial=-np.inf)):
             rounds[(times_s >= span.since_s) & (times_s < span.until_s)] = span.number
     return _as_planned(table, record, rounds, times_s, is_unix)
 

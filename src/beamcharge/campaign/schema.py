@@ -4,12 +4,12 @@ import json
 import sqlite3
 import zlib
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = 0x4265616D
 LAST_OF_FORMAT_1 = "last_round_of_format_1"
 """The setting in which a migrated file says how far it had come."""
 
-# In `samples` and `beams`, a time is from the start of `round`, or Unix time where that is NULL.
+# Those of format 2. In `samples` and `beams`, a time is from the start of `round`, or Unix time where that is NULL.
 # `copy` numbers the rows of one import that are equal, which are packets in their own right.
 _TABLES = """
 CREATE TABLE IF NOT EXISTS settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -42,7 +42,24 @@ CREATE TABLE beams (
 CREATE INDEX beams_by_time ON beams (import, round, time_s);
 CREATE TABLE lessons (round INTEGER PRIMARY KEY, basis TEXT NOT NULL, summary TEXT NOT NULL, knowledge BLOB)
 """
-ROW_TABLES = ("readings", "batteries", "samples", "beams")
+
+# No row is moved, so this takes no time even on a year's file. The rows are packed later, some at each plan.
+_TO_FORMAT_3 = """
+ALTER TABLE imports ADD COLUMN gaps TEXT;
+ALTER TABLE rounds ADD COLUMN site TEXT;
+CREATE INDEX rounds_in_time ON rounds (round, at_s, deadline_s, period_s);
+CREATE INDEX lessons_with_knowledge ON lessons (round, basis) WHERE knowledge IS NOT NULL;
+CREATE TABLE sites (site TEXT PRIMARY KEY, settings BLOB NOT NULL);
+CREATE TABLE blocks (
+    block INTEGER PRIMARY KEY AUTOINCREMENT, import INTEGER NOT NULL, kind TEXT NOT NULL, round INTEGER,
+    first_s REAL, last_s REAL, data BLOB NOT NULL
+);
+CREATE INDEX blocks_by_import ON blocks (import, kind, round, last_s, first_s);
+CREATE INDEX blocks_in_time ON blocks (kind, round, last_s, first_s, import);
+CREATE TABLE repeats (
+    block INTEGER NOT NULL, import INTEGER NOT NULL, chosen BLOB NOT NULL, PRIMARY KEY (block, import)
+) WITHOUT ROWID
+"""
 
 _SET_ASIDE = """
 ALTER TABLE rounds RENAME TO old_rounds;
@@ -71,15 +88,16 @@ DROP TABLE old_rounds
 
 def create(connection: sqlite3.Connection) -> None:
     """Make the tables. The caller holds the transaction."""
-    _run(connection, f"{_TABLES}; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT}")
+    _run(connection, f"{_TABLES}; PRAGMA application_id = {APPLICATION_ID}")
+    migrate(connection, 2)
 
 
-def migrate(connection: sqlite3.Connection) -> None:
-    """Bring a file of format 1 up to date. The caller holds the transaction, so it is done whole or not at all."""
-    connection.create_function("deadline_of", 1, lambda plan: json.loads(zlib.decompress(plan))["deadline_s"])
-    _run(connection, _SET_ASIDE)
-    create(connection)
-    _run(connection, _CARRY_OVER)
+def migrate(connection: sqlite3.Connection, from_format: int) -> None:
+    """Bring an older file up to date. The caller holds the transaction, so it is done whole or not at all."""
+    if from_format == 1:
+        connection.create_function("deadline_of", 1, lambda plan: json.loads(zlib.decompress(plan))["deadline_s"])
+        _run(connection, f"{_SET_ASIDE}; {_TABLES}; {_CARRY_OVER}")
+    _run(connection, f"{_TO_FORMAT_3}; PRAGMA user_version = {FORMAT}")
 
 
 def _run(connection: sqlite3.Connection, script: str) -> None:

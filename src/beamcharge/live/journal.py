@@ -80,8 +80,8 @@ class Journal:
     def store(self, database: Database, rows: Rows) -> None:
         """Store it, and add rows to the record. The caller holds the transaction, so both happen or neither."""
         record = Record(database)
-        if rows.size and any(each.number == self.own_import for each in record.imports):
-            record.add_rows(self.own_import, rows, secrets.token_hex(8), rows.size)
+        if rows.size and record.has_import(self.own_import):
+            record.add_messages(self.own_import, rows, secrets.token_hex(8))
         database.store_setting(_SETTING, _AS_JSON.dump_json(self).decode())
 
 

@@ -32,7 +32,7 @@ class Watch:
         replay = Replay.of(record, quiet, number - 1)
         self.learner, self._occasion = replay.learner_in(record, self._planned.plan)
         self.listed = batteries_of(sensors_of(self._planned.plan), self._planned.scene.site)
-        self.lesson = replay.summaries[-1] if replay.summaries else None
+        self.lesson = replay.last
         self._samples = record.samples(number)
         self._beams = record.beams(number)
         self.stores = self.learner.knowledge.stores
