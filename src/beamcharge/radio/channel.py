@@ -10,6 +10,7 @@ power of the distance from the array's centre.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ class Propagation:
     def _trace(
         self, poses: Floats, sensors: Floats, links: Links, words: Ints | None, errors: PoseErrors, with_phase: bool
     ) -> tuple[Floats, Complexes]:
-        radio = self._for_kernel()
+        radio = self._for_kernel
         sensors = np.ascontiguousarray(sensors, float)
         num_rows = len(radio.weights) if words is None else 1
         first_word = np.zeros(len(poses), np.int64) if words is None else words.astype(np.int64)
@@ -110,6 +111,7 @@ class Propagation:
         in_parallel(trace, spans(len(poses), _LINKS_A_TASK // most_links))
         return power_w, phase
 
+    @cached_property
     def _for_kernel(self) -> _Radio:
         radio = self.transmitter
         at_one_metre_w = radio.power_w * radio.element_gain * self.sensor_gain * friis_gain(1.0, radio.wavelength_m)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class PoseErrors:
 
         Small errors get the six-point rule that is exact for cubics, and large ones a Gauss-Hermite grid.
         """
+        return self._rule
+
+    @cached_property
+    def _rule(self) -> tuple[Floats, Floats]:
         if not self:
             return np.zeros((1, 3)), np.ones(1)
         if self.position_m <= _SMALL_POSITION_M and self.heading_rad <= _SMALL_HEADING_RAD:

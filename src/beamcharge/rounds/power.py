@@ -1,13 +1,14 @@
 """What a learner hands to the planner, and the power table that schedules are played on."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.parallel import spans
 from beamcharge.radio.pose_errors import displaced
 from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.playback import Outcome, Waves, play
@@ -17,6 +18,7 @@ from beamcharge.site.scene import Scene
 
 _ALL = slice(None)
 _TINY_W = 1e-30
+_ENTRIES_AT_ONCE = 200_000
 # A visit's harvest is skewed low, so one visit in a few hundred falls this many deviations under the mean.
 _CAUTIOUS_DEVIATIONS = 3.0
 _LEAST_CAUTIOUS_SHARE = 0.3  # weak spill varies most, but comes from many visits, whose errors average out
@@ -82,10 +84,12 @@ class PowerTable:
         scene = self.scene
         if not self._curve_meets_errors:
             return self.where_allowed(self.harvested_w(self.received_w))
-        landings = self._landings(
-            self.received_w, scene.model_w, scene.poses, lambda at: scene.trace_w(at, scene.links)
-        )
-        return self.where_allowed(self._mean_harvest_w(landings))
+        learned = self.received_w / (scene.model_w + _TINY_W)
+        harvest_w = np.zeros_like(learned)
+        for offset, share in zip(*scene.errors.quadrature()):
+            landed_w = learned * scene.trace_w(displaced(scene.poses, offset), scene.links)
+            harvest_w += float(share) * self.harvested_w(landed_w)
+        return self.where_allowed(harvest_w)
 
     def harvested_w(self, received_w: Floats) -> Floats:
         """Return the harvest at these powers [row, column], as a mean over the fading."""
@@ -119,17 +123,20 @@ class PowerTable:
         mean_w = self.beams_w(stops, code_words, sensors)
         if not self._curve_meets_errors:
             return self.scene.harvester.mean_w(mean_w)
-        return self._mean_harvest_w(self._beam_landings(mean_w, stops, code_words, sensors))
+        harvest_w = np.zeros(mean_w.shape, np.float32)
+        for shares, landed_w in self._beam_landings(mean_w, stops, code_words, sensors):
+            harvest_w += np.einsum("p,pbs->bs", shares, self.scene.harvester.mean_w(landed_w))
+        return harvest_w
 
     def cautious_harvests_w(self, stops: Ints, code_words: Ints, sensors: Ints) -> Floats:
         """Return a harvest [beam, sensor] that a real robot rarely falls short of."""
         received_w = self.beams_w(stops, code_words)[:, sensors]
         mean_w = np.zeros(received_w.shape)
         mean_square = np.zeros(received_w.shape)
-        for share, landed_w in self._beam_landings(received_w, stops, code_words, sensors):
+        for shares, landed_w in self._beam_landings(received_w, stops, code_words, sensors):
             harvest_w = self.scene.harvester.mean_w(landed_w.astype(float))
-            mean_w += share * harvest_w
-            mean_square += share * harvest_w**2
+            mean_w += np.einsum("p,pbs->bs", shares, harvest_w)
+            mean_square += np.einsum("p,pbs->bs", shares, harvest_w**2)
         deviation_w = np.sqrt(np.maximum(mean_square - mean_w**2, 0))
         return np.maximum(mean_w - _CAUTIOUS_DEVIATIONS * deviation_w, _LEAST_CAUTIOUS_SHARE * mean_w)
 
@@ -182,19 +189,16 @@ class PowerTable:
 
     def _beam_landings(
         self, mean_w: Floats, stops: Ints, code_words: Ints, sensors: slice | Ints
-    ) -> Iterator[tuple[float, Floats]]:
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the weights of some quadrature points, and the believed power [point, beam, sensor] there.
+
+        It varies as the physics does. A short route's points come all at once, since each call has its overhead.
+        """
         scene = self.scene
         poses = scene.poses[stops]
-        model_w = scene.predict_w(poses, code_words, sensors, scene.errors)
-        return self._landings(mean_w, model_w, poses, lambda at: scene.predict_w(at, code_words, sensors))
-
-    def _landings(
-        self, mean_w: Floats, model_w: Floats, poses: Floats, trace: Callable[[Floats], Floats]
-    ) -> Iterator[tuple[float, Floats]]:
-        """Yield each quadrature point's weight, and the believed power there: it varies as the physics does."""
-        learned = mean_w / (model_w + _TINY_W)
-        for offset, share in zip(*self.scene.errors.quadrature()):
-            yield float(share), learned * trace(displaced(poses, offset))
-
-    def _mean_harvest_w(self, landings: Iterator[tuple[float, Floats]]) -> Floats:
-        return np.asarray(sum(share * self.harvested_w(landed_w) for share, landed_w in landings), np.float32)
+        learned = mean_w / (scene.predict_w(poses, code_words, sensors, scene.errors) + _TINY_W)
+        offsets, shares = scene.errors.quadrature()
+        for part in spans(len(shares), _ENTRIES_AT_ONCE // max(mean_w.size, 1)):
+            landed = displaced(np.tile(poses, (len(shares[part]), 1)), np.repeat(offsets[part], len(poses), axis=0).T)
+            traced_w = scene.predict_w(landed, np.tile(code_words, len(shares[part])), sensors)
+            yield shares[part], learned * traced_w.reshape(len(shares[part]), *mean_w.shape)

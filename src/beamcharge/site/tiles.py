@@ -13,8 +13,8 @@ from beamcharge.parallel import checkpoint
 from beamcharge.radio.array import Transmitter
 from beamcharge.radio.exposure import icnirp_public_limit_w_m2, in_phase_density_w_m2
 from beamcharge.site.floor import polygon
+from beamcharge.site.sampling import PERSON_HEIGHT_M
 from beamcharge.site.settings import Site
-from beamcharge.site.zones import PERSON_HEIGHT_M
 
 _TILE_M = 1.0
 _MOST_TILES = 4000  # in one zone; a larger one gets larger tiles

@@ -10,23 +10,18 @@ from collections.abc import Iterator
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from beamcharge.arrays import Floats
-from beamcharge.parallel import in_parallel
 from beamcharge.radio.array import Transmitter
-from beamcharge.radio.exposure import icnirp_public_limit_w_m2, in_phase_density_w_m2, power_density_w_m2
+from beamcharge.radio.exposure import icnirp_public_limit_w_m2, in_phase_density_w_m2
 from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.site.floor import polygon
+from beamcharge.site.sampling import sampled_peak_w_m2
 from beamcharge.site.settings import Site
 
-PERSON_HEIGHT_M = 2.0
 _NUM_DEVIATIONS = 3
 _SAMPLING_MARGIN = 1.25  # covers a peak that falls between samples
 _SAMPLED_FROM_M = 0.4  # nearer than this the field is too fine to sample
-_COARSEST_STEP_M = 0.05
-_HEIGHT_STEP_M = 0.1
-_HEADING_STEP_RAD = 0.08  # a fifth of the default array's beamwidth; longer arrays get finer steps
 
 
 def limit_share(site: Site, num_chargers: int) -> float:
@@ -87,40 +82,6 @@ def _peak_w_m2(zone: shapely.Polygon, radio: Transmitter, poses: Floats, turn_ra
     peak[:, near] = np.where(nearest_m > 0, in_phase_density_w_m2(radio, distance_m), np.inf)
     unsure = near[(peak[:, near] > harmless).any(axis=0) & (nearest_m >= _SAMPLED_FROM_M)]
     if len(unsure):
-        sampled = _sampled_peak_w_m2(zone, radio, poses[unsure], turn_rad, harmless_m)
+        sampled = sampled_peak_w_m2(zone, radio, poses[unsure], turn_rad, harmless_m)
         peak[:, unsure] = np.minimum(peak[:, unsure], _SAMPLING_MARGIN * sampled)
     return peak
-
-
-def _sampled_peak_w_m2(
-    zone: shapely.Polygon, radio: Transmitter, poses: Floats, turn_rad: float, reach_m: float
-) -> Floats:
-    step_m = min(_COARSEST_STEP_M, radio.wavelength_m / 6)
-    shell = _outer_shell(zone, step_m, depth_m=3 * radio.half_length_m)
-    tree = KDTree(shell)
-    heights_m = _heights_m(radio)
-    step_rad = _HEADING_STEP_RAD * min(1, radio.wavelength_m / max(radio.half_length_m, 1e-9))
-    turns_rad = np.linspace(-turn_rad, turn_rad, 2 * math.ceil(turn_rad / step_rad) + 1)
-
-    def peak_of(pose: Floats) -> Floats:
-        floor = shell[tree.query_ball_point(pose[:2], reach_m + step_m)]
-        points = np.column_stack([np.repeat(floor, len(heights_m), axis=0), np.tile(heights_m, len(floor))])
-        densities = [power_density_w_m2(radio, np.add(pose, [0, 0, turn]), points) for turn in turns_rad]
-        return np.max(densities, axis=(0, 2), initial=0)
-
-    return np.transpose(in_parallel(peak_of, poses))
-
-
-def _heights_m(radio: Transmitter) -> Floats:
-    if radio.pattern is not None:
-        return np.arange(0, PERSON_HEIGHT_M + _HEIGHT_STEP_M / 2, _HEIGHT_STEP_M)
-    # Isotropic elements send the same field up as down, so one side will do.
-    least_m = max(radio.height_m - PERSON_HEIGHT_M, 0)
-    most_m = max(radio.height_m, PERSON_HEIGHT_M - radio.height_m)
-    return radio.height_m + np.arange(least_m, most_m + _HEIGHT_STEP_M, _HEIGHT_STEP_M)
-
-
-def _outer_shell(zone: shapely.Polygon, step_m: float, depth_m: float) -> Floats:
-    """Sample the zone's edge and rings just inside it: a beam can focus there, but deeper in it only weakens."""
-    rings = [zone.buffer(-inset_m).boundary for inset_m in np.arange(0, depth_m + step_m, 4 * step_m)]
-    return shapely.get_coordinates(shapely.segmentize([ring for ring in rings if ring is not None], step_m))
