@@ -15,11 +15,11 @@ from beamcharge.parallel import checkpoint
 from beamcharge.planners.clock import Clock
 from beamcharge.planners.search import moves
 from beamcharge.planners.search.draws import new_generator
-from beamcharge.planners.search.params import ANNEALING, TIMED
+from beamcharge.planners.search.params import ANNEALING, ENDING, TIMED
 from beamcharge.planners.search.priced_loop import anneal
 from beamcharge.planners.search.priced_state import PRICING, Search
 from beamcharge.planners.search.route_state import RouteState, spare_beams, spare_numbers
-from beamcharge.planners.search.task import Candidate, Task, best_of
+from beamcharge.planners.search.task import Candidate, Task, are_alike, best_of
 from beamcharge.planners.search.values import energy_values
 from beamcharge.rounds.budget import charging_s
 from beamcharge.rounds.schedule import Route
@@ -58,6 +58,10 @@ class Temper:
         is_small = len(task.targets) <= ANNEALING.most_rigid_sensors
         return self.between((ends[0] * (ANNEALING.boldness if is_small else 1), ends[1]))
 
+    def length(self, task: Task) -> float:
+        """Return how many times as long as an elastic route's its full search is."""
+        return self.num_moves(task) / Temper(0.0).num_moves(task)
+
     def num_moves(self, task: Task) -> float:
         """Return the length of a full search."""
         exponent = ANNEALING.rigid_moves_exponent
@@ -76,10 +80,14 @@ def _leads(task: Task, route: Route) -> Ints:
 
 
 class Annealer:
-    """One thread's priced searches on a task. It remembers the legs that it has timed."""
+    """One thread's priced searches on a task. It remembers the legs that it has timed.
 
-    def __init__(self, task: Task, rng: np.random.Generator, clock: Clock) -> None:
+    No search is longer than `most_length` times that of an elastic route.
+    """
+
+    def __init__(self, task: Task, rng: np.random.Generator, clock: Clock, most_length: float = math.inf) -> None:
         self._task = task
+        self._most_length = most_length
         self._rng = rng
         self._clock = clock
         bits = np.clip(2 * math.log2(len(task.targets) + 1) + 5, *_MEMO_BITS)
@@ -94,7 +102,8 @@ class Annealer:
         # A start's durations are rough, and say little of how rigid the route is.
         latest = self._stage(start, Temper(0.0), 0, (0.0, 0.0), self._clock) if not start.price else start
         temper = Temper.of(task, latest)
-        num_moves = math.ceil(effort * temper.num_moves(task) / num_stages)
+        length = min(temper.length(task), self._most_length)
+        num_moves = math.ceil(effort * length * Temper(0.0).num_moves(task) / num_stages)
         is_large = len(task.is_mine) > TIMED.most_sensors
         if is_large and energy_values(task, latest)[0].delay_cost.any():
             most_moves = math.ceil(ANNEALING.timed_moves_a_beam * len(latest.route))
@@ -104,12 +113,19 @@ class Annealer:
             num_moves = min(num_moves, most_moves)
         heats = np.geomspace(first_heat, ANNEALING.last_heat, num_stages + 1)
         best = best_of(latest, start)
+        num_stale = 0
         for stage in range(num_stages):
-            if self._clock.is_up():
+            if num_stale == ENDING.stale_stages or task.is_at_bound(best) or self._clock.is_up():
                 break
             clock = self._clock.part(1 / (num_stages - stage))
             latest = self._stage(latest, temper, num_moves, (heats[stage], heats[stage + 1]), clock)
-            best = best_of(latest, best)
+            before, best = best, best_of(latest, best)
+            is_stale = (
+                not is_large
+                and heats[stage] < ENDING.cool_heat
+                and are_alike(before.merit, best.merit, 0.1 * task.gain(best))
+            )
+            num_stale = (num_stale + 1) * is_stale
             temper = Temper.of(task, latest)
         return best
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Ints
 from beamcharge.planners.clock import Clock, Progress, quiet
-from beamcharge.planners.search.params import FLEET
+from beamcharge.planners.search.params import ENDING, FLEET
 from beamcharge.planners.search.probes import with_probes
 from beamcharge.planners.search.single import best_route
 from beamcharge.planners.search.table import StrongLinks
-from beamcharge.planners.search.task import Task, best_of
+from beamcharge.planners.search.task import Task, are_alike, best_of
 from beamcharge.planners.sharing import open_stops, share_out
 from beamcharge.rounds.objectives import Merit
 from beamcharge.rounds.problem import RoundProblem
@@ -67,6 +67,8 @@ def search_routes(
     fleets = [planned(problem.num_chargers, 1.0 if problem.num_chargers == 1 else 0.7)]
     while known is None and fleets[-1].num_working > 1 and fleets[-1].may_be_crowded() and not clock.is_up():
         fleets.append(planned(fleets[-1].num_working - 1, 0.5))
+        if fleets[-1].is_clearly_worse_than(fleets[-2]):
+            break
     best = max(reversed(fleets), key=_Fleet.merit) if len(fleets) > 1 else fleets[0]
     best.add_probes(clock)
     return best.routes
@@ -87,10 +89,17 @@ class _Fleet:
         self._owner = share_out(self.problem, self.num_working)
 
     def plan(self, clock: Clock) -> None:
-        """Plan each charger in turn, once or more."""
+        """Plan each charger in turn, and again while that gains."""
         num_passes = self._num_passes()
         num_left = num_passes * self.num_working
+        merits = []
         for number in range(num_passes):
+            if number and num_passes > 2:
+                merits.append(self.merit())
+            if len(merits) > 1 and (
+                merits[-1] < merits[-2] or are_alike(merits[-1], merits[-2], self._gain(merits[-1]))
+            ):
+                return
             for charger in range(self.num_working):
                 where = f" charger {charger + 1} of {self.num_working}, pass {number + 1} of {num_passes}"
                 self.progress("Routing" + (where if self.num_working > 1 else ""))
@@ -120,6 +129,11 @@ class _Fleet:
         schedule = timetable.schedule[timetable.schedule.charger != without]
         return self.problem.merit(schedule, self.problem.play(schedule), sum(timetable.return_s))
 
+    def is_clearly_worse_than(self, other: "_Fleet") -> bool:
+        """Return whether it saves no more sensors than another fleet, and is worth much less."""
+        own, theirs = self.merit(), other.merit()
+        return own < theirs and own.value < theirs.value - ENDING.clearly_worse * self._gain(theirs)
+
     def may_be_crowded(self) -> bool:
         """Return whether a smaller fleet might do better."""
         scene = self.problem.scene
@@ -128,6 +142,10 @@ class _Fleet:
         value = self.merit().value
         added = np.array([value - self.merit(without=charger).value for charger in range(self.num_working)])
         return bool(added.min() <= FLEET.least_contribution * added.mean())
+
+    def _gain(self, merit: Merit) -> float:
+        nothing = Schedule.joined([])
+        return abs(merit.value - self.problem.merit(nothing, self.problem.play(nothing), 0.0).value)
 
     def _num_passes(self) -> int:
         if self.num_working == 1:

@@ -68,6 +68,8 @@ class TimedParams(Params):
     """On a larger site, playing every trial costs too much."""
     trials_a_sensor: Positive = 1500
     least_sensors: PositiveCount = 16
+    later_pass_share: Share = 0.35
+    """Of those trials, for a charger of a fleet that goes on from its route of the pass before."""
     rescue_factor: Positive = 3
     """So many times more trials go into saving lives."""
     most_steps: Positive = 6e8
@@ -80,7 +82,29 @@ class TimedParams(Params):
     """First and last while lives are saved, as shares of one life."""
     margin: Share = 2e-4
     """A sensor counts as running out while it still has this share of the round's drain."""
-    trials_a_call: PositiveCount = 5000
+    trials_a_call: PositiveCount = 2500
+
+
+class EndingParams(Params):
+    """When a search has done enough. Shares are of all that its route gains over staying at home."""
+
+    near_bound: Share = 5e-4
+    """A route is at its bound if filling every battery, at no cost in time, would add no more."""
+    least_gain: Share = 5e-4
+    """A search or a pass that changes the value by less, and saves no sensor, has stopped gaining."""
+    lengths: tuple[Positive, Positive] = (1.5, 6)
+    """A rigid route is searched for these multiples of an elastic one's moves, before it gets its full count."""
+    most_agreeing_sensors: PositiveCount = 60
+    """Up to here, two such searches that agree have found the best. With more sensors they agree only by chance."""
+    least_stake: Share = 0.03
+    """A longer search saves a few percent of the rigid time. That is not sought if all of it is worth less."""
+    visits_a_length: Positive = 5
+    """Nor is it unless the route has this many visits for each multiple so far. A short tour has few orders."""
+    cool_heat: Share = 0.21
+    stale_stages: PositiveCount = 3
+    """A cooling ends after so many stages in a row that gain nothing, once it is under that share of the full heat."""
+    clearly_worse: Share = 0.02
+    """If one charger fewer loses this much, still smaller fleets are not tried."""
 
 
 class SingleParams(Params):
@@ -129,5 +153,6 @@ class FleetParams(Params):
 TABLE = TableParams()
 ANNEALING = AnnealingParams()
 TIMED = TimedParams()
+ENDING = EndingParams()
 SINGLE = SingleParams()
 FLEET = FleetParams()

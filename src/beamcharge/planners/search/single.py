@@ -4,17 +4,19 @@ The priced search comes first, from several starts. If sensors then run out, it 
 and again after a head of urgent visits. Where order matters, the timed search goes on from the best of these.
 """
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from beamcharge.parallel import in_parallel
 from beamcharge.planners.clock import Clock
-from beamcharge.planners.search.annealing import Annealer
-from beamcharge.planners.search.params import ANNEALING, FLEET, SINGLE, TIMED
+from beamcharge.planners.search.annealing import Annealer, Temper
+from beamcharge.planners.search.params import ANNEALING, ENDING, FLEET, SINGLE, TIMED
 from beamcharge.planners.search.starts import first_routes
-from beamcharge.planners.search.task import Candidate, Task, best_of
+from beamcharge.planners.search.task import Candidate, Task, are_alike, best_of
 from beamcharge.planners.search.timed import TimedAnnealer
 from beamcharge.planners.search.urgent import Needs, urgent_head
 from beamcharge.rounds.objectives import failing
@@ -22,6 +24,7 @@ from beamcharge.rounds.schedule import Route
 
 _NUM_CHAINS = 2
 _RESCUE_EFFORT = 0.3  # where the timed search follows, a rescue has only to give it a start
+_WORTH_A_NEW_START = 1.5  # times the length of the search before
 _REHEAT = 0.5  # a route that has been searched already starts at this share of the full heat
 
 
@@ -34,17 +37,47 @@ def best_route(task: Task, rng: np.random.Generator, known: Route | None = None)
         return _after_head(needs, rng, 1.0, task.clock)
 
     best = _priced(task, rng, known, 1.0, task.clock.part(0.6))
+    if task.is_at_bound(best):
+        return best
     found = [best]
     for level in sorted({problem.objective.reserve, 0.0}, reverse=True) if problem.objective.lives_first else ():
         needs = Needs(task, level)
         if _fails_some(needs, best_of(*found)) and not task.clock.is_up():
             found += _rescues(needs, best.route, rng, _RESCUE_EFFORT if can_be_timed else 1.0)
     if can_be_timed and len(task.targets) and _order_matters(task, best_of(*found)):
-        return _timed(task, sorted(found, key=lambda candidate: candidate.merit, reverse=True), rng)
+        effort = TIMED.later_pass_share if known is not None and len(task.others) else 1.0
+        return _timed(task, sorted(found, key=lambda candidate: candidate.merit, reverse=True), rng, effort)
     return best_of(*found)
 
 
 def _priced(task: Task, rng: np.random.Generator, known: Route | None, effort: float, clock: Clock) -> Candidate:
+    """Search briefly, and then at greater length for as long as that may pay."""
+    short, medium = ENDING.lengths
+    lengths = [short, medium, math.inf] if len(task.targets) <= ENDING.most_agreeing_sensors else [short, math.inf]
+    best = _annealed(task, rng, known, effort, clock, short)
+    for done, length in pairwise(lengths):
+        if not _may_pay_to_go_on(task, best, done) or clock.is_up():
+            break
+        before, longer = best, _annealed(task, rng, known, effort, clock, length)
+        best = best_of(before, longer)
+        if are_alike(before.merit, longer.merit, task.gain(best)):
+            break
+    return best
+
+
+def _may_pay_to_go_on(task: Task, best: Candidate, length_done: float) -> bool:
+    if len(np.unique(best.route.stop)) <= ENDING.visits_a_length * length_done:
+        return False
+    temper = Temper.of(task, best)
+    at_stake = min(
+        best.price * temper.rigid_share * task.budget.time_s if best.price else math.inf, task.headroom(best)
+    )
+    return temper.length(task) > _WORTH_A_NEW_START * length_done and at_stake > ENDING.least_stake * task.gain(best)
+
+
+def _annealed(
+    task: Task, rng: np.random.Generator, known: Route | None, effort: float, clock: Clock, most_length: float
+) -> Candidate:
     several = known is None and len(task.targets) <= SINGLE.most_small_sensors
     routes = first_routes(task, rng, several) if known is None else [task.fitted(known)]
     starts = [task.judge(route) for route in routes]
@@ -52,7 +85,9 @@ def _priced(task: Task, rng: np.random.Generator, known: Route | None, effort: f
 
     def searched(starts: list[Candidate], effort: float, num_stages: int, heat: float, clock: Clock) -> list[Candidate]:
         def search(start_and_rng: tuple[Candidate, np.random.Generator]) -> Candidate:
-            return Annealer(task, start_and_rng[1], clock).search(start_and_rng[0], effort, num_stages, heat)
+            return Annealer(task, start_and_rng[1], clock, most_length).search(
+                start_and_rng[0], effort, num_stages, heat
+            )
 
         return in_parallel(search, zip(starts, rng.spawn(len(starts))))
 
@@ -107,7 +142,7 @@ def _order_matters(task: Task, candidate: Candidate) -> bool:
     return bool(overflows.any()) or len(task.targets) <= SINGLE.always_timed_sensors
 
 
-def _timed(task: Task, ranked: list[Candidate], rng: np.random.Generator) -> Candidate:
+def _timed(task: Task, ranked: list[Candidate], rng: np.random.Generator, effort: float) -> Candidate:
     """Refine the best route. If that loses someone, try as well to save them, from it and from the next best."""
     best = ranked[0]
     levels = {0.0, task.problem.objective.reserve} if task.problem.objective.lives_first else set()
@@ -117,6 +152,6 @@ def _timed(task: Task, ranked: list[Candidate], rng: np.random.Generator) -> Can
 
     def search(start_and_rng: tuple[Candidate, np.random.Generator]) -> Candidate:
         start, own_rng = start_and_rng
-        return TimedAnnealer(task, start, own_rng, task.clock).search(rescues)
+        return TimedAnnealer(task, start, own_rng, task.clock).search(rescues, effort)
 
     return best_of(best, *in_parallel(search, zip(starts, rng.spawn(len(starts)))))

@@ -7,6 +7,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records
 from beamcharge.planners.clock import Clock
+from beamcharge.planners.search.params import ENDING
 from beamcharge.planners.search.table import StrongLinks
 from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.rounds.objectives import Merit
@@ -39,6 +40,11 @@ class Candidate:
 def best_of(*candidates: Candidate) -> Candidate:
     """Return the candidate with the most merit; of equals, the first."""
     return max(candidates, key=lambda candidate: candidate.merit)
+
+
+def are_alike(one: Merit, other: Merit, gain: float) -> bool:
+    """Return whether two results are as good as the same, in a round that gains so much."""
+    return one[:-1] == other[:-1] and abs(one.value - other.value) <= ENDING.least_gain * gain
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,28 @@ class Task:
     def at_home(self) -> Candidate:
         """The route that plays nothing."""
         return self.judge(Route.empty())
+
+    def gain(self, candidate: Candidate) -> float:
+        """Return the value that a route adds to staying at home."""
+        return abs(candidate.merit.value - self.at_home.merit.value)
+
+    def headroom(self, candidate: Candidate) -> float:
+        """Return the most that any route could add to a route's value, for the charger's own sensors."""
+        problem = self.problem
+        objective = problem.objective
+        outcome = candidate.outcome
+        now, full = (
+            objective.values_and_slopes(level)[0]
+            for level in (outcome.end_j / problem.batteries.capacity_j, np.ones(len(self.is_mine)))
+        )
+        missing = full - now + objective.terms["downtime_cost"] * outcome.downtime_s
+        return float(missing @ self.is_mine + objective.time_cost * (self.budget.time_s - candidate.idle_s))
+
+    def is_at_bound(self, candidate: Candidate) -> bool:
+        """Return whether no search could better a route by enough to matter."""
+        merit = candidate.merit
+        is_safe = merit.alive == merit.surely_alive and not np.isfinite(candidate.outcome.low_at_s[self.is_mine]).any()
+        return is_safe and self.headroom(candidate) <= ENDING.near_bound * self.gain(candidate)
 
     def own_terms(self) -> Records:
         """Return the objective's terms, with nothing at stake in the sensors that are not this charger's."""

@@ -23,6 +23,7 @@ from beamcharge.rounds.playback import Waves, live_beams, span_edges_s, together
 from beamcharge.rounds.schedule import Route
 
 _MEMO_BITS = 15
+_NEAR_BOUND = 0.1  # from a start that is farther off, it is not worth playing the route to see
 # What is lost with a sensor's life, with its safety from the robot's errors, and with its reserve. Each is a multiple
 # of all that the round could gain, and well above the next.
 _LIFE = 16.0
@@ -38,27 +39,28 @@ class TimedAnnealer:
         self._start = start
         self._rng = rng
         self._clock = clock
+        self._may_reach_bound = task.headroom(start) < _NEAR_BOUND * task.gain(start)
         problem = task.problem
         self._columns = np.concatenate([np.arange(len(task.is_mine)), problem.exposed_to_errors])
         values = [problem.objective.values_and_slopes(np.full(len(task.is_mine), level))[0] for level in (0, 1)]
         downtime_cost = problem.objective.terms["downtime_cost"] * problem.deadline_s
         self._most_gain = max(float((values[1] - values[0] + downtime_cost).sum()), 1e-9)
 
-    def search(self, rescues: bool) -> Candidate:
+    def search(self, rescues: bool, effort: float) -> Candidate:
         """Return the best route found. If it `rescues`, a first, hotter search is guided towards saving lives."""
         task = self._task
         offered, sensor_of_row, start_rows = self._offered_beams()
         if not np.isin(sensor_of_row, task.targets).any():
             return self._start
         search = self._prepared(offered, sensor_of_row, start_rows)
-        num_trials = self._num_trials(search)
+        num_trials = math.ceil(effort * self._num_trials(search))
         if rescues:
             life = _LIFE * self._most_gain
             heats = (life * TIMED.rescue_heat[0], life * TIMED.rescue_heat[1])
             self._cool(search, int(TIMED.rescue_factor * num_trials), heats, self._clock.part(0.7), is_guided=True)
         gained = abs(self._start.merit.value - task.at_home.merit.value) or 1e-3 * self._most_gain
         self._cool(search, num_trials, (gained * TIMED.heat[0], gained * TIMED.heat[1]), self._clock, is_guided=False)
-        return best_of(self._start, task.judge(task.fitted(_merged(search.best.route()))))
+        return best_of(self._start, self._best_of(search))
 
     def _cool(
         self, search: TimedSearch, num_trials: int, heats: tuple[float, float], clock: Clock, is_guided: bool
@@ -74,6 +76,11 @@ class TimedAnnealer:
             # A time limit skips steps, so that the search still ends cold.
             spent = 0.0 if math.isinf(allowed_s) else 1 - clock.left_s / allowed_s
             call = max(call + 1, min(int(spent * num_calls), num_calls - 1))
+            if self._may_reach_bound and self._task.is_at_bound(self._best_of(search)):
+                return
+
+    def _best_of(self, search: TimedSearch) -> Candidate:
+        return self._task.judge(self._task.fitted(_merged(search.best.route())))
 
     def _num_trials(self, search: TimedSearch) -> int:
         task = self._task
