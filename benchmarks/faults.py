@@ -67,9 +67,9 @@ class Audit:
             self._forbidden_s[k] = (self._forbidden_s[k] + seconds) * (is_forbidden and is_reachable)
 
             is_away = robot.is_moving or math.dist(robot.pose[:2], self._docks[k][:2]) > 0.3
-            # Nothing shows that a stuck robot has come free, so it stays parked until it is next tried.
-            self._is_stranded[k] = robot.is_stuck or (self._is_stranded[k] and not robot.is_moving)
-            is_parked = robot.halts or self._is_stranded[k] or robot.is_cut_off or robot.refuses or self.is_deaf
+            # Nothing shows that such a fault is over, so the robot stays parked until it is next tried.
+            self._is_stranded[k] = robot.is_stuck or robot.refuses or (self._is_stranded[k] and not robot.is_moving)
+            is_parked = robot.halts or self._is_stranded[k] or robot.is_cut_off or self.is_deaf
             is_working = robot.is_moving or (is_away and not (is_parked or transmitter.is_cut_off))
             power_w = self._charger.transmitting_w if beam else self._charger.driving_w * is_working
             self.spent_wh[k] += power_w * seconds / 3600

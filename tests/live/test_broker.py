@@ -60,6 +60,7 @@ def test_the_robot_goes_offline_and_is_paused(rig):
     run = rig.run()
     rig.wait_for_beams(1)
     rig.vehicles["one"].send_signal(signal.SIGSTOP)
+    time.sleep(0.3)  # so that its last state does not overtake its last will
     rig.spy.publish("uagv/v2/acme/one/connection", json.dumps({"connectionState": "CONNECTIONBROKEN"}))
     time.sleep(2)
     rig.vehicles["one"].send_signal(signal.SIGCONT)

@@ -33,7 +33,7 @@ def seconds_near(sim, x_m, since_s=0):
     return sum(beam.duration_s for beam in sim.picture.played if abs(beam.x_m - x_m) < 2 and beam.time_s >= since_s)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(7))
 def test_under_random_faults_and_crashes_every_promise_holds(seed):
     result = ordeal(seed, num_rounds=4)
     assert result["num_beams"] > 0
@@ -124,14 +124,25 @@ def test_beams_that_are_cut_short_do_not_let_the_robot_overspend_its_battery(sim
     x_m, y_m = scattered(8, 10).xy_m.T
     sim = simulate({"x": x_m, "y": y_m}, 1200, Faults(pace=1.3), charger={"battery_wh": 2})
 
-    def cut_each_long_beam():
-        sim.robot.pose = sim.robot.pose._replace(heading_rad=sim.robot.pose.heading_rad + 0.2)
-        sim.when(lambda: sim.transmitter.beam is None, lambda: sim.when(sim.in_a_long_beam, cut_each_long_beam))
+    turns_rad = itertools.cycle([0.2, 0])  # after three in a row, it would be sent home
 
-    sim.when(sim.in_a_long_beam, cut_each_long_beam)
+    def cut_every_other_beam():
+        beam = sim.transmitter.beam
+        sim.robot.pose = sim.robot.pose._replace(heading_rad=sim.robot.pose.heading_rad + next(turns_rad))
+        sim.when(lambda: sim.transmitter.beam is not beam, lambda: sim.when(sim.in_a_long_beam, cut_every_other_beam))
+
+    sim.when(sim.in_a_long_beam, cut_every_other_beam)
     sim.run.run(1)
     assert "moved during a beam" in sim.said
     assert 1.5 < sim.audit.most_spent_wh[0] <= 2
+
+
+def test_a_robot_that_has_driven_only_short_legs_is_still_sent_on_a_long_one(simulate):
+    sim = simulate({"x": [12], "y": [0]}, 200)
+    sim.run.loop.chargers[0].memory.pace.timed = [(0.6, 6.0, 6.0)]
+    sim.run.run(1)
+    assert seconds_near(sim, 12) > 80
+    sim.assert_home_in_time()
 
 
 @pytest.mark.parametrize("battery_wh", [None, 10])

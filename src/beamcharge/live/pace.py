@@ -1,5 +1,6 @@
 """How long a robot's legs really take."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -36,19 +37,24 @@ class Pace:
         """The same, but for an untried robot the worst that is allowed for."""
         return self.factor if self.timed else DRIVING.unknown_pace
 
-    def at_most_s(self, leg: Leg) -> float:
+    def at_most_s(self, leg: Leg, lately_s_a_metre: float = math.inf) -> float:
         """Return a time that a leg is very unlikely to exceed.
 
         A robot that turns fast and drives slowly looks punctual on short legs, and is late on the long one home. So
-        its speed is also taken as no more than the best that it has shown.
+        its speed is also taken as no more than the best that it has shown, on the leg that it is driving too.
         """
         if not self.timed:
             return DRIVING.unknown_pace * leg.planned_s
         _, planned_s, real_s = self.timed[-1]
-        seconds_a_metre = min(real_s / length_m for length_m, _, real_s in self.timed)
+        seconds_a_metre = min(lately_s_a_metre, *(real_s / length_m for length_m, _, real_s in self.timed))
         by_speed_s = seconds_a_metre * leg.length_m + leg.overhead_s
         return DRIVING.caution * max(max(self.factor, real_s / planned_s) * leg.planned_s, by_speed_s)
 
     def likely_s(self, leg: Leg) -> float:
-        """Return the same, but take an untried robot at its word. It is called back in time if it proves slow."""
-        return self.at_most_s(leg) if self.timed else leg.planned_s
+        """Return the same, but go by its pace alone if no leg of such a length has been timed.
+
+        Short legs say little of its speed, and it would never be sent on a long one. It is called back in time if it
+        proves slow.
+        """
+        is_tried = any(length_m >= DRIVING.like_length * leg.length_m for length_m, _, _ in self.timed)
+        return self.at_most_s(leg) if is_tried else self.factor * leg.planned_s

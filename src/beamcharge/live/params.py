@@ -65,6 +65,8 @@ class DrivingParams(Params):
     """A factor on the measured time of the way home, since legs differ."""
     margin_s: Positive = 3.0
     """Kept free for messages. Whatever is under way is called off when only half of it is left."""
+    like_length: Share = 0.5
+    """A timed leg of this share of another's length shows the speed on that one well enough."""
     legs_remembered: PositiveCount = 8
     """Enough to average over, and few enough to follow a floor that has become busy."""
     least_leg_m: Positive = 0.3

@@ -75,12 +75,15 @@ class Reckoning:
         """Return a time that a charger's way home is very unlikely to exceed."""
         home = self.way_home(charger).leg
         pace = charger.memory.pace
-        if not pace.timed and isinstance(charger.stage, Driving):
+        if not isinstance(charger.stage, Driving):
+            return pace.at_most_s(home)
+        so_far_s = self._link.now_s() - charger.stage.since_s
+        if not pace.timed:
             # On its first leg, the way back takes as long as the way out has so far, and a turn.
-            so_far_s = self._link.now_s() - charger.stage.since_s
             seeming_pace = min(so_far_s / max(home.planned_s - home.overhead_s, 1e-9), DRIVING.unknown_pace)
             return DRIVING.caution * max(home.planned_s, so_far_s + seeming_pace * home.overhead_s)
-        return pace.at_most_s(home)
+        so_far_m = math.dist(charger.pose[:2], charger.stage.way.points[0])
+        return pace.at_most_s(home, so_far_s / so_far_m if so_far_m >= DRIVING.least_leg_m else math.inf)
 
     def way_home(self, charger: Charger) -> Way:
         """Return the shortest way from where a charger is to its dock."""
