@@ -59,3 +59,46 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(install, tmp_pa
     planted.chmod(0o777)
     assert run(install, GREEDY, HOME=os.devnull, TMPDIR=str(tmp_path)).stdout == "50.0\n"
     assert list(planted.iterdir()) == []
+
+
+TINY_PLAN = """
+import beamcharge as bc
+from beamcharge.live.warming import compile_kernels
+compile_kernels()
+site = bc.Site(charger={"dock": [0, 0]}, round={"deadline_s": 30, "effort": 0.005}, area={"stops": [[1, 0], [0, 2]]})
+print(bc.plan_round(bc.read_sensors({"x": [2, 0], "y": [0, 3]}), site).utility, bc.greedy([[1.0]], [0], 4, 1).utility)
+"""
+
+
+def test_kernels_run_as_python_and_give_the_same_answers():
+    package = Path(beamcharge.__file__).parent
+    stepped, compiled = (run(package, TINY_PLAN, NUMBA_DISABLE_JIT=flag).stdout.split() for flag in "10")
+    assert list(map(float, stepped)) == pytest.approx(list(map(float, compiled)), rel=1e-4)
+
+
+def test_a_numba_with_other_internals_gets_plain_kernels(tmp_path):
+    renamed = """
+from numba.core.codegen import CPUCodeLibrary as Library
+optimise = Library._optimize_final_module
+def finalize(self, finalize=Library.finalize):
+    self._optimize_final_module = lambda: optimise(self)
+    finalize(self)
+Library.finalize = finalize
+del Library._optimize_final_module
+"""
+    done = run(Path(beamcharge.__file__).parent, renamed + GREEDY, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "50.0\n"
+    assert list(tmp_path.glob("beamcharge/*/plain/*/*.nbc"))
+
+
+def test_a_run_has_every_kernel_that_a_round_may_need_before_it_begins():
+    script = """
+import sys
+from beamcharge.cli import running
+running.compile_kernels()
+for name, module in list(sys.modules.items()):
+    for kernel in vars(module).values() if name.startswith("beamcharge") else ():
+        if hasattr(kernel, "py_func") and kernel.stats.cache_path and not kernel.signatures:
+            print(kernel.__name__)
+"""
+    assert set(run(Path(beamcharge.__file__).parent, script).stdout.split()) <= {"_pick_all"}  # the paper's greedy

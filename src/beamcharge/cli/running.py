@@ -25,6 +25,7 @@ from beamcharge.live.service.announcer import Announcer
 from beamcharge.live.service.pulse import Pulse
 from beamcharge.live.service.topics import Topics
 from beamcharge.live.service.web import Web
+from beamcharge.live.warming import compile_kernels
 from beamcharge.live.wiring import Devices, Wiring, simulated, wired
 from beamcharge.report.run_page import RunPage
 from beamcharge.site.sensors import Sensors
@@ -107,6 +108,8 @@ def serve(job: Job) -> int:
     with ExitStack() as stack:
         # The lock comes first, so that a second run never touches the first one's status.
         stack.enter_context(only_run(job.campaign))
+        if wiring:
+            compile_kernels()
         outputs = _Outputs(job, wiring, stack)
         campaign = stack.enter_context(open_or_create(job.campaign, job.site))
         if wiring is None:

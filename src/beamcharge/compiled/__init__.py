@@ -2,38 +2,61 @@
 
 Kernels run free of the GIL and without Numba's reference counting, which would dominate the short ones. They
 therefore cannot allocate or return arrays: the caller passes in the results and any scratch space.
+
+| Way | When | |
+|---|---|---|
+| `tuned` | As a rule | Uses some of Numba's internals, to compile sooner and run faster |
+| plain | If those are not as expected, or with BEAMCHARGE_PLAIN_NUMBA=1 | `numba.njit` alone |
+| `stepping` | With NUMBA_DISABLE_JIT=1 | Python, for a debugger |
 """
 
+import os
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from types import ModuleType
+from typing import Any, Protocol, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from beamcharge.compiled import stepping
 from beamcharge.compiled.cache import cache_folder
-from beamcharge.compiled.link_only import LinkOnlyCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Fields = TypeVar("Fields")
 
 _OPTIONS = {
     "nogil": True,
-    "_nrt": False,
     "error_model": "numpy",
-    "no_cfunc_wrapper": True,
     # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
-_LINK_ONLY = {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
+
+
+def _tuning() -> ModuleType | None:
+    """Return the module `tuned`, if it is wanted and this Numba has all that it relies on."""
+    if numba.config.DISABLE_JIT or os.environ.get("BEAMCHARGE_PLAIN_NUMBA", "0") not in ("", "0"):
+        return None
+    try:
+        from beamcharge.compiled import tuned
+
+        return tuned if tuned.fits_this_numba() else None
+    except (ImportError, AttributeError, TypeError):
+        return None
+
+
+_TUNED = _tuning()
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
-    dispatcher = _dispatcher(function)
+    if numba.config.DISABLE_JIT:
+        return cast(Function, stepping.with_kernel_arguments(function))
+    dispatcher = _TUNED.dispatcher(function, _OPTIONS) if _TUNED else numba.njit(**_OPTIONS)(function)
     folder = cache_folder(function.__module__)
     if folder is not None:
         usual = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
+        numba.config.CACHE_DIR = str(folder if _TUNED else folder / "plain")
         try:
             dispatcher.enable_caching()
         finally:
@@ -43,33 +66,36 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels may call. It needs no Python wrapper, so it compiles much sooner."""
-    return cast(Function, _dispatcher(function, **_LINK_ONLY))
+    return _for_kernels(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile a subroutine that is so short that passing its arguments would cost more than its work."""
-    return cast(Function, _dispatcher(function, **_LINK_ONLY, forceinline=True))
+    return _for_kernels(function, forceinline=True)
 
 
 def also_in_kernels(function: Function) -> Function:
     """Leave a short function as it is for Python, and let kernels call it too."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
+    private = _TUNED.NO_COUNTING if _TUNED else {}
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy", **private)(function))
 
 
-def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    template_for = dispatcher.get_call_template
-
-    def template_for_any_value(arguments: Any, keywords: Any) -> Any:
-        return template_for(tuple(map(_general_type, arguments)), keywords)
-
-    # Numba would otherwise compile a function once more for each constant, and each width of integer, that it is given.
-    dispatcher.get_call_template = template_for_any_value
-    return dispatcher
+def _for_kernels(function: Function, **options: Any) -> Function:
+    if _TUNED:
+        return cast(Function, _TUNED.dispatcher(function, _OPTIONS | options | _TUNED.LINK_ONLY))
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
-def _general_type(argument: Any) -> Any:
-    return numba.int64 if isinstance(argument, numba.types.Integer) else numba.types.unliteral(argument)
+def _by_value(fields: Fields) -> Fields:
+    return fields
+
+
+class _Identity(Protocol):
+    def __call__(self, fields: Fields) -> Fields: ...
+
+
+by_reference = cast(_Identity, _TUNED.by_reference if _TUNED else inlined(_by_value))
+"""In a kernel, return a stand-in for a named tuple, with the same fields. It is valid until that kernel returns."""
 
 
 def on_compile(report: Callable[[int], None]) -> None:

@@ -4,14 +4,12 @@ Numba passes a tuple by value, as seven or more words for each array in it. The 
 a deep chain of calls, and by value that costs more time, to run and to compile, than the work itself.
 """
 
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any
 
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
-
-Fields = TypeVar("Fields")
 
 
 class _Reference(types.Type):
@@ -50,16 +48,10 @@ def _read_field(context: Any, builder: Any, reference: _Reference, address: Any,
 
 
 @intrinsic
-def _by_reference(typing_context: Any, fields: Any) -> Any:
+def by_reference(typing_context: Any, fields: Any) -> Any:
+    """Keep a named tuple on the stack, and return its address."""
+
     def store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(fields)(fields), store
-
-
-class _Identity(Protocol):
-    def __call__(self, fields: Fields) -> Fields: ...
-
-
-by_reference = cast(_Identity, _by_reference)
-"""In a kernel, return a stand-in for a named tuple, with the same fields. It is valid until that kernel returns."""

@@ -12,8 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
-from beamcharge.compiled import inlined, kernel, subroutine
-from beamcharge.compiled.reference import by_reference
+from beamcharge.compiled import by_reference, inlined, kernel, subroutine
 from beamcharge.errors import InputError
 from beamcharge.rounds.utility import SAMPLED, Curve, slope, worth
 

@@ -17,8 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamcharge.arrays import Floats, Ints, Records, new_records
-from beamcharge.compiled import inlined, kernel, subroutine
-from beamcharge.compiled.reference import by_reference
+from beamcharge.compiled import by_reference, inlined, kernel, subroutine
 from beamcharge.parallel import checkpoint, spans
 from beamcharge.site.nearest import neighbours
 from beamcharge.site.roads import Roads, distance_m, find_way

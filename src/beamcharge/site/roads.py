@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Record, Records, new_records
-from beamcharge.compiled import inlined, kernel, subroutine
-from beamcharge.compiled.reference import by_reference
+from beamcharge.compiled import by_reference, inlined, kernel, subroutine
 from beamcharge.errors import MAX_CORNERS, check_limit
 from beamcharge.parallel import in_parallel, spans
 from beamcharge.site.walls import NO_EDGES, Edges, count_crossings, index_edges, rings_of

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
-from beamcharge.compiled import inlined, kernel, subroutine
-from beamcharge.compiled.reference import by_reference
+from beamcharge.compiled import by_reference, inlined, kernel, subroutine
 from beamcharge.parallel import in_parallel, spans
 from beamcharge.radio.links import Links
 

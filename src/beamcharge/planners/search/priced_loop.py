@@ -2,8 +2,7 @@
 
 import math
 
-from beamcharge.compiled import kernel, subroutine
-from beamcharge.compiled.reference import by_reference
+from beamcharge.compiled import by_reference, kernel, subroutine
 from beamcharge.planners.search.draws import tolerated_loss
 from beamcharge.planners.search.durations import fit_budget, retune
 from beamcharge.planners.search.moves import move

@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 from beamcharge.arrays import Ints, Record, Records
-from beamcharge.compiled import inlined, kernel, subroutine
-from beamcharge.compiled.reference import by_reference
+from beamcharge.compiled import by_reference, inlined, kernel, subroutine
 from beamcharge.planners.search.draws import below, tolerated_loss, uniform, up_to
 from beamcharge.planners.search.route_state import (
     RouteState,
