@@ -177,13 +177,12 @@ class Placer:
     def _covered(self, candidates: Candidates, least: int, effort: float) -> tuple[Cover, int]:
         """Return the smallest cover that is found, and the least count as it is then proven."""
         cover = Cover(candidates, self._rng)
-        members = None
-        if programmes.is_small(candidates) and candidates.shares.size:
-            members, proven = programmes.exact_cover(candidates)
+        members = cover.smallest(least, effort)
+        is_cover = cover.met.min(initial=1) >= 1
+        if programmes.is_small(candidates) and candidates.shares.size and (len(members) > least or not is_cover):
+            exact, proven = programmes.exact_cover(candidates)
             least = max(least, proven)
-        if members is None or len(members) > least:
-            found = cover.smallest(least, effort)
-            members = found if members is None or len(found) < len(members) else members
+            members = exact if exact is not None and (len(exact) < len(members) or not is_cover) else members
         members = _without_spares(candidates, sorted(members))
         cover.restart_from(members, programmes.shared_out(candidates.shares[members]))
         return cover, least

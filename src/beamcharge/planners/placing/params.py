@@ -26,9 +26,9 @@ class PlacingParams(Params):
     patience_a_charger: PositiveCount = 150
     """The search ends after so many steps with no smaller cover, whichever is more."""
     most_steps: PositiveCount = 40_000
-    most_exact_entries: PositiveCount = 6000
-    most_nodes: PositiveCount = 2000
-    """A table this small is also given to HiGHS whole, for at most so many nodes."""
+    most_exact_entries: PositiveCount = 1500
+    most_nodes: PositiveCount = 500
+    """A table this small is also given to HiGHS whole, for at most so many nodes. 5,000 entries can take 20 s."""
     most_bound_passes: PositiveCount = 14
     columns_a_pass: PositiveCount = 150
     """The linear programme of the proven least takes in this many places, and as many sensors, at each pass."""
