@@ -102,9 +102,9 @@ def test_a_plan_with_no_campaign_keeps_farther_off_and_allows_for_the_doubt():
 
 def test_a_simulated_site_misplaces_its_sensors_and_the_learner_makes_up_for_it():
     site = robot_site(300, charger={"beams": "focused"}, sensors={"position_error_m": 0.2}, round={"effort": 0.05})
-    scenario = Scenario(site=site, layout=scattered(4, 8, 1), conditions=Conditions(), rounds=4)
-    result = simulate(scenario, ["field", "physics"])
-    assert result.utility[0, 0, -2:].sum() > 1.1 * result.utility[1, 0, -2:].sum()
+    scenario = Scenario(site=site, layout=scattered(4, 8, 1), conditions=Conditions(), rounds=5)
+    result = simulate(scenario, ["field", "physics"], range(2))
+    assert result.utility[0, :, -2:].sum() > 1.1 * result.utility[1, :, -2:].sum()
 
 
 def test_what_a_beam_gave_is_learned_for_the_pose_that_the_robot_reports(tmp_path):

@@ -81,15 +81,19 @@ class PowerTable:
     @cached_property
     def harvest_w(self) -> Floats:
         """The mean harvest [code_word, link]; nothing from beams that are not allowed."""
-        scene = self.scene
         if not self._curve_meets_errors:
             return self.where_allowed(self.harvested_w(self.received_w))
+        return self.where_allowed(self._harvest_over_errors_w)
+
+    @cached_property
+    def _harvest_over_errors_w(self) -> Floats:
+        scene = self.scene
         learned = self.received_w / (scene.model_w + _TINY_W)
         harvest_w = np.zeros_like(learned)
         for offset, share in zip(*scene.errors.quadrature()):
             landed_w = learned * scene.trace_w(displaced(scene.poses, offset), scene.links)
             harvest_w += float(share) * self.harvested_w(landed_w)
-        return self.where_allowed(harvest_w)
+        return harvest_w
 
     def harvested_w(self, received_w: Floats) -> Floats:
         """Return the harvest at these powers [row, column], as a mean over the fading."""
@@ -109,7 +113,7 @@ class PowerTable:
         """Return the mean RF power [beam, sensor]."""
         scene = self.scene
         if scene.is_dense:
-            return self.received_w.reshape(scene.shape[1], scene.shape[0], -1)[code_words, stops, sensors]
+            return self._of_beams(self.received_w, stops, code_words, sensors)
         power_w = scene.predict_w(scene.poses[stops], code_words, sensors)
         power_w *= self.far_gain[sensors]
         link, beam = scene.links.of_stops(stops)
@@ -120,6 +124,8 @@ class PowerTable:
 
     def beam_harvests_w(self, stops: Ints, code_words: Ints, sensors: slice = _ALL) -> Floats:
         """Return the mean harvest [beam, sensor] from each beam alone."""
+        if self.scene.is_dense and "_harvest_over_errors_w" in vars(self):  # a planner has worked them all out
+            return self._of_beams(self._harvest_over_errors_w, stops, code_words, sensors)
         mean_w = self.beams_w(stops, code_words, sensors)
         if not self._curve_meets_errors:
             return self.scene.harvester.mean_w(mean_w)
@@ -186,6 +192,10 @@ class PowerTable:
     def _curve_meets_errors(self) -> bool:
         """Whether the harvest of the mean power differs from the mean harvest over the robot's errors."""
         return bool(self.scene.errors) and not self.scene.harvester.is_linear
+
+    def _of_beams(self, dense_table: Floats, stops: Ints, code_words: Ints, sensors: slice) -> Floats:
+        num_stops, num_words, _ = self.scene.shape
+        return dense_table.reshape(num_words, num_stops, -1)[code_words, stops, sensors]
 
     def _beam_landings(
         self, mean_w: Floats, stops: Ints, code_words: Ints, sensors: slice | Ints

@@ -3,7 +3,9 @@
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints
+from beamcharge.parallel import num_cores
 
+_MOST_QUERIES_A_THREAD = 50_000
 _MOST_PAIRS = 400_000  # up to here, comparing all pairs takes less time than importing SciPy's tree
 
 
@@ -13,7 +15,9 @@ def neighbours(points: Floats, queries: Floats, count: int) -> tuple[Floats, Int
     if len(points) * len(queries) > _MOST_PAIRS:
         from scipy.spatial import KDTree
 
-        distance_m, index = KDTree(points, balanced_tree=False).query(queries, list(range(1, count + 1)))
+        tree = KDTree(points, balanced_tree=False)
+        num_threads = num_cores() if len(queries) > _MOST_QUERIES_A_THREAD else 1
+        distance_m, index = tree.query(queries, list(range(1, count + 1)), workers=num_threads)
         return distance_m, index.astype(np.int64)
     squared = np.zeros((len(queries), len(points)))
     for axis in range(points.shape[1]):

@@ -160,9 +160,11 @@ class Task:
         outcome = problem.play(together, passing_s)
         drive_s = home_s - self.start.ready_s - own.duration_s.sum()
         idle_s = (slots_beside(self.budget, drive_s) - route.num_slots.sum()) * problem.slot_s
-        merit = problem.merit(together, outcome, home_s)
-        if not self.counts_lives:
-            merit = Merit(0, 0, 0, merit.value)
+        if self.counts_lives:
+            merit = problem.merit(together, outcome, home_s)
+        else:  # and the robot's errors, which take long to weigh, then threaten nobody who can be saved
+            whole = problem.objective.merit(problem.batteries, problem.deadline_s, outcome, outcome.downtime_s, home_s)
+            merit = Merit(0, 0, 0, whole.value)
         return Candidate(route, own, passing_s, outcome, merit, idle_s, price)
 
     def after(self, head: Route) -> "Task":

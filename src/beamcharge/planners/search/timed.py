@@ -100,9 +100,9 @@ class TimedAnnealer:
         start = self._start.route
         most_rows = TIMED.most_entries // len(self._columns)
         num_ranks = max(most_rows // 2 // max(len(task.targets), 1), 4)
-        ranks = np.unique(np.geomspace(1, options.stop.shape[1], num_ranks).astype(int) - 1)
-        if num_ranks >= options.stop.shape[1]:
-            ranks = np.arange(options.stop.shape[1])
+        ranks = np.arange(options.stop.shape[1])
+        if num_ranks < len(ranks):
+            ranks = np.unique(np.geomspace(1, len(ranks), num_ranks).astype(int) - 1)
         chosen = np.ix_(task.targets, ranks)
         is_usable = task.is_open[options.stop[chosen]] & (options.harvest_w[chosen] > 0)
         option_sensors = task.targets[np.nonzero(is_usable)[0]]
