@@ -2,7 +2,20 @@
 
 import sys
 
-from benchmarks import downtime, faults, field_trial, fixed, hall, kernels, learning, orienteering, plans, quirks, robot
+from benchmarks import (
+    downtime,
+    faults,
+    field_trial,
+    fixed,
+    hall,
+    kernels,
+    learning,
+    orienteering,
+    plans,
+    quirks,
+    robot,
+    speed,
+)
 
 ALL = [
     kernels.greedy,
@@ -24,10 +37,12 @@ ALL = [
     field_trial.field_trial,
     learning.field,
     learning.paper,
-    learning.long_campaign,
     downtime.downtime,
     fixed.placing,
     fixed.duty,
+    speed.easy_rounds,
+    speed.largest,
+    speed.ageing,
 ]
 
 if __name__ == "__main__":

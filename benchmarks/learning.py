@@ -1,19 +1,13 @@
 """The field learner, with its one setting, against the same planner told the true channel."""
 
-import tempfile
-import time
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
 
 import beamcharge as bc
 from beamcharge.report import plot_comparison
 from beamcharge.report.style import new_figure
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, read_channel, read_recording, simulate
 from beamcharge.simulation.paper.suite import LABELS, REPAIRED
-from beamcharge.simulation.rehearsal import rehearse
-from tests.support import ROOT, SHARED, scattered
+from tests.support import ROOT, SHARED
 
 SEEDS = range(3)
 OFFICE_OFFSET_DB = 53  # lifts the recording's mean level to that of free space at 36 dBm EIRP
@@ -58,22 +52,3 @@ def paper():
             yield f"The paper's drift, {title}, rounds {span}", "; ".join(shown)
     figure.axes[0].get_legend().remove()
     figure.savefig(ROOT / "docs/images/field_learner.png", dpi=100)
-
-
-def long_campaign():
-    sensors, times = scattered(8, 10, battery_pct=[15] * 8), []
-    world = Conditions(shadowing_db=4, noise_db=0.3, drift=0.01)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        bc.Campaign(Path(folder) / "c.db", bc.Site(round={"deadline_s": 900, "effort": 0.1})) as campaign,
-    ):
-        for _ in range(202):
-            began = time.perf_counter()
-            plan = campaign.plan(sensors)
-            times.append(time.perf_counter() - began)
-            campaign.observe(rehearse(plan, world, 0)[0])
-    early, late = np.median(times[7:12]), np.median(times[197:])
-    yield (
-        "Planning round 200 against round 10, 8 sensors",
-        f"{late / early:.2f}x ({late:.2f} s against {early:.2f} s; medians of five rounds)",
-    )
