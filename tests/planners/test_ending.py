@@ -1,0 +1,45 @@
+"""A search spends its moves only where they buy something. Moves are counted, and nothing is timed."""
+
+import numpy as np
+import pytest
+import shapely
+
+import beamcharge as bc
+from beamcharge.learning import Scene
+from beamcharge.planners.search import annealing, fleet, timed
+from beamcharge.site.sampling import sampled_peak_w_m2
+from tests.support import robot_site, scattered, small_site
+
+
+def counted(monkeypatch, module, name, size=lambda *_: 1):
+    calls = []
+    original = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: (calls.append(size(*given)), original(*given))[1])
+    return calls
+
+
+def test_a_round_that_fills_every_store_is_searched_no_further(monkeypatch):
+    moves = counted(monkeypatch, annealing, "anneal", lambda _, count, *__: count)
+    trials = counted(monkeypatch, timed, "anneal")
+    plan = bc.plan_round(scattered(20, 6, capacity_j=[0.01] * 20, drain_w=[0] * 20), small_site(1800))
+    assert plan.utility == pytest.approx(plan.upper_bound, rel=1e-3)
+    assert (sum(moves) < 5000, trials) == (True, [])  # a rigid route's full search has over 100,000
+
+
+def test_a_locked_fleet_stops_passing_and_shrinking_once_that_gains_nothing(monkeypatch):
+    searches = counted(monkeypatch, fleet, "best_route")
+    sensors = bc.read_sensors({"x": [9, -9, 0, 0], "y": [0, 0, 9, -9]})
+    plan = bc.plan_round(sensors, small_site(90, charger={"count": 4, "coherent": True}, round={"effort": 0.1}))
+    assert all(charger.stops for charger in plan.chargers)
+    assert len(searches) <= 3 * (4 + 3)  # five passes of four, three and two chargers, and one alone, make 46
+
+
+@pytest.mark.parametrize("turn_rad", [0, 0.15])
+def test_the_field_that_is_looked_up_for_many_poses_is_never_under_the_traced_one(turn_rad):
+    radio = Scene(scattered(3, 5), robot_site()).propagation.transmitter
+    zone = shapely.box(0, 0, 3, 2)
+    poses = np.random.default_rng(0).uniform([4, -2, -3], [7, 4, 3], (400, 3))
+    looked_up = sampled_peak_w_m2(zone, radio, poses, turn_rad, 9)[:, :12]
+    traced = np.hstack([sampled_peak_w_m2(zone, radio, pose[None], turn_rad, 9) for pose in poses[:12]])
+    assert (looked_up > 0.995 * traced).all()
+    assert 1.005 < np.median(looked_up / traced) < 1.06
