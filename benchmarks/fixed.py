@@ -76,12 +76,13 @@ def least_on_share(power_w, drain_w, harvest_of):
     return linprog(sets.sum(axis=1), np.vstack([-met.T, np.ones(len(sets))]), np.append(-np.ones(len(drain_w)), 1)).fun
 
 
-def on_duty(seed, num_rounds=24, count=14, num_counted=5):
+def on_duty(seed, num_rounds=24, count=14, num_counted=5, mounts=None):
     """Return, for the last rounds, the time on over the least; and the downtime of those whom always-on would keep."""
     sensors, site = hall_of(seed, count, 18, 12, battery_pct=np.full(count, 40))
     site = site.replace(channel={"rician_k_db": 10})
-    mounts = bc.place_transmitters(sensors, site, margin_db=3)["mounts"]
-    site = site.replace(charger={"mounts": [list(mount.values())[:3] for mount in mounts]})
+    if mounts is None:
+        mounts = [list(mount.values())[:3] for mount in bc.place_transmitters(sensors, site, margin_db=3)["mounts"]]
+    site = site.replace(charger={"mounts": mounts})
     with tempfile.TemporaryDirectory() as folder, bc.Campaign(Path(folder) / "c.db", site) as campaign:
         link = simulated_site(campaign, sensors, seed, Faults())
         run = Run(campaign, sensors, link, link.fleet(), seed=seed)

@@ -21,7 +21,8 @@ def starter(tmp_path):
 
 
 def test_under_unknown_shadowing_all_stay_up_on_little_more_than_the_least_time():
-    result = on_duty(4, num_rounds=22, count=6, num_counted=3)
+    mounts = [[4.25, 8.75, 0], [7.25, 3.25, 0], [16.25, 9.25, 0]]
+    result = on_duty(0, num_rounds=22, count=6, num_counted=3, mounts=mounts)
     assert result["least_share"] < 0.7
     assert result["downtime_s"] == 0
     assert result["ratio"] <= 1.3
