@@ -148,7 +148,7 @@ def warehouse():
                     repeats=1 + (count == 500),
                 )
             plan = json.loads((folder / "plan.json").read_text())
-        judged = f"{refereed_utility(plan):.3f}" if SHARED.exists() else "absent"
+        judged = f"{refereed_utility(plan):.3f}"
         (seconds, megabytes), growth = costs[5000], np.divide(costs[5000], costs[500])
         yield (
             f"5,000 sensors, {name}",

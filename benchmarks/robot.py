@@ -44,7 +44,7 @@ def robot():
     for name, sensors in layouts.items():
         seconds, plan = fastest(lambda sensors=sensors: bc.plan_round(sensors, robot_site(3600)), 1)
         plain = plain_utility(sensors, robot_site(3600))
-        judged = f", referee {refereed_utility(plan.to_dict(), 200):.2f}" if INTEL.exists() else ""
+        judged = f", referee {refereed_utility(plan.to_dict(), 200):.2f}"
         yield (
             f"A real robot, {name}",
             f"{plan.utility:.2f}{judged}, {plan.utility / plain:.3f}x the plain method, in {seconds:.1f} s",
@@ -64,7 +64,7 @@ def focusing():
     kinds["with 3-bit phases alone"] = {"charger": {"beams": "focused", "phase_only": True, "phase_bits": 3}}
     for name, sensors in layouts.items():
         plans = {kind: bc.plan_round(sensors, robot_site(3600, **tables)) for kind, tables in kinds.items()}
-        judged = f"; referee {refereed_utility(plans['focused'].to_dict(), 200):.1f}" if INTEL.exists() else ""
+        judged = f"; referee {refereed_utility(plans['focused'].to_dict(), 200):.1f}"
         yield f"Focusing, {name}", ", ".join(f"{kind} {plan.utility:.1f}" for kind, plan in plans.items()) + judged
     for error in (0.05, 0.25):
         ratios = []

@@ -15,7 +15,7 @@ from beamcharge.campaign.campaign import database_of
 from beamcharge.campaign.record import Record
 from benchmarks.releases import FIRST, SECOND, TODAY, measured
 from benchmarks.workloads import PERIOD_S
-from tests.support import SHARED
+from tests.support import CASES, SHARED
 
 YOUNG, OLD = 40, 4000
 SEEDS = list(range(100, 130))
@@ -29,9 +29,9 @@ def beside(release, workload, *arguments):
 def easy_rounds():
     if SHARED.exists():
         yield "The Intel lab", beside(SECOND, "from_files", str(SHARED / "data/layouts/intel-lab.txt"))
-        for name in ("slow-when-full", "slow-fleet", "slow-zone"):
-            files = [str(SHARED / "cases" / name / file) for file in ("sensors.csv", "site.toml")]
-            yield name, beside(SECOND, "from_files", *files)
+    for name in ("slow-when-full", "slow-fleet", "slow-zone"):
+        files = [str(CASES / name / file) for file in ("sensors.csv", "site.toml")]
+        yield name, beside(SECOND, "from_files", *files)
     for release in (FIRST, SECOND):
         yield "42 sensors and 101 stops, where most stores fill", beside(release, "mostly_full")
     for release in (TODAY, SECOND):

@@ -1,6 +1,5 @@
 """Small sites, and checks that share no code with the planner."""
 
-import importlib.util
 import math
 import subprocess
 import sys
@@ -14,8 +13,10 @@ import beamcharge as bc
 from beamcharge.planners import RouteSearch
 from beamcharge.planners.long_run import site_problem
 from beamcharge.rounds.timetable import Timetable
+from tests import referee
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/cases"
 SHARED = ROOT.parent / "shared"
 
 
@@ -25,20 +26,12 @@ def shared(name):
     return SHARED / name
 
 
-def referee():
-    spec = importlib.util.spec_from_file_location("referee", shared("tools/referee.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
 def refereed_utility(plan, num_plays=1):
     """With more than one play, the robot lands off its mark."""
-    judge = referee()
-    assert judge.violations(plan) == []
-    channel = judge.off_the_mark(np.random.default_rng(0)) if num_plays > 1 else judge.free_space
-    plays = (list(judge.transmissions(plan, channel)) for _ in range(num_plays))
-    return np.mean([judge.utility(plan, judge.final_energy(plan, sent)) for sent in plays])
+    assert referee.violations(plan) == []
+    channel = referee.off_the_mark(np.random.default_rng(0)) if num_plays > 1 else referee.free_space
+    plays = (list(referee.transmissions(plan, channel)) for _ in range(num_plays))
+    return np.mean([referee.utility(plan, referee.final_energy(plan, sent)) for sent in plays])
 
 
 def scattered(count, side_m, seed=0, **columns):

@@ -5,7 +5,8 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.report.summary import findings
-from tests.support import referee, robot_site, scattered, stepped_batteries
+from tests import referee
+from tests.support import robot_site, scattered, stepped_batteries
 
 SLOPPY = {"position_error_m": 0.12, "heading_error_rad": 0.15}
 
@@ -16,10 +17,9 @@ def planned(deadline_s):
 
 
 def refereed_chances(plan, num_plays=400):
-    judge = referee()
     plan = plan.to_dict()
-    channel = judge.off_the_mark(np.random.default_rng(1))
-    ends_j = [judge.final_energy(plan, list(judge.transmissions(plan, channel))) for _ in range(num_plays)]
+    channel = referee.off_the_mark(np.random.default_rng(1))
+    ends_j = [referee.final_energy(plan, list(referee.transmissions(plan, channel))) for _ in range(num_plays)]
     needs_j = [sensor["drain_w"] * (plan["period_s"] - plan["deadline_s"]) for sensor in plan["sensors"]]
     return (np.array(ends_j) < needs_j).mean(axis=0)
 

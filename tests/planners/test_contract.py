@@ -21,7 +21,7 @@ from beamcharge.simulation import Conditions, Scenario, simulate
 from beamcharge.simulation.plugins import PLANNERS as KIND
 from beamcharge.simulation.plugins import Plugin
 from beamcharge.site.sensors import batteries_of
-from tests.support import robot_site, scattered, shared, small_site
+from tests.support import CASES, robot_site, scattered, small_site
 
 PLANNERS = ["beamcharge", "nearest-job-next", "lowest-battery-first", "renewable-cycle"]
 SITES = {
@@ -102,7 +102,7 @@ def test_more_to_work_with_never_gives_a_worse_plan(seed, more_of):
 
 @pytest.mark.parametrize("case", ["finer-grid", "shared-dock", "rescue-crash"])
 def test_the_cases_that_once_got_worse_or_crashed(case):
-    folder = shared(f"cases/{case}")
+    folder = CASES / case
     sensors = bc.read_sensors(next(folder.glob("sensors.*")))
     plans = [bc.plan_round(sensors, bc.read_site(path)) for path in sorted(folder.glob("*.toml"))]
     assert plans[0].utility > 0

@@ -7,7 +7,8 @@ import pytest
 
 import beamcharge as bc
 from benchmarks.fixed import AT_ONE_METRE_W, THRESHOLD_W, hall_of, least_on_share
-from tests.support import referee, small_site
+from tests import referee
+from tests.support import small_site
 
 ONE_BEAM = {"num_antennas": 1, "num_code_words": 1}
 
@@ -68,7 +69,7 @@ def test_at_their_usual_stock_they_are_on_no_longer_than_brute_force_needs(seed)
     least = least_on_share(power_w, sensors.drain_w, lambda sum_w: 0.5 * sum_w * (sum_w >= THRESHOLD_W))
     assert sum(charger.charging_s for charger in plan.chargers) == pytest.approx(3600 * least, rel=0.03)
     assert min(sensor.end_j - sensor.start_j for sensor in plan.sensors) > -2e-3
-    assert referee().violations(plan.to_dict()) == []
+    assert referee.violations(plan.to_dict()) == []
 
 
 def test_two_that_would_pass_an_exposure_limit_together_take_turns():

@@ -12,7 +12,8 @@ import beamcharge as bc
 from beamcharge.learning import Scene
 from beamcharge.report.summary import findings
 from benchmarks.robot import plain_utility
-from tests.support import driven_points, referee, refereed_utility, robot_site, scattered, shared, small_site, wave_at
+from tests import referee
+from tests.support import driven_points, refereed_utility, robot_site, scattered, shared, small_site, wave_at
 
 
 def test_the_intel_lab_beats_the_plain_method_by_two_percent_before_the_referee():
@@ -50,13 +51,12 @@ def test_no_rule_is_broken_on_random_floors_and_fleets(seed, count, drive, own_d
 
 
 def test_empty_chance_agrees_with_many_plays_and_a_risk_is_not_called_safe():
-    judge = referee()
     site = robot_site(200, robot={"position_error_m": 0.15, "heading_error_rad": 0.15})
     columns = {"x": [3], "y": [0], "battery_j": [0.12], "capacity_j": [5]}
     best_w = bc.plan_round(bc.read_sensors(columns), site).sensors[0].harvest_j / 200
     plan = bc.plan_round(bc.read_sensors(columns | {"drain_w": [0.9 * best_w + 6e-4]}), site)
-    content, channel = plan.to_dict(), judge.off_the_mark(np.random.default_rng(1))
-    ends_j = [judge.final_energy(content, list(judge.transmissions(content, channel)))[0] for _ in range(600)]
+    content, channel = plan.to_dict(), referee.off_the_mark(np.random.default_rng(1))
+    ends_j = [referee.final_energy(content, list(referee.transmissions(content, channel)))[0] for _ in range(600)]
     assert 0.05 < plan.sensors[0].empty_chance == pytest.approx(np.mean(np.array(ends_j) <= 0), abs=0.06)
     assert any(line.alarm for line in findings(plan))
 

@@ -12,7 +12,8 @@ from beamcharge.learning import Scene
 from beamcharge.simulation.alternatives import what_focusing_buys
 from beamcharge.site import codebook
 from beamcharge.site.hardware import transmitter_of
-from tests.support import referee, refereed_utility, robot_site, scattered, shared, small_site
+from tests import referee
+from tests.support import refereed_utility, robot_site, scattered, shared, small_site
 
 WAVELENGTH_M = 299.792458 / 915
 ELEMENTS_M = 0.1 * (np.arange(8) - 3.5)
@@ -125,7 +126,7 @@ def test_rounding_errors_do_not_change_the_design(monkeypatch):
 def test_the_intel_lab_earns_more_than_with_one_word_focused_by_hand(tmp_path):
     site = focused(3600, round={"effort": 0.2})
     plan = bc.plan_round(bc.read_sensors(shared("data/layouts/intel-lab.txt")), site).to_dict()
-    eirp_w, power_w = referee().strongest_w(plan["chargers"][0])
+    eirp_w, power_w = referee.strongest_w(plan["chargers"][0])
     assert plan["format"] == 3
     assert (eirp_w <= EIRP_W, power_w <= 1 + 1e-9) == (True, True)
     assert refereed_utility(plan, 20) == pytest.approx(plan["utility"], rel=0.02)
