@@ -14,11 +14,13 @@ from beamcharge.files.tables.table import Table, read_grid, read_table, table_of
 from beamcharge.files.text import decode, naming, read_bytes
 from beamcharge.site.sensors import or_default
 
-_FURTHEST_FREQUENCY = 0.1  # how far a harvester's nearest curve may be from the charger's frequency
+_FURTHEST_FREQUENCY = 0.1  # how far a harvester's curve, or a pattern, may be from the charger's frequency
 _MOST_REPEAT_GAP_PCT = 10.0  # measurements of one harvester at one level differ by less
 _DIPOLE_DBI = 2.15
 _MSI_CUT = re.compile(r"(?im)^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d{1,5})[ \t]*$")
 _MSI_GAIN = re.compile(r"(?im)^[ \t]*GAIN[ \t]+([-+]?\d+(?:[.,]\d+)?)[ \t]*(dB[di])?")
+_MSI_FREQUENCY = re.compile(r"(?im)^[ \t]*FREQUENCY[ \t]+(.{1,80})")
+_LEAST_MSI_MHZ = 30  # a smaller number with no unit is in GHz
 _LEAST_ANGLES = 4
 
 
@@ -108,12 +110,13 @@ def read_codebook(path: Path, notes: list[str]) -> Any:
     return np.stack([codebook.real, codebook.imag], axis=-1).tolist()
 
 
-def read_pattern(path: Path, notes: list[str]) -> dict[str, Any]:
+def read_pattern(path: Path, frequency_mhz: float, notes: list[str]) -> dict[str, Any]:
     """Return an element's gain and cuts, from an MSI file or a table of angle and gain."""
     with naming(path):
         data = read_bytes(path)
         text = "" if data.startswith(b"PK") else decode(data)[0]
         if _MSI_CUT.search(text):
+            notes += [f"warning: {path}: {note}" for note in _of_another_band(text, frequency_mhz)]
             return _from_msi(text)
     table = read_table(path, PATTERN)
     angle_deg = table.filled("angle_deg")
@@ -132,6 +135,20 @@ def read_pattern(path: Path, notes: list[str]) -> dict[str, Any]:
     upright = [(angle, loss) for angle, loss in cut if abs((angle + 180) % 360 - 180) <= 90]
     notes.append(f"{path}: the pattern is taken to be the same upwards as sideways")
     return {"gain_dbi": float(gain_dbi.max()), "horizontal": cut, "vertical": upright if len(upright) > 1 else cut}
+
+
+def _of_another_band(text: str, frequency_mhz: float) -> list[str]:
+    """Return a note if an MSI file names a frequency, or a band, that is far from the charger's."""
+    line = _MSI_FREQUENCY.search(text)
+    stated = [float(number.replace(",", ".")) for number in re.findall(r"\d+(?:[.,]\d+)?", line[1])] if line else []
+    if line is None or not any(stated):
+        return []
+    is_in_ghz = "ghz" in line[1].lower() or (max(stated) < _LEAST_MSI_MHZ and "mhz" not in line[1].lower())
+    stated_mhz = [1000 * number if is_in_ghz else number for number in stated]
+    nearest_mhz = min(max(frequency_mhz, min(stated_mhz)), max(stated_mhz))
+    if abs(nearest_mhz - frequency_mhz) <= _FURTHEST_FREQUENCY * frequency_mhz:
+        return []
+    return [f"the pattern is for {nearest_mhz:g} MHz, and says little of the charger's {frequency_mhz:g} MHz"]
 
 
 def _from_msi(text: str) -> dict[str, Any]:

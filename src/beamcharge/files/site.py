@@ -50,13 +50,13 @@ def site_from(tables: dict[str, Any], folder: Path) -> Site:
         from beamcharge.files.occupancy import read_keep_out_mask
 
         tables["area"]["keep_out"] = read_keep_out_mask(paths["keep_out"], notes)
-    if "harvester" in paths:
-        frequency_mhz = Site(charger=tables.get("charger", {})).charger.frequency_mhz
-        tables["sensors"]["harvester"] = read_curve(paths["harvester"], frequency_mhz, notes)
     if "codebook" in paths:
         tables["charger"]["codebook"] = read_codebook(paths["codebook"], notes)
+    frequency_mhz = Site(charger=tables.get("charger", {})).charger.frequency_mhz
+    if "harvester" in paths:
+        tables["sensors"]["harvester"] = read_curve(paths["harvester"], frequency_mhz, notes)
     if "pattern" in paths:
-        tables["antenna"]["pattern"] = read_pattern(paths["pattern"], notes)
+        tables["antenna"]["pattern"] = read_pattern(paths["pattern"], frequency_mhz, notes)
     return Site(**{"notes": notes, **tables})
 
 

@@ -11,11 +11,12 @@ from beamcharge.radio.units import from_db
 
 CUT_DEG = np.arange(-180.0, 181.0)
 """The angles from boresight at which a cut is sampled: positive to the left, or upwards."""
+_AHEAD = len(CUT_DEG) // 2
 
 
 @dataclass(frozen=True)
 class ElementPattern:
-    """The gain in any direction is the peak gain, less the attenuation of each cut in decibels.
+    """The gain in any direction is the peak gain, less the attenuation of each cut in decibels, and at most the peak.
 
     Attributes:
         peak_gain: over an isotropic antenna, as a ratio.
@@ -35,14 +36,18 @@ class ElementPattern:
         ahead, above = forward * cos - up * sin, forward * sin + up * cos
         horizontal = np.interp(np.degrees(np.arctan2(left, ahead)), CUT_DEG, self.amplitude[0])
         vertical = np.interp(np.degrees(np.arctan2(above, np.hypot(ahead, left))), CUT_DEG, self.amplitude[1])
-        return self.peak_gain * (horizontal * vertical) ** 2
+        return self.peak_gain * np.minimum(horizontal * vertical, 1) ** 2
 
     @classmethod
     def of_cuts(
         cls, gain_dbi: float, horizontal_db: Floats, vertical_db: Floats, facing_rad: float
     ) -> "ElementPattern":
-        """Build a pattern from its attenuations at CUT_DEG."""
-        amplitude = np.sqrt(from_db(-np.stack([horizontal_db, vertical_db])))
+        """Build a pattern from its attenuations at CUT_DEG.
+
+        Both cuts pass through the direction straight ahead, so a loss that both show there is counted only once.
+        """
+        shared_db = min(horizontal_db[_AHEAD], vertical_db[_AHEAD])
+        amplitude = np.sqrt(from_db(-np.stack([horizontal_db, vertical_db - shared_db])))
         return cls(from_db(gain_dbi), amplitude, facing_rad)
 
 

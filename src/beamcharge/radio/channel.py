@@ -194,8 +194,8 @@ def _element_channel(radio: _Radio, offset_m: float, count: int, work: Floats, r
         azimuth_rad = math.atan2(left_m, forward_m)
         elevation_rad = math.atan2(up_m, math.sqrt(forward_m * forward_m + left_m * left_m))
         amplitude = cut_amplitude(radio.cuts[0], azimuth_rad) * cut_amplitude(radio.cuts[1], elevation_rad)
-        real[k] *= amplitude
-        imaginary[k] *= amplitude
+        real[k] *= min(amplitude, 1.0)
+        imaginary[k] *= min(amplitude, 1.0)
 
 
 @kernel

@@ -1,0 +1,45 @@
+"""The small inputs in `cases/`. Each stands for a kind of fault, and must give its right value."""
+
+import math
+
+import numpy as np
+import pytest
+
+import beamcharge as bc
+from beamcharge.learning import Scene
+from tests.support import CASES
+
+
+def case(name):
+    return bc.read_sensors(CASES / name / "sensors.csv"), bc.read_site(CASES / name / "site.toml")
+
+
+def test_a_loss_that_both_cuts_of_a_pattern_show_counts_once():
+    sensors, site = case("msi-cuts")
+    isotropic = site.replace(antenna=None)
+    ahead_w, isotropic_w = (
+        Scene(sensors, each).predict_w(np.array([[1.0, 0, 0]]), np.array([0])).item() for each in (site, isotropic)
+    )
+    # Both radiate the same EIRP at their peaks.
+    assert 10 * math.log10(isotropic_w / ahead_w) == pytest.approx(3, abs=0.01)
+
+
+def test_cuts_that_peak_off_the_boresight_never_pass_the_peak_gain():
+    site = case("msi-cuts")[1]
+    cut = [(0, 3), (30, 0), (90, 20), (180, 20), (-90, 20)]
+    pattern = {"gain_dbi": 8, "horizontal": cut, "vertical": cut}
+    peak = bc.read_sensors({"x": [1 + 3 / 2], "y": [3**0.5 / 2], "z": [0.5 + 1]})  # 30 degrees left and up
+    peak_w, isotropic_w = (
+        Scene(peak, each).predict_w(np.array([[1.0, 0, 0]]), np.array([0])).item()
+        for each in (site.replace(antenna={"pattern": pattern}), site.replace(antenna=None))
+    )
+    assert peak_w == pytest.approx(isotropic_w, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("stated", "is_warned"), [("2450", True), ("2.45 GHz", True), ("2,45", True), ("860-960", False), ("0.92", False)]
+)
+def test_a_pattern_of_another_band_gets_a_warning(stated, is_warned, tmp_path):
+    (tmp_path / "p.msi").write_text((CASES / "msi-cuts/panel.msi").read_text().replace("2450", stated))
+    (tmp_path / "site.toml").write_text("[antenna]\npattern = 'p.msi'")
+    assert any("is for 2450 MHz" in note for note in bc.read_site(tmp_path / "site.toml").notes) == is_warned
