@@ -43,3 +43,16 @@ def test_a_pattern_of_another_band_gets_a_warning(stated, is_warned, tmp_path):
     (tmp_path / "p.msi").write_text((CASES / "msi-cuts/panel.msi").read_text().replace("2450", stated))
     (tmp_path / "site.toml").write_text("[antenna]\npattern = 'p.msi'")
     assert any("is for 2450 MHz" in note for note in bc.read_site(tmp_path / "site.toml").notes) == is_warned
+
+
+@pytest.mark.parametrize("name", ["graph", "nodes"])
+def test_the_nodes_of_a_nav2_graph_are_stops_in_map_metres(name, tmp_path):
+    (tmp_path / "site.toml").write_text(f"[area]\nstops = '{CASES}/nav2-graph/{name}.geojson'")
+    area = bc.read_site(tmp_path / "site.toml").area
+    assert (area.stops, area.origin) == (((10, 10), (14, 10), (14, 13)), None)
+
+
+def test_true_web_mercator_is_still_projected(tmp_path):
+    text = (CASES / "nav2-graph/nodes.geojson").read_text().replace("[1", "[100001").replace(", 1", ", 600001")
+    (tmp_path / "s.geojson").write_text(text)
+    assert bc.read_sensors(tmp_path / "s.geojson").origin == pytest.approx((8.9832, 47.3538), abs=1e-3)

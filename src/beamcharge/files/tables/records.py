@@ -10,6 +10,8 @@ from beamcharge.errors import MAX_NESTING, MAX_TABLE_CELLS, InputError, check_li
 from beamcharge.files.tables.cells import Exact, Grid, looks_numeric
 from beamcharge.files.tables.columns import Schema
 
+_WIDEST_MAP_M = 50_000
+
 
 def from_json(value: Any, schema: Schema) -> Grid:
     """Return the table in a JSON value whose numbers are `Exact`."""
@@ -120,10 +122,18 @@ def _text(value: Any) -> str:
 def _from_features(features: Any, crs: Any, schema: Schema) -> Grid:
     if not isinstance(features, list):
         raise InputError("a FeatureCollection needs a list of features")
-    is_local = "LOCAL_CS" in str(crs)  # as plan.geojson marks a site's own metres
-    records = []
     notes = set()
+    is_nav2 = _is_nav2_graph(features, crs)
+    if is_nav2:
+        notes.add("read its coordinates as map metres: Nav2's route graphs call those EPSG:3857")
+    is_local = is_nav2 or "LOCAL_CS" in str(crs)  # as plan.geojson marks a site's own metres
+    records = []
+    numbers = []
     for number, feature in enumerate(features, 1):
+        if _is_edge(feature):
+            notes.add("ignored the graph's edges; the robot finds its own ways")
+            continue
+        numbers.append(number)
         point = _point_of(feature)
         if point is None:
             raise InputError(f"feature {number}: expected a Point geometry with two finite coordinates")
@@ -140,8 +150,23 @@ def _from_features(features: Any, crs: Any, schema: Schema) -> Grid:
         _unproject(records, crs)
     grid = from_object(records, schema)
     grid.place = "feature"
+    grid.numbers = numbers
     grid.notes = sorted(notes)
     return grid
+
+
+def _is_nav2_graph(features: list[Any], crs: Any) -> bool:
+    """In true EPSG:3857, points so near to zero would lie in the sea off West Africa."""
+    points = filter(None, map(_point_of, features))
+    try:
+        return "3857" in str(crs) and all(abs(float(each)) < _WIDEST_MAP_M for point in points for each in point[:2])
+    except ValueError:
+        return False
+
+
+def _is_edge(feature: Any) -> bool:
+    properties = feature.get("properties") if isinstance(feature, dict) else None
+    return isinstance(properties, dict) and {"startid", "endid"} <= properties.keys()
 
 
 def _point_of(feature: Any) -> list[str] | None:
