@@ -56,3 +56,18 @@ def test_true_web_mercator_is_still_projected(tmp_path):
     text = (CASES / "nav2-graph/nodes.geojson").read_text().replace("[1", "[100001").replace(", 1", ", 600001")
     (tmp_path / "s.geojson").write_text(text)
     assert bc.read_sensors(tmp_path / "s.geojson").origin == pytest.approx((8.9832, 47.3538), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text", [(CASES / "thousands-by-tab/sensors.tsv").read_text(), "x y\n3.500 1\n900 2", "x_mm\ty_mm\n3.500\t4.200"]
+)
+def test_a_dot_that_may_stand_between_thousands_is_asked_about(text, tmp_path):
+    (tmp_path / "s.txt").write_text(text)
+    with pytest.raises(bc.InputError, match=r"'3\.500' could mean 3500 or 3\.500"):
+        bc.read_sensors(tmp_path / "s.txt")
+
+
+@pytest.mark.parametrize("text", ["x\ty\n3.500\t1.250\n12\t2.000", "x,y\n3.500,1\n900,2", "x y\n3.500 1.5\n900 2"])
+def test_three_decimals_that_are_plainly_so_are_not(text, tmp_path):
+    (tmp_path / "s.txt").write_text(text)
+    assert bc.read_sensors(tmp_path / "s.txt").xy_m[0, 0] == 3.5

@@ -38,6 +38,7 @@ class Grid:
 
     Attributes:
         numbers: where each row stands in the file, and `place` what a row is called there.
+        separator: what stands between the cells of a text file.
         broken: the rows that could not be split into cells, by their numbers, each with its cause.
     """
 
@@ -45,7 +46,7 @@ class Grid:
     rows: list[list[str]]
     numbers: list[int]
     place: str = "row"
-    semicolons: bool = False
+    separator: str = ""
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     broken: dict[int, str] = field(default_factory=dict)

@@ -161,7 +161,7 @@ def _with_assumed_header(grid: Grid, num_titles: int) -> Grid:
 
 
 def _body(header: list[str], lines: list[str], start: int, separator: str, schema: Schema) -> Grid:
-    grid = Grid(header, [], [], semicolons=separator == ";")
+    grid = Grid(header, [], [], separator=separator)
     width = len(header)
     first = schema.match(header[0])
     may_start_with_hash = not (first and first.is_numeric)

@@ -40,6 +40,7 @@ _OTHER_TEXTS = {
     r'"upper_bound": ?[-\d]': "a plan",
 }
 _CHARACTERS_GLANCED_AT = 4000
+_HUNDREDS = re.compile(r"-?[1-9]\d\d")
 
 
 class Flaw(NamedTuple):
@@ -178,8 +179,8 @@ def read_numbers(table: Table, index: int, match: Match, marks: set[str], rows: 
     """Convert one column, or some `rows` of it. A unit typed in a cell decides what a bare header means."""
     header = table.grid.header[index]
     cells = table.grid.cells(index)
-    if table.grid.semicolons and not marks:
-        marks = {","}  # semicolons are what a spreadsheet writes where the comma is the decimal mark
+    if not marks and _may_have_dots_between_thousands(table, cells, match):
+        marks = {","}
     # A long log repeats few values, so each is converted once.
     code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
     codes = np.array([code_of[cell] for cell in cells])
@@ -207,6 +208,16 @@ def read_numbers(table: Table, index: int, match: Match, marks: set[str], rows: 
         table.numbers[key] = np.where(is_given, by_code[codes], table.column(key))
         if is_given.any() or key not in table.headers:
             table.headers[key] = header
+
+
+def _may_have_dots_between_thousands(table: Table, cells: list[str], match: Match) -> bool:
+    """Return whether 3.500 may mean 3500 in a column, in a file that shows no decimal mark."""
+    separator = table.grid.separator
+    if separator == ";":
+        return True  # that is what a spreadsheet writes where the comma is the decimal mark
+    if separator in ("", ",") or table.is_forgiving:  # in a log, 255 beside 3.312 is a sentinel
+        return False
+    return match.unit in ("mm", "cm") or any(_HUNDREDS.fullmatch(cell) for cell in cells)
 
 
 def _refuse_broken_rows(grid: Grid) -> None:
