@@ -1,5 +1,6 @@
 """The small inputs in `cases/`. Each stands for a kind of fault, and must give its right value."""
 
+import itertools
 import math
 
 import numpy as np
@@ -71,3 +72,14 @@ def test_a_dot_that_may_stand_between_thousands_is_asked_about(text, tmp_path):
 def test_three_decimals_that_are_plainly_so_are_not(text, tmp_path):
     (tmp_path / "s.txt").write_text(text)
     assert bc.read_sensors(tmp_path / "s.txt").xy_m[0, 0] == 3.5
+
+
+def test_stops_keep_their_distance_from_the_dock_of_a_robot_that_stays_at_home():
+    sensors, site = case("near-a-dock")
+    beside_a_dock = bc.read_sensors({"x": [5], "y": [1]})
+    two = bc.Site(charger={"count": 2, "docks": [[0, 0], [5, 0]], "separation_m": 2}, area={"stops": [[4, 1], [2, 1]]})
+    plans = [bc.plan_round(sensors, site.replace(round={"effort": 0.05})), bc.plan_round(beside_a_dock, two)]
+    for plan in plans:
+        assert plan.utility > 0
+        for charger, other in itertools.permutations(plan.chargers, 2):
+            assert all(math.dist((stop.x_m, stop.y_m), other.dock) >= 2 for stop in charger.stops)

@@ -59,12 +59,11 @@ def open_stops(problem: RoundProblem, charger: int, routes: Sequence[Route], num
     body_m = _ROOM_TO_PASS * passing_gap_m(scene.site) if scene.site.robot else 0.0
     others = [other for other in range(problem.num_chargers) if other != charger]
     own_docks = [other for other in others if not np.array_equal(scene.docks[other], scene.docks[charger])]
-    working_docks = [other for other in own_docks if other < num_working]
     stops = np.concatenate([Route.empty().stop, *(routes[other].stop for other in others)])
-    at_work = np.vstack([scene.stops[np.unique(stops)], scene.docks[working_docks]])
-    # Real robots take room in a dock even when they are idle, and need the way into a shared one.
+    taken = np.vstack([scene.stops[np.unique(stops)], scene.docks[own_docks]])
+    # Real robots also need the way into a shared dock.
     in_use = scene.docks[others if num_working > 1 else own_docks]
-    for points, least_m in ((at_work, max(scene.site.charger.separation_m, body_m)), (in_use, body_m)):
+    for points, least_m in ((taken, max(scene.site.charger.separation_m, body_m)), (in_use, body_m)):
         if len(points) and least_m:
             is_open &= nearest(points, scene.stops)[0] >= least_m
     return is_open
