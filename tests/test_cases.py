@@ -83,3 +83,11 @@ def test_stops_keep_their_distance_from_the_dock_of_a_robot_that_stays_at_home()
         assert plan.utility > 0
         for charger, other in itertools.permutations(plan.chargers, 2):
             assert all(math.dist((stop.x_m, stop.y_m), other.dock) >= 2 for stop in charger.stops)
+
+
+def test_a_sensor_of_no_weight_needs_no_robot():
+    sensors, site = case("weight-zero")
+    size = bc.size_site(sensors, site)
+    assert (size["least_chargers"], size["fleets"][0]["downtime_pct"]) == (1, 0)
+    assert [sensor["id"] for sensor in size["costliest"]] == ["a"]
+    assert size["longest_period_s"] > 1800

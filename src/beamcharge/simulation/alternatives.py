@@ -60,5 +60,5 @@ def what_focusing_buys(sensors: Sensors, site: Site) -> dict[str, Any] | None:
 def _beam_time_s(sensors: Sensors, site: Site) -> float:
     scene = Scene(sensors, site)
     problem = utility_problem(scene, batteries_of(sensors, site), physics_estimate(scene))
-    needed_j = problem.batteries.drain_w * site.round.deadline_s
+    needed_j = (problem.batteries.weight > 0) * problem.batteries.drain_w * site.round.deadline_s
     return least_upkeep(problem.power.harvest_w, scene.links, needed_j).time_s

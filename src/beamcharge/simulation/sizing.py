@@ -12,6 +12,7 @@ from beamcharge.arrays import Bools, Floats
 from beamcharge.bounds.long_run import Upkeep, least_upkeep
 from beamcharge.campaign.campaign import Campaign, in_the_frame_of, learner_of
 from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.errors import some_of
 from beamcharge.learning.stores.belief import recent_drain
 from beamcharge.parallel import interruptible
 from beamcharge.planners.clock import Progress, quiet
@@ -91,16 +92,18 @@ def size_site(
         notes.append("the site has no round.period_s, so rounds are taken to follow one another with no break")
     if math.isfinite(problem.scene.layout.cutoff_m):
         notes.append(f"the load leaves out links of over {problem.scene.layout.cutoff_m:.3g} m, so it is a little high")
+    if not sizer.is_wanted.all():
+        left_out = some_of(sensors.ids[sensor] for sensor in np.flatnonzero(~sizer.is_wanted))
+        notes.append(f"sensors of weight 0 are not kept up, and not counted here: {left_out}")
 
     progress("Computing the load")
-    upkeep = interruptible(
-        lambda: least_upkeep(problem.power.harvest_w, problem.scene.links, problem.batteries.drain_w * period_s)
-    )
+    needed_j = sizer.is_wanted * problem.batteries.drain_w * period_s
+    upkeep = interruptible(lambda: least_upkeep(problem.power.harvest_w, problem.scene.links, needed_j))
     load = upkeep.time_s / site.round.deadline_s
     lost = _lost_causes(problem, period_s)
     is_hopeless = np.isin(np.arange(len(sensors)), list(lost))
     rest_load = load - upkeep.cost_s[is_hopeless].sum() / site.round.deadline_s
-    trials = sizer.fleets(period_s, max(math.ceil(rest_load), 1), ~is_hopeless)
+    trials = sizer.fleets(period_s, max(math.ceil(rest_load), 1), sizer.is_wanted & ~is_hopeless)
     enough = min((count for count, trial in trials.items() if trial.keeps_up), default=None)
     shown = enough or max(trials)
     longest_s, its_fleet = sizer.longest_period(upkeep.time_s / period_s, [site.charger.count, shown])
@@ -139,6 +142,7 @@ class _Sizer:
         self._seed = seed
         self._progress = progress
         self._problems: dict[int, RoundProblem] = {}
+        self.is_wanted = batteries_of(sensors, site).weight > 0
 
     def problem(self, count: int) -> RoundProblem:
         """Return a round of so many chargers. They take the site's docks in turn."""
@@ -178,8 +182,11 @@ class _Sizer:
         """
         batteries = self.problem(1).batteries
         deadline_s = self._site.round.deadline_s
-        bridged_s = deadline_s + (batteries.capacity_j / np.maximum(batteries.drain_w, 1e-300)).min()
-        for count in dict.fromkeys(fleets) if not why_out_of_reach(self.problem(1)) else ():
+        if self.is_wanted[list(why_out_of_reach(self.problem(1)))].any():
+            return None, None
+        lasts_s = batteries.capacity_j / np.maximum(batteries.drain_w, 1e-300)
+        bridged_s = deadline_s + lasts_s[self.is_wanted].min(initial=math.inf)
+        for count in dict.fromkeys(fleets):
             too_long_s = min(count * deadline_s / max(beam_share, 1e-300), bridged_s, PARAMS.longest_period_s)
             works_s = _longest(partial(self._keeps_all_up, count), deadline_s, too_long_s)
             if works_s:
@@ -197,12 +204,13 @@ class _Sizer:
         }
 
     def _keeps_all_up(self, count: int, period_s: float) -> bool:
-        return self._trial(count, period_s, np.ones(len(self._sensors), bool), ends_early=True).keeps_up
+        return self._trial(count, period_s, self.is_wanted, ends_early=True).keeps_up
 
     def uncharged_downtime_share(self, period_s: float) -> float:
         """Return what a trial's downtime would be with no charger at all."""
         drained_j = self.problem(1).batteries.drain_w * period_s * PARAMS.num_rounds
-        return float(np.mean(np.maximum(drained_j - self._first_j(period_s), 0) / np.maximum(drained_j, 1e-300)))
+        down_share = np.maximum(drained_j - self._first_j(period_s), 0) / np.maximum(drained_j, 1e-300)
+        return _mean_of_wanted(down_share, self.problem(1))
 
     def _first_j(self, period_s: float) -> Floats:
         batteries = self.problem(1).batteries
@@ -252,11 +260,16 @@ def _play(
     has_time = np.mean(out_s[len(out_s) // 2 :]) < (1 - PARAMS.spare_share) * first.num_chargers * first.deadline_s
     return _Trial(
         keeps_up=bool(not downtime_s[is_counted].any() and (holds_stock or has_time)),
-        downtime_share=float(downtime_s.mean() / (len(history_j) * period_s)),
+        downtime_share=_mean_of_wanted(downtime_s, first) / (len(history_j) * period_s),
         energy_wh=float(energy_j / 3600),
         times_s=(np.arange(len(history_j))[:, None] * period_s + frames_s).ravel(),
         levels=np.vstack(history_j) / batteries.capacity_j,
     )
+
+
+def _mean_of_wanted(values: Floats, problem: RoundProblem) -> float:
+    is_wanted = problem.batteries.weight > 0
+    return float(values[is_wanted].sum() / max(is_wanted.sum(), 1))
 
 
 def _longest(works: Callable[[float], bool], least_s: float, too_long_s: float) -> float | None:
@@ -287,7 +300,7 @@ def _lost_causes(problem: RoundProblem, period_s: float) -> dict[int, str]:
         causes.setdefault(
             sensor, f"even full, its store lasts only {lasts}, which is less than the break between rounds"
         )
-    return causes
+    return {sensor: cause for sensor, cause in causes.items() if batteries.weight[sensor] > 0}
 
 
 def _costliest(problem: RoundProblem, upkeep: Upkeep, period_s: float) -> list[dict[str, Any]]:
