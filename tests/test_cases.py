@@ -29,7 +29,7 @@ def test_cuts_that_peak_off_the_boresight_never_pass_the_peak_gain():
     site = case("msi-cuts")[1]
     cut = [(0, 3), (30, 0), (90, 20), (180, 20), (-90, 20)]
     pattern = {"gain_dbi": 8, "horizontal": cut, "vertical": cut}
-    peak = bc.read_sensors({"x": [1 + 3 / 2], "y": [3**0.5 / 2], "z": [0.5 + 1]})  # 30 degrees left and up
+    peak = bc.read_sensors({"x": [2.5], "y": [0.866], "z": [1.5]})  # 30 degrees left and up
     peak_w, isotropic_w = (
         Scene(peak, each).predict_w(np.array([[1.0, 0, 0]]), np.array([0])).item()
         for each in (site.replace(antenna={"pattern": pattern}), site.replace(antenna=None))

@@ -7,7 +7,7 @@ import shapely
 from PIL import Image
 
 import beamcharge as bc
-from tests.support import assert_drivable, driven_points, scattered, shared
+from tests.support import CASES, ROOT, assert_drivable, driven_points, scattered, shared
 
 
 def site_from(folder, text, encoding="utf-8", **files):
@@ -111,3 +111,25 @@ def test_a_ros_map_is_driven_round_its_walls_and_its_unknown_cells(tmp_path, neg
     route = shapely.LineString(driven_points(plan["chargers"][0]))
     assert route.distance(placed(shapely.box(4.8, 0, 5.2, 4.8))) == pytest.approx(0.3, abs=0.01)
     assert placed(shapely.box(0, 0, 10, 6)).contains(route)
+
+
+def test_python_takes_a_path_wherever_the_site_file_does(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    floor = ROOT / "tests/data/map-v1/floor.yaml"
+    tables = {
+        "charger": {"codebook": "w.csv"},
+        "antenna": {"pattern": CASES / "msi-cuts/panel.msi"},
+        "area": {"stops": tmp_path / "s.csv", "map": floor, "keep_out": floor},
+        "sensors": {"harvester": "c.csv"},
+    }
+    from_file = site_from(
+        tmp_path,
+        "".join(f"[{name}]\n" + "".join(f"{k} = '{v}'\n" for k, v in keys.items()) for name, keys in tables.items()),
+        w_csv="code_word,element,re,im\n0,0,1,0\n0,1,0,1",
+        s_csv="x,y\n1,2",
+        c_csv="level_dbm,efficiency\n0,40\n5,50",
+    )
+    assert from_file.charger.num_antennas == 2
+    assert bc.Site(**tables) == bc.Site().replace(**tables) == from_file
+    with pytest.raises(bc.InputError, match=r"book\.csv"):
+        bc.Site(charger={"codebook": "book.csv"})

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import tomlkit
 
-from beamcharge.files.site import FILE_KEYS
 from beamcharge.files.text import decode, naming, read_bytes
 from beamcharge.site.mounting import on_mounts, robots_keys
-from beamcharge.site.settings import Site
+from beamcharge.site.settings import FILE_KEYS, Site
 
 
 def mounted_site_file(site: Site, source: Path | None, mounts: Sequence[Sequence[float]], folder: Path) -> str:

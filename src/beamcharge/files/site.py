@@ -1,5 +1,6 @@
 """Reading the site file, and the files that it points to."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,7 @@ from beamcharge.files.tables.kinds import STOPS
 from beamcharge.files.tables.table import read_table
 from beamcharge.files.text import naming, read_toml
 from beamcharge.site import geography
-from beamcharge.site.settings import Site
-
-# The keys that may name a file, and the table that each stands in.
-FILE_KEYS = {
-    "stops": "area",
-    "map": "area",
-    "keep_out": "area",
-    "harvester": "sensors",
-    "codebook": "charger",
-    "pattern": "antenna",
-}
+from beamcharge.site.settings import Site, files_named_in
 
 
 def read_site(path: PathLike) -> Site:
@@ -32,12 +23,15 @@ def read_site(path: PathLike) -> Site:
 
 def site_from(tables: dict[str, Any], folder: Path) -> Site:
     """Build a site from a site file's tables."""
+    return Site(**{"notes": [], **with_files_read(tables, folder)})
+
+
+def with_files_read(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return a site's tables with the content of each file in place of its path, and with the readers' notes."""
     tables = {name: dict(keys) if isinstance(keys, dict) else keys for name, keys in tables.items()}
-    paths = {
-        key: folder / tables[name].pop(key).replace("\\", "/")
-        for key, name in FILE_KEYS.items()
-        if isinstance(tables.get(name), dict) and isinstance(tables[name].get(key), str)
-    }
+    paths = {key: folder / os.fspath(tables[name].pop(key)).replace("\\", "/") for name, key in files_named_in(tables)}
+    if not paths:
+        return tables
     notes: list[str] = []
     if "stops" in paths:
         tables["area"] |= _read_stops(paths["stops"], Site(area=tables["area"]).area.origin, notes)
@@ -57,7 +51,7 @@ def site_from(tables: dict[str, Any], folder: Path) -> Site:
         tables["sensors"]["harvester"] = read_curve(paths["harvester"], frequency_mhz, notes)
     if "pattern" in paths:
         tables["antenna"]["pattern"] = read_pattern(paths["pattern"], frequency_mhz, notes)
-    return Site(**{"notes": notes, **tables})
+    return tables | {"notes": [*Site(notes=tables.get("notes", ())).notes, *notes]}
 
 
 def _read_stops(path: Path, origin: geography.Origin | None, notes: list[str]) -> dict[str, Any]:

@@ -4,6 +4,8 @@ A key that the first release lacked defaults to None, so that a plan of a site w
 """
 
 import math
+import os
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
@@ -21,6 +23,26 @@ Cut = Annotated[tuple[tuple[Number, Annotated[Number, Field(ge=0)]], ...], Field
 _MOST_ROBOTS = 32
 _MOST_MOUNTS = 2000
 _BODY_MARGIN_M = 0.05  # what a robot sweeps beyond its array, unless its radius is given
+
+
+# The keys that may name a file, and the table that each stands in.
+FILE_KEYS = {
+    "stops": "area",
+    "map": "area",
+    "keep_out": "area",
+    "harvester": "sensors",
+    "codebook": "charger",
+    "pattern": "antenna",
+}
+
+
+def files_named_in(tables: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return the table and the key of each value that is a path."""
+    return [
+        (name, key)
+        for key, name in FILE_KEYS.items()
+        if isinstance(tables.get(name), dict) and isinstance(tables[name].get(key), str | os.PathLike)
+    ]
 
 
 def _is_nested(value: Any) -> bool:
@@ -301,6 +323,11 @@ class Site(Settings):
     notes: tuple[str, ...] = ()
 
     def __init__(self, **tables: Any) -> None:
+        if files_named_in(tables):
+            # This is the one import against the package's order: the readers need these settings too.
+            from beamcharge.files.site import with_files_read
+
+            tables = with_files_read(tables, Path())
         try:
             super().__init__(**tables)
         except ValidationError as error:
