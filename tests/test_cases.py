@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -91,3 +92,96 @@ def test_a_sensor_of_no_weight_needs_no_robot():
     assert (size["least_chargers"], size["fleets"][0]["downtime_pct"]) == (1, 0)
     assert [sensor["id"] for sensor in size["costliest"]] == ["a"]
     assert size["longest_period_s"] > 1800
+
+
+@pytest.fixture
+def learned(tmp_path):
+    """Return a function that plans a case at 09:00, observes one log, and plans again at 11:00."""
+
+    def learned_from(name, log, **options):
+        sensors, site = case(name)
+        with bc.Campaign(tmp_path / f"{log}{len(list(tmp_path.iterdir()))}.db", site) as campaign:
+            campaign.plan(sensors, at="2026-03-01T09:00Z")
+            observed = campaign.observe(CASES / name / log, **options)
+            beliefs = campaign.status()["sensors"]
+            plan = campaign.plan(sensors, at="2026-03-01T11:00Z")
+        return SimpleNamespace(
+            num_new=observed.num_new,
+            kinds={finding.kind for finding in observed.findings},
+            drain_uw=1e6 * np.array([sensor["drain_w"] for sensor in beliefs], float),
+            gain_db=np.array([sensor["gain_db"] for sensor in beliefs], float),
+            level_pct=np.array([100 * sensor.start_j / sensor.capacity_j for sensor in plan.sensors]),
+        )
+
+    return learned_from
+
+
+@pytest.mark.parametrize("step", ["10mv", "100mv", "5pct", "10pct"])
+def test_a_coarse_gauge_shows_the_drain(learned, step):
+    assert learned("coarse-gauge", f"step-{step}.csv").drain_uw == pytest.approx([40], rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "log", "clean"),
+    [
+        ("wild-last-level", "spike.csv", "clean.csv"),
+        ("wild-last-level", "cut.csv", "clean.csv"),
+        ("year-2036", "log.csv", "clean.csv"),
+        ("cached-values", "repeated.csv", "fresh.csv"),
+        ("percent-beats-volts", "both.csv", "volts.csv"),
+    ],
+)
+def test_a_quirk_teaches_what_the_clean_log_does(learned, name, log, clean):
+    quirky, plain = learned(name, log), learned(name, clean)
+    assert quirky.level_pct == pytest.approx(plain.level_pct, abs=8)
+    assert quirky.drain_uw == pytest.approx(plain.drain_uw, rel=0.2)
+    assert quirky.gain_db == pytest.approx(plain.gain_db, abs=3)
+
+
+def test_a_true_clock_is_not_shifted(learned):
+    assert "clock_off" not in learned("true-clock-shifted", "log.csv").kinds
+
+
+@pytest.mark.parametrize("log", ["nan.csv", "pct-255.csv", "short-row.txt", "unavailable.csv"])
+def test_one_bad_row_leaves_the_other_nine(learned, log):
+    found = learned("one-bad-row", log)
+    assert (found.num_new, "bad_rows" in found.kinds) == (9, True)
+
+
+READABLE = {
+    "device-fields": (9, "chirpstack-*", "ha-*", "influx.csv", "senml.json", "zigbee2mqtt.jsonl"),
+    "wrong-quantity": (36, "analog.jsonl", "ha.csv"),
+    "odd-times": (2, "compact.csv", "month-names.csv"),
+}
+
+
+@pytest.mark.parametrize("name", READABLE)
+def test_logs_are_read_as_devices_write_them(name, tmp_path):
+    """All logs of a case hold the same levels."""
+    sensors, site = case(name)
+    num_rows, *patterns = READABLE[name]
+    levels_j = []
+    with bc.Campaign(tmp_path / "c.db", site) as campaign:
+        campaign.plan(sensors, at="2026-03-01T09:00Z")
+        for log in sorted(path for pattern in patterns for path in (CASES / name).glob(pattern)):
+            assert campaign.observe(log, replace=True).num_used == num_rows, log.name
+            levels_j.append(campaign.status()["sensors"][0]["level_j"])
+    assert min(levels_j) > 0.4
+    assert levels_j == pytest.approx([levels_j[0]] * len(levels_j), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "log", "remedy"),
+    [
+        ("odd-times", "volts-under-mv.csv", "name the column voltage_v"),
+        ("device-fields", "thingspeak.csv", "telemetry"),
+    ],
+)
+def test_a_log_that_cannot_be_read_gets_a_remedy(learned, name, log, remedy):
+    with pytest.raises(bc.InputError, match=remedy):
+        learned(name, log)
+
+
+@pytest.mark.parametrize("log", ["poses.csv", "rostopic.csv", "rostopic-edited.csv", "tum.txt"])
+def test_a_log_of_poses_gives_the_plans_beams(learned, log):
+    assert np.isfinite(learned("robot-poses", "levels.csv", robot_log=CASES / "robot-poses" / log).gain_db).all()
