@@ -4,12 +4,14 @@ Blocks marked `sh` or `python` are run in page order, in an empty folder. A bloc
 a file's name is saved as that file instead. Blocks marked `console` (set-up, and long runs) are not run here.
 """
 
+import ast
 import importlib
 import os
 import re
 import subprocess
 import sys
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -64,3 +66,17 @@ def test_the_lowest_versions_that_ci_tries_are_those_declared():
 
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert versions((ROOT / "constraints-lowest.txt").read_text().splitlines()) == versions(declared)
+
+
+def test_every_tuning_number_gives_its_reason():
+    sources = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "src").rglob("*.py")]
+    classes = [node for source in sources for node in source.body if isinstance(node, ast.ClassDef)]
+    tuning = [each for each in classes if "Params" in map(ast.unparse, each.bases)]
+    assert len(tuning) > 20
+    unexplained = [
+        f"{each.name}.{field.target.id}"
+        for each in tuning
+        for field, following in pairwise([*each.body, None])
+        if isinstance(field, ast.AnnAssign) and not isinstance(following, ast.Expr)
+    ]
+    assert unexplained == []

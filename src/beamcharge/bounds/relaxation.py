@@ -36,14 +36,17 @@ class BoundParams(Params):
     first_rise: Share = 0.05
     """The first prices are the slopes this far above each level, since an empty battery has no finite slope."""
     first_accuracy: Positive = 1e-2
+    """The first few policies are far from the best, so a rough solution for them will do."""
     accuracy_per_gap: Share = 0.02
     """The few policies are solved only to this share of the gap that is left, as they will soon change."""
     most_dense_sensors: PositiveCount = 400
     """With more, fewer policies are added at a time, and sparse matrices are used where they are sparse enough."""
     most_density: Share = 0.05
+    """With more entries than this share, a sparse factorisation fills in and is no quicker."""
     kept_score: Share = 0.9
-    """A policy stays while it scores this share of the best one's score, or gets this share of an even split."""
+    """A policy that scores this share of the best one's score stays, since it may soon be needed again."""
     kept_share: Share = 0.01
+    """So does one that gets this share of an even split of the time. Dropping the rest keeps the problem small."""
 
 
 _PARAMS = BoundParams()

@@ -20,23 +20,27 @@ class CheckParams(Params):
     """What counts as odd, and as absurd."""
 
     least_rows: PositiveCount = 3
+    """With fewer rows, a fit or a misfit may be chance."""
     good_fit: Share = 0.9
+    """A mistake is named only if undoing it puts this share of the rows on planned beams. A few may be strays."""
     clear_lead: Share = 0.15
-    """A mistake is named if undoing it puts the first share of the rows on planned beams, and this much more
-    than now.
-    """
+    """It must also fit this much more of them than the file does as it is, or else a symmetric plan would be blamed."""
     odd_db: Positive = 10
     """Shadowing and an unknown facing together are seldom worth more, in the median over a site."""
     most_above_db: Positive = 18
+    """Walls and shelves cannot add this much power, so the readings are of something else."""
     most_below_db: Positive = 22
-    """Passive surroundings cannot add the first, and no link that loses the second is worth charging over."""
+    """No link that loses this much is worth charging over, so the same holds."""
     hopeless_db: Positive = 35
     """A sensor whose powers are this far under the physics is not reporting the beams, however few they are."""
     strong_within_db: Positive = 15
     """Only readings that were expected this near to the strongest count: the physics knows little about the nulls."""
     least_correlation: Share = 0.25
+    """Powers that follow the physics less than this do not come from the beams. Heavy shadowing leaves more."""
     least_correlated: PositiveCount = 20
+    """A correlation of fewer readings is mostly noise."""
     num_rounds_back: PositiveCount = 10
+    """A file that was given for the wrong round is looked for so far back. Each round costs a read of its plan."""
 
 
 PARAMS = CheckParams()

@@ -25,11 +25,15 @@ class OffsetParams(Params):
     num_bins: PositiveCount = 720
     """In a round. A one-hour round is then matched to 5 s."""
     most_sensors: PositiveCount = 40
+    """More would add time and no certainty, since all share one clock."""
     least_sensors: PositiveCount = 2
+    """One sensor's rise may have another cause."""
     least_samples: PositiveCount = 8
+    """With fewer readings, a sensor's levels match many shifts."""
     least_match: Share = 0.6
+    """The best shift's mean correlation must reach this. A weaker match may be chance."""
     least_lead: Share = 0.08
-    """The best shift's mean correlation must reach the first, and lead that of no shift by the second."""
+    """It must also lead that of no shift by this, so that a true clock is left alone."""
     near_best: Share = 0.85
     """A log of many like rounds matches once in each period.
 

@@ -9,8 +9,9 @@ class GuardParams(Params):
     stale_s: Positive = 3.0
     """A robot that is out is asked for its state more than once a second, so this is three answers missed."""
     drift_m: Positive = 0.15
+    """The estimate of a robot that stands still wanders by a few centimetres. Beyond this, the beam misses."""
     drift_rad: Positive = 0.15
-    """The estimate of a robot that stands still wanders by a few centimetres. Beyond these, the beam misses."""
+    """The same for its heading."""
     margin_deviations: Positive = 1.0
     """Of the robot's errors, round a reported pose. Plans allow three round the mark, so most landings pass."""
     off_mark_m: Positive = 0.6
@@ -74,11 +75,13 @@ class DrivingParams(Params):
     at_the_dock_m: Positive = 0.3
     """A robot this near is not sent to its dock again."""
     leave_above: Share = 0.15
+    """A robot stays in its dock under this share of its own battery, since little would be left above the reserve."""
     rejoin_above: Share = 0.25
-    """A robot stays in its dock under the first share of its own battery, until it is back at the second."""
+    """It leaves again only at this share, so that it does not dither."""
     reserve_known: Share = 0.02
+    """The share that it should come home with if `battery_wh` is given, which makes the reckoning exact."""
     reserve_unknown: Share = 0.1
-    """The share that it should come home with, if `battery_wh` is given and if not. Many robots stop at 5 %."""
+    """The same if it is not given. Many robots stop at 5 %."""
     least_used: Share = 0.02
     """A gauge in whole percents must have fallen by this much before it tells the rate."""
 
@@ -93,13 +96,15 @@ class ReplanParams(Params):
     least_gap_s: Positive = 10.0
     """Being ahead or behind calls for no replan so soon after the last, which may be what the robot cannot follow."""
     thinking_s: Positive = 1.2
+    """The time that a replan may take. The robot waits for it, and the new route allows for that wait."""
     effort: Positive = 0.25
     """A replan starts from the rest of the route, and the robot waits for it, so a short search will do."""
     barred_within_m: Positive = 0.75
     """Whatever blocked a stop is taken to block its neighbours too."""
     full: Share = 0.98
+    """A sensor at this level needs no more. It is under 1, to allow for the doubt in a level that was just seen."""
     nearly_empty: Share = 0.05
-    """Levels at which a report changes the round. The first allows for the doubt in a level that was just seen."""
+    """A report under this level calls for a replan, while there is still time to get there."""
     worth_cutting_s: Positive = 5.0
     """A beam with less than this left is played to its end, whatever the sensors say."""
     fresh_s: Positive = 120.0

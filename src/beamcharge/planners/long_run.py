@@ -43,6 +43,7 @@ class LongRunParams(Params):
     holding_factor: Positive = 1.0
     """A factor on the holding cost h, for what the lot-sizing model leaves out: visits come only once a round."""
     most_holding: Positive = 0.1
+    """With next to no stock the formula for h has no limit. This keeps a visit worth a lot of several periods."""
     least_worth: Share = 0.3
     """Energy that a sensor will not need for long keeps this share of its worth, so that a visit fills it."""
     time_cost: Share = 0.15
@@ -56,6 +57,7 @@ class LongRunParams(Params):
     least_own_share: Share = 0.25
     """Spill from others' beams is taken to cover at most the rest of a sensor's drain."""
     num_spill_steps: PositiveCount = 6
+    """Each step halves the error of the prices, so these leave under 2 %."""
     lookahead_periods: Positive = 3
     """On an idle site, a sensor that lasts this many periods can wait. On a busy one, the horizon is far longer."""
     low_level: Share = 0.3

@@ -35,21 +35,27 @@ class SizingParams(Params):
     """How long, and how hard, each trial is simulated."""
 
     num_rounds: PositiveCount = 10
+    """Three times as many as the first stock lasts, so that a deficit shows."""
     effort: Positive = 0.06
     """A short search gives up a percent or two of each round, so the answers err on the safe side."""
     first_periods: tuple[Positive, Positive] = (1.5, 3.5)
     """A trial starts with stores that last so many periods: any more would hide a deficit until after its end."""
     kept_stock: Share = 0.9
+    """A fleet keeps up if nobody runs out and it ends with this share of that stock. The rest is the rounds' ripple."""
     spare_share: Share = 0.03
-    """A fleet keeps up if nobody runs out, and it either keeps the first share of that stock or has the second
-    of its time to spare.
-    """
+    """It also keeps up if it has this share of its time to spare, since it then lets the stock fall by choice."""
     most_extra_chargers: PositiveCount = 3
+    """Beyond what the load asks. If so many more do not keep up, the cause is not the size of the fleet."""
     most_chargers: PositiveCount = 12
+    """A larger fleet takes minutes to try, and such a site is better cut into parts."""
     num_bisections: PositiveCount = 4
+    """They find the longest period to within about 5 %."""
     longest_period_s: Positive = 366 * 86_400
+    """A site with next to no drain would otherwise have no end to that search."""
     num_costliest: PositiveCount = 10
+    """As many as a reader will look into."""
     num_frames: PositiveCount = 12
+    """Levels noted in each round: enough to draw them."""
 
 
 PARAMS = SizingParams()

@@ -29,6 +29,7 @@ class CodebookParams(Params):
     num_bearings: PositiveCount = 12
     """In half a turn. The robot's poses are placed more finely afterwards, and a word's best lies near its target."""
     most_heights: PositiveCount = 5
+    """Sensors at more heights are served by words for five quantiles. A codebook has no room for more."""
     height_step_m: Positive = 0.05
     """A focus is several times deeper than this, so sensors whose heights round alike share a word."""
     sharp_gaps_m: tuple[float, ...] = (0.0, 0.3, 0.8)
@@ -40,13 +41,15 @@ class CodebookParams(Params):
     fixed_gaps_m: tuple[float, ...] = (1.0, 2.5, 5.0)
     """The same for a charger on a mount, which serves a whole room."""
     sharp_share: Share = 0.35
+    """The most words that may be sharp ones: about one for each height, in the default twelve."""
     wide_share: Share = 0.2
-    """Of the words. The rest are enough for the default array, which has only five independent beams."""
+    """The same for wide ones. The rest are enough for the default array, which has five independent beams."""
     good_enough: Share = 0.99
     """A need that some word serves this well gets no word of its own."""
     num_screening_steps: PositiveCount = 40
+    """These bring a draft within a few percent of the optimum, which is enough to choose by."""
     num_final_steps: PositiveCount = 400
-    """The first comes within a few percent of the optimum, which is enough to choose by; the second within 0.5 %."""
+    """These bring a chosen word within 0.5 %."""
 
 
 PARAMS = CodebookParams()

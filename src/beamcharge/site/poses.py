@@ -32,19 +32,25 @@ class PoseParams(Params):
     outer_gaps_m: tuple[Positive, ...] = (0.1, 0.25, 0.5, 1.0, 1.8)
     """Further rings, for when the best one is blocked or barred, or a small store can be filled from afar."""
     num_on_outer_ring: PositiveCount = 12
+    """These rings are seldom used, so a pose every 30 degrees will do."""
     most_bearings: PositiveCount = 4
     """A line array has up to four equally good bearings, mirrored front to back and left to right."""
     least_bearing_share: Share = 0.93
     """A bearing that gives less than this share of the best one's power is not used."""
     num_shared: PositiveCount = 240
+    """A sensor with a near neighbour gets so many more poses, at every bearing, as one beam may serve both."""
     shared_within_m: Positive = 1.5
+    """A neighbour that is farther off gets too little from the same beam."""
     most_sharing_sensors: PositiveCount = 150
-    """A sensor with a neighbour this near gets so many more poses, at every bearing, as one beam may serve both."""
+    """On a larger site, those poses would crowd the table for little gain."""
     num_cells: PositiveCount = 20
     """The nearest usable grid cells that are turned towards each sensor."""
     num_wall_points: PositiveCount = 8
+    """The nearest points along the walls, for a sensor that is behind one or on a shelf."""
     wall_step_m: Positive = 0.15
+    """Their spacing: under a focus's width."""
     wall_reach_m: Positive = 3.0
+    """From farther off, a beam gives a fortieth of the power of the best ring."""
     num_listed_headings: PositiveCount = 12
     """A listed stop also gets evenly spaced headings, since it may be meant for several sensors at once."""
     num_aimed_at: PositiveCount = 3

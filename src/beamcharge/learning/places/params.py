@@ -20,14 +20,17 @@ class FitParams(Params):
     """The model of one sensor."""
 
     num_first_points: PositiveCount = 500
+    """Places that are tried from the prior. That is enough for some to land within a focus's width of the truth."""
     num_second_points: PositiveCount = 300
-    """Places are tried from the prior, and then round what those showed. The mean is then good to about 1 cm."""
+    """Places that are then tried round what those showed. The mean is good to about 1 cm."""
     second_widening: Positive = 1.5
+    """The second set is this much wider than what the first showed, so that it covers the tails."""
     least_spread_m: Positive = 0.02
-    """The second set is this much wider than what the first showed, and at least so wide."""
+    """It is at least this wide, in case one point of the first took all the weight."""
     blunder_share: Share = 0.1
+    """This share of the listed places is off by more than the stated error allows, as with a slip of the tape."""
     blunder_factor: Positive = 2.5
-    """This share of the listed places is off by so many times the stated error."""
+    """Those are off by so many times the stated error."""
     filled_share: Share = 0.05
     """Of what the array would give with no beam at all. The floor's reflection fills the nulls by about that."""
     room_m: Positive = 8.0
@@ -52,7 +55,9 @@ class HabitParams(Params):
     roughness: Positive = 0.08
     """What reflections add to a beam from near by: the floor's alone gives about this."""
     least_roughness: Positive = 0.01
+    """The model is never trusted beyond about 10 %, however well a few sightings fit."""
     weight: Positive = 2.0
+    """So many sensors that are well known outweigh a guess."""
     roughness_weight: Positive = 10.0
     """The guess at the roughness weighs as so many clear sightings."""
 
@@ -69,8 +74,9 @@ class MoveParams(Params):
     surprise: Positive = 4.0
     """The search is made only if the squared misses of those rounds' sightings average this many variances."""
     slide_deviations: Positive = 4.0
+    """Two estimates that are so many deviations apart show a move too. Chance would seldom part them so far."""
     least_slide_m: Positive = 0.25
-    """Two estimates that are both this far apart show a move too. Reflections alone shift one by up to 0.2 m."""
+    """They must also be this far apart, since reflections alone shift an estimate by up to 0.2 m."""
     told_for_s: Positive = 3 * 86_400.0
     """A move is warned of for this long, which spans a weekend."""
     far_deviations: Positive = 3.5
@@ -78,6 +84,7 @@ class MoveParams(Params):
     vaguest_place_m: Positive = 0.2
     """The stops follow no place that is in more doubt than both this and the list: it is a focus's width."""
     doubt_step_m: Positive = 0.02
+    """Doubts are rounded to this, so that sensors share their aiming maps from round to round."""
     least_shift_m: Positive = 0.04
     """The stops are laid out afresh only for so great a change, since what is known of each stop is lost with it."""
 
@@ -94,8 +101,9 @@ class SurveyParams(Params):
     most_variance: Positive = 1.0
     """One sighting settles no more doubt than this."""
     halving_doubt_m: Positive = 0.15
+    """This much doubt of a place halves a focused beam's power."""
     least_doubt_m: Positive = 0.04
-    """The first doubt halves a focused beam's power. The second is lost in a usual robot's own errors."""
+    """A doubt this small is lost in a usual robot's own errors, so it is worth no probe."""
     paying_rounds: Positive = 5.0
     """A probe wins back about two fifths of that loss, for the twelve rounds that any find is valued over."""
     caution: Positive = 0.75

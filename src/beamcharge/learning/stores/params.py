@@ -33,8 +33,9 @@ class TrackingParams(Params):
     sag_size: Share = 0.04
     """The deviation of a reading taken in a sag: about 50 mV, while the sensor's own radio is sending."""
     beyond_full: Share = 0.1
+    """A store that filled sooner than expected got about this share more than it shows, since overflow is unseen."""
     beyond_full_doubt: Share = 0.22
-    """A store that filled sooner than expected got about this share more than it shows, give or take the second."""
+    """The deviation of that guess. It is wide, as a full store gives only a lower bound."""
 
 
 class MarkParams(Params):
@@ -57,23 +58,27 @@ class MarkParams(Params):
     unwatched_jump_chance: Share = 0.02
     """That it jumped before a reading that no recent one vouches for. This outweighs `wild_chance`."""
     unwatched_after_s: Positive = 6 * 3600.0
+    """A store is unwatched after this long with no reading. That is time enough for someone to have swapped it."""
     unwatched_reports: Positive = 6.0
-    """A store was unwatched if both that long and so many of its reports have passed since the last."""
+    """So many of its reports must have been missed too, so that a slow reporter is not always unwatched."""
     timing_error_s: Positive = 2.0
     """A reading's time and a beam's agree to about this, which matters only while the level rises fast."""
     closest_s: Positive = 20.0
+    """Readings that are closer than this err alike, so only one of them is used."""
     most_in_a_round: PositiveCount = 90
-    """Readings that are closer than both 20 s and a 90th of a round err alike, so only one of them is used."""
+    """In a short round, they are kept down to this share of it (one in so many), so that each beam still shows."""
     usual_noise: Share = 0.003
     """Assumed until a gauge has shown its own: about 4 mV."""
     noise_patience: Positive = 4.0
     """So many readings move the noise half of the way to what they show."""
     least_noise: Share = 0.0003
+    """No gauge is trusted beyond this share of the capacity, which is about half a millivolt."""
     least_noise_steps: Share = 0.1
-    """No gauge is trusted beyond that share, nor beyond this share of its step."""
+    """Nor is it trusted beyond this share of its step, since the steps' edges are not exact."""
     unproven_step: Share = 0.1
+    """A gauge that has only repeated itself may have steps this coarse."""
     unproven_hold_s: Positive = 3600.0
-    """A gauge that has only repeated itself may be this coarse, or may measure this seldom."""
+    """Or it may measure this seldom, and repeat the value in between."""
     coarsest_step: Share = 0.34
     """A gauge of three bars. A larger change is no step."""
     one_step: Positive = 1.75
@@ -81,11 +86,13 @@ class MarkParams(Params):
     confirming_reports: Positive = 2.5
     """Two more reports of a full or an empty store are enough to outweigh the chance that the first was wild."""
     stuck_steps: Positive = 4.0
+    """A gauge is stuck if the drain should have moved it by so many steps. One or two may be a wrong drain."""
     stuck_share: Share = 0.15
-    """A gauge is stuck if the drain should have moved it by both this many steps and this share."""
+    """The drain should also have moved it by this share, so that a fine gauge is not blamed too soon."""
     least_missed: Positive = 2.5
     """Fewer missed reports than this are no silence, since a tenth of all packets may be lost."""
     even_missed: Positive = 10.0
+    """After so many missed reports, a sensor that should have energy is as likely down as out of touch."""
     silence_power: Positive = 4.0
     """The odds that a sensor is down against all expectation are (missed / even_missed) to this power."""
     unforeseen_chance: Share = 0.001
@@ -102,11 +109,13 @@ class BeliefParams(Params):
     listed_doubt: Share = 0.3
     """Plans allow for a drain being this far off until it is measured. The filter itself starts from a wider prior."""
     far_off_chance: Share = 0.05
+    """That a listed drain is off by far more, as with a wrong unit or the default left in."""
     far_off_factor: Positive = 10.0
-    """That a listed drain is off by far more, as with a wrong unit; and by how much more."""
+    """By how much more."""
     level_warning: Share = 0.04
+    """A deviation of the level over this share is warned of. Twice that is an error that would change a plan."""
     drain_warning: Share = 0.1
-    """A deviation over these is warned of. Twice them is an error that would change a plan."""
+    """The same for the drain, as a share of itself."""
 
 
 TRACKING = TrackingParams()

@@ -27,10 +27,13 @@ class AnnealingParams(Params):
     """
 
     moves_a_sensor: tuple[Positive, Positive] = (120, 2500)
+    """At effort 1. Twenty times the first gains under 0.1 % on the Intel lab; orienteering needs the second."""
     rigid_moves_exponent: Positive = 4
     """The count of moves rises with this power of the rigid share, so that ordinary rounds stay quick."""
     least_sensors: PositiveCount = 12
+    """A tiny site is searched as if it had so many, since that takes no time to speak of."""
     most_moves: tuple[Positive, Positive] = (60_000, 280_000)
+    """The cap on a large site, which keeps one search to some seconds."""
     heat: tuple[Positive, Positive] = (0.15, 1.0)
     """At first, a move that loses this many mean legs' worth of time is taken one time in e."""
     last_heat: Share = 0.02
@@ -57,6 +60,7 @@ class AnnealingParams(Params):
     damping: Share = 0.6
     """For the same reason, a stage keeps this share of the last one's delay costs."""
     most_stages: PositiveCount = 22
+    """Each stage plays the route on all sensors, which is most of a large site's time."""
     moves_a_call: PositiveCount = 2000
     """Ctrl-C and the time limit are heeded between calls."""
 
@@ -67,7 +71,9 @@ class TimedParams(Params):
     most_sensors: PositiveCount = 300
     """On a larger site, playing every trial costs too much."""
     trials_a_sensor: Positive = 1500
+    """At effort 1. With so many, tiny sites come within about 0.1 % of brute force."""
     least_sensors: PositiveCount = 16
+    """A tiny site is searched as if it had so many, since its trials are cheap."""
     later_pass_share: Share = 0.35
     """Of those trials, for a charger of a fleet that goes on from its route of the pass before."""
     rescue_factor: Positive = 3
@@ -83,6 +89,7 @@ class TimedParams(Params):
     margin: Share = 2e-4
     """A sensor counts as running out while it still has this share of the round's drain."""
     trials_a_call: PositiveCount = 2500
+    """Ctrl-C and the time limit are heeded between calls."""
 
 
 class EndingParams(Params):
@@ -101,8 +108,9 @@ class EndingParams(Params):
     visits_a_length: Positive = 5
     """Nor is it unless the route has this many visits for each multiple so far. A short tour has few orders."""
     cool_heat: Share = 0.21
+    """Above this share of the full heat, a stage is meant to wander, and need not gain."""
     stale_stages: PositiveCount = 3
-    """A cooling ends after so many stages in a row that gain nothing, once it is under that share of the full heat."""
+    """Below it, a cooling ends after so many stages in a row that gain nothing."""
     clearly_worse: Share = 0.02
     """If one charger fewer loses this much, still smaller fleets are not tried."""
 
@@ -140,12 +148,11 @@ class FleetParams(Params):
     least_contribution: Share = 0.5
     """They are also tried if some charger adds less than this share of the mean."""
     locked_passes: PositiveCount = 5
+    """Locked waves add, so a beam's worth moves with everyone's timing. That takes more passes to settle."""
     locked_stage_factor: PositiveCount = 3
+    """For the same reason, the route is played this many times as often."""
     locked_reheat: Share = 0.2
-    """Locked waves add, so a beam's worth moves with everyone's timing.
-
-    That needs more passes, in short, cool stages.
-    """
+    """And each pass starts at only this share of the full heat, so as not to undo the timing."""
     locked_range_m: Positive = 1.6
     """A stop this near to a planned one would be visited at about the same time, under the same waves."""
 
