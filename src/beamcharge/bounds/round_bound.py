@@ -19,6 +19,7 @@ from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.utility import site_weights
 
 _MOST_TIGHT_SENSORS = 100  # on a larger site, a bound that is a little looser comes much sooner
+_MOST_REFINED_SENSORS = 5000  # beyond this, more passes would take longer than the search, to gain a percent or two
 _TILES_A_SIDE = 48
 _PAIRS_A_STEP = 500_000
 
@@ -45,9 +46,10 @@ def round_bound(
     if harvest_w is None or scene.num_chargers > 1:
         harvest_w = most_harvest_w(problem.power)
     is_large = len(scene.ids) > _MOST_TIGHT_SENSORS
+    max_iterations = 8 if is_large else 60
     bound = relaxed(problem, harvest_w, time_s * most_wave_gain(problem.power)).bound(
         tolerance=5e-3 if is_large else 1e-4,
-        max_iterations=8 if is_large else 60,
+        max_iterations=2 if len(scene.ids) > _MOST_REFINED_SENSORS else max_iterations,
         beyond=partial(beyond_cutoff, problem.power) if math.isfinite(scene.layout.cutoff_m) else None,
         is_out_of_time=is_out_of_time,
     )

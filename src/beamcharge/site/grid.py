@@ -14,7 +14,7 @@ _SMALL_SITE_LINKS = 1_000_000
 _SMALL_SITE_STOPS = 25_000
 _USUAL_CUTOFF_M = 10.0  # here a beam has about a four-hundredth of its power at the nearest stop
 _LEAST_CUTOFF_M = 3.0
-_USUAL_LINKS = 15_000_000
+_USUAL_LINKS = 11_000_000  # with twelve words, planning on so many takes under 2 GiB
 
 
 def choose_cutoff_m(site: Site, num_stops: float, num_sensors: int, stops_per_m2: float) -> float:

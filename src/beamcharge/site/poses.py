@@ -59,6 +59,10 @@ class PoseParams(Params):
     """A fixed point takes the best of this many headings that keeps its distance from all other sensors too."""
     height_step_m: Positive = 0.1
     """Sensors whose heights round alike share a map."""
+    most_unthinned_sensors: PositiveCount = 2500
+    """With more, each gets fewer poses in proportion. A round then visits few of them, and chooses among sensors."""
+    least_share: Share = 1 / 3
+    """This leaves 16 poses on the best ring, and four on each of the others."""
 
 
 _PARAMS = PoseParams()
@@ -77,6 +81,11 @@ class PoseMaker:
         """Their positions [sensor, xyz]."""
         return self.places.xyz
 
+    @property
+    def share(self) -> float:
+        """The share of the usual poses that `anywhere` gives each sensor."""
+        return min(max(_PARAMS.most_unthinned_sensors / len(self.sensors), _PARAMS.least_share), 1.0)
+
     def at_listed(self, stops: Floats) -> Floats:
         """Return poses at stops [stop, xy] that may not move."""
         count = _PARAMS.num_listed_headings
@@ -94,7 +103,7 @@ class PoseMaker:
         along_walls = shapely.get_coordinates(shapely.segmentize(edge, _PARAMS.wall_step_m))
         poses = [
             rings[self._keeps_distance(rings)],
-            self._nearest_of(cells, _PARAMS.num_cells, math.inf),
+            self._nearest_of(cells, math.ceil(self.share * _PARAMS.num_cells), math.inf),
             self._nearest_of(along_walls[is_usable(along_walls)], _PARAMS.num_wall_points, _PARAMS.wall_reach_m),
         ]
         return _distinct(np.vstack(poses))
@@ -124,7 +133,8 @@ class PoseMaker:
         for members, aim in self._groups:
             counts = {int(np.abs(GAPS_M - gap_m).argmin()): _PARAMS.num_on_outer_ring for gap_m in _PARAMS.outer_gaps_m}
             counts[aim.best_gap()] = _PARAMS.num_on_best_ring
-            for gap, count in counts.items():
+            for gap, usual_count in counts.items():
+                count = math.ceil(self.share * usual_count)
                 bearing = np.resize(aim.good_bearings(gap, _PARAMS.most_bearings, _PARAMS.least_bearing_share), count)
                 # Each ring starts at an angle of its own, so that together they leave no direction out.
                 yield self._ring(members, aim.nearest_m[bearing] + GAPS_M[gap], bearing, first_rad=gap)

@@ -107,9 +107,9 @@ class Annealer:
         is_large = len(task.is_mine) > TIMED.most_sensors
         if is_large and energy_values(task, latest)[0].delay_cost.any():
             most_moves = math.ceil(ANNEALING.timed_moves_a_beam * len(latest.route))
-            num_stages = max(
-                min(num_stages * num_moves // most_moves, int(effort * task.effort * ANNEALING.most_stages)), num_stages
-            )
+            affordable = min(ANNEALING.most_staged_sensors / len(task.is_mine), 1) ** 0.5
+            most_stages = int(effort * task.effort * ANNEALING.most_stages * affordable)
+            num_stages = max(min(num_stages * num_moves // most_moves, most_stages), num_stages)
             num_moves = min(num_moves, most_moves)
         heats = np.geomspace(first_heat, ANNEALING.last_heat, num_stages + 1)
         best = best_of(latest, start)

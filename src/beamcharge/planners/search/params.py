@@ -61,6 +61,8 @@ class AnnealingParams(Params):
     """For the same reason, a stage keeps this share of the last one's delay costs."""
     most_stages: PositiveCount = 22
     """Each stage plays the route on all sensors, which is most of a large site's time."""
+    most_staged_sensors: PositiveCount = 5000
+    """With more, that count falls as the root of the size, since the last stages cost as much and gain least."""
     moves_a_call: PositiveCount = 2000
     """Ctrl-C and the time limit are heeded between calls."""
 
