@@ -13,6 +13,12 @@ time each period, the fewest visits for a given stock of stored energy are made 
 where the holding cost h is the one at which these cycles use up the stock that the site has. The worth of a joule then
 falls by h for each period that the sensor can already last. So a sensor is visited when it is about to run out, and is
 filled for one cycle. Spare time builds stock, which lengthens the cycles and saves more driving.
+
+So the worth of a little more energy, against a sensor's level x at the deadline, is
+
+    at_empty - fall x,  but at least `floor`;  and `ceiling - at_empty` more while x is under the safe level.
+
+`least_downtime` derives each of these, and writes them as the terms of `rounds.objectives`.
 """
 
 from dataclasses import dataclass, replace
@@ -34,14 +40,12 @@ from beamcharge.site.scene import Scene
 
 
 class LongRunParams(Params):
-    """One setting for all sites, chosen on the benchmark's own layouts."""
+    """One setting for all sites, chosen on layouts 0 and 1 of the downtime benchmark, which reports others."""
 
     wait_share: Share = 0.3
     """A sensor should last this far into the next round, since not all can be visited first."""
     payback_periods: Positive = 5
     """Stock saves driving in every later period. It is valued over this many, as sites change."""
-    holding_factor: Positive = 1.0
-    """A factor on the holding cost h, for what the lot-sizing model leaves out: visits come only once a round."""
     most_holding: Positive = 0.1
     """With next to no stock the formula for h has no limit. This keeps a visit worth a lot of several periods."""
     least_worth: Share = 0.3
@@ -67,6 +71,7 @@ class LongRunParams(Params):
 
 
 PARAMS = LongRunParams()
+_LEAST_TIME_COST = 1e-12  # of two plans that are worth the same, the shorter should win
 
 
 def site_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve | None = None) -> RoundProblem:
@@ -101,53 +106,45 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
     """Return the objective of the rounds to come. Its unit is a percent of the sensors' time in one period."""
     batteries = problem.batteries
     capacity_j = batteries.capacity_j
-    rest_s = period_s - problem.scene.site.round.deadline_s
     is_served = (problem.best_beams()[2] > batteries.drain_w) & (batteries.drain_w > 0) & (batteries.weight > 0)
-    drain_w = np.where(is_served, batteries.drain_w, 1.0)
+    drain_w = np.where(is_served, batteries.drain_w, 1.0)  # any number but zero: the others' terms are masked
     downtime_cost = site_weights(batteries.weight) / period_s
     averted_per_joule = is_served * downtime_cost / drain_w
     seconds_per_joule = _seconds_per_joule(problem, is_served)
     averted_per_second = averted_per_joule / seconds_per_joule
+    filling_s = seconds_per_joule * capacity_j
 
     supply = _supply(problem, period_s, is_served, seconds_per_joule, averted_per_second)
     price = _price_of_time(supply, is_served, averted_per_second)
-    holding = PARAMS.holding_factor * supply.holding
-    usual_worth = price * seconds_per_joule * capacity_j * is_served  # of a full battery's energy
-    level_a_period = drain_w * period_s / capacity_j
-    wait_s = PARAMS.wait_share * problem.scene.site.round.deadline_s
-    need = is_served * (drain_w * (rest_s + wait_s) / capacity_j + problem.objective.reserve)
-    need = np.maximum(need, is_served * _restart_level(problem))
-    safe_level = with_margin(
-        problem,
-        need,
-        period_s,
-        later_j=drain_w * (1 - PARAMS.wait_share) * problem.scene.site.round.deadline_s,
-        seconds_per_joule=seconds_per_joule * supply.is_kept,
-        overhead_s=_overhead_s(problem),
-        available_s=supply.available_s,
-    )
+    need, safe_level = _needs(problem, period_s, drain_w * is_served, seconds_per_joule, supply)
+    time_cost = _time_cost(price, averted_per_second[is_served], downtime_cost[need > 1])
 
-    # The worth falls in a straight line with the level, and is never more than the downtime that it can avert.
-    fall = usual_worth * holding / level_a_period
+    # The line passes through the usual worth at the level that lasts one cycle beyond the need, so a visit ends there.
+    usual_worth = price * filling_s * is_served
+    level_a_period = drain_w * period_s / capacity_j
+    fall = usual_worth * supply.holding / level_a_period
+    at_empty = usual_worth + fall * (need + supply.cycles * level_a_period)
+    # No energy is worth more than the downtime that it would avert if it were needed at once.
     ceiling = averted_per_joule * capacity_j
-    at_empty = np.minimum(usual_worth * (1 + holding * supply.cycles) + fall * need, ceiling)
-    time_cost = max(PARAMS.time_cost * min(price, averted_per_second[is_served].min(initial=np.inf)), 1e-12)
-    if (need > 1).any():
-        # A store that cannot bridge the break is best left full at the deadline, even if the charger only keeps it so.
-        time_cost = min(time_cost, PARAMS.time_cost * downtime_cost[need > 1].min())
-    # One that can wait still counts for the spill that it gets, but is not worth a beam of its own.
+    # For a sensor that can wait, it is worth no more than the time of a beam of its own. So it gets only spill.
     is_short = batteries.uncharged_j(problem.deadline_s) < safe_level * capacity_j
     is_wanted = is_served & (is_short | _cannot_wait(problem, period_s, supply.busy_share))
-    most_for_spill = time_cost * seconds_per_joule * capacity_j
-    at_empty = np.where(is_wanted, at_empty, np.minimum(at_empty, most_for_spill))
+    at_empty = np.minimum(at_empty, np.where(is_wanted, ceiling, np.minimum(ceiling, time_cost * filling_s)))
+    # The line levels off before it reaches zero. It may not rise to that level, since the search needs a concave worth.
     floor = np.minimum(PARAMS.least_worth * usual_worth, at_empty)
+
     terms = new_records(
-        TERMS, len(drain_w), top=1.0, downtime_cost=downtime_cost, need=safe_level, deficit_cost=ceiling
+        TERMS,
+        len(drain_w),
+        top=1.0,
+        downtime_cost=downtime_cost,
+        stock_value=floor,
+        discomfort_cost=fall,
+        comfort=(at_empty - floor) / np.maximum(fall, 1e-300),
+        need=safe_level,
+        shortfall_cost=ceiling - at_empty,
+        deficit_cost=ceiling,
     )
-    terms["stock_value"] = floor
-    terms["discomfort_cost"] = fall
-    terms["comfort"] = (at_empty - floor) / np.maximum(fall, 1e-300)
-    terms["shortfall_cost"] = ceiling - at_empty
     return replace(
         problem.objective,
         terms=terms,
@@ -156,6 +153,41 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
         is_wanted=is_wanted,
         is_let_go=is_served & ~supply.is_kept,
     )
+
+
+def _needs(
+    problem: RoundProblem, period_s: float, drain_w: Floats, seconds_per_joule: Floats, supply: _Supply
+) -> tuple[Floats, Floats]:
+    """Return the level [sensor] at the deadline that lasts until the next visit, and the same with its margin.
+
+    `drain_w` is zero for the sensors that are not served.
+    """
+    deadline_s = problem.scene.site.round.deadline_s
+    until_next_visit_s = period_s - deadline_s + PARAMS.wait_share * deadline_s
+    lasting = drain_w * until_next_visit_s / problem.batteries.capacity_j + problem.objective.reserve
+    need = np.where(drain_w > 0, np.maximum(lasting, _restart_level(problem)), 0.0)
+    return need, with_margin(
+        problem,
+        need,
+        period_s,
+        later_j=drain_w * (1 - PARAMS.wait_share) * deadline_s,
+        seconds_per_joule=seconds_per_joule * supply.is_kept,
+        overhead_s=_overhead_s(problem),
+        available_s=supply.available_s,
+    )
+
+
+def _time_cost(price: float, averted_per_second: Floats, unbridged_downtime_cost: Floats) -> float:
+    """Return the cost of a second's work: a share of the least that a second can earn where it is needed.
+
+    So the charger comes home early only if no needed work is left. A second earns one of three things:
+
+    - the price of time, as stock;
+    - what it averts at a sensor that is about to run out;
+    - a second of uptime, at a store too small to bridge the break, which is best kept full until the deadline.
+    """
+    least_earned = min(price, averted_per_second.min(initial=np.inf), unbridged_downtime_cost.min(initial=np.inf))
+    return max(PARAMS.time_cost * least_earned, _LEAST_TIME_COST)
 
 
 def _restart_level(problem: RoundProblem) -> Floats | float:
