@@ -105,6 +105,8 @@ class EndingParams(Params):
     """A rigid route is searched for these multiples of an elastic one's moves, before it gets its full count."""
     most_agreeing_sensors: PositiveCount = 60
     """Up to here, two such searches that agree have found the best. With more sensors they agree only by chance."""
+    worth_a_new_start: Positive = 1.5
+    """A search that is not this many times longer than the last one would only repeat it."""
     least_stake: Share = 0.03
     """A longer search saves a few percent of the rigid time. That is not sought if all of it is worth less."""
     visits_a_length: Positive = 5
@@ -128,6 +130,16 @@ class SingleParams(Params):
     """A start drives for about one of these shares of the round."""
     trial_effort: Share = 0.1
     """What each start gets, of a full search."""
+    reheat: Share = 0.5
+    """A route that has been searched already starts at this share of the full heat, so that most of it is kept."""
+    rescue_effort: Share = 0.3
+    """Where the timed search follows, a rescue has only to give it a start."""
+    priced_time: Share = 0.6
+    """Of a time limit. The rest is kept for rescues and the timed search."""
+    trial_time: Share = 0.3
+    """Of the priced search's part of a time limit, for trying the starts. Most must be left for the best two."""
+    rescue_times: tuple[Share, Share] = (0.3, 0.4)
+    """Of the time that is left, for each of the two remedies. That leaves the timed search about as much."""
     always_timed_sensors: PositiveCount = 12
     """So small a site gets the timed search even if order does not matter, as it sees whole slots exactly."""
     need_in_hand: Share = 0.3

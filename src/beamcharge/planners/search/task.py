@@ -42,6 +42,11 @@ def best_of(*candidates: Candidate) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.merit)
 
 
+def best_first(candidates: list[Candidate]) -> list[Candidate]:
+    """Return the candidates in falling order of merit; equals keep their order."""
+    return sorted(candidates, key=lambda candidate: candidate.merit, reverse=True)
+
+
 def are_alike(one: Merit, other: Merit, gain: float) -> bool:
     """Return whether two results are as good as the same, in a round that gains so much."""
     return one[:-1] == other[:-1] and abs(one.value - other.value) <= ENDING.least_gain * gain
