@@ -5,6 +5,9 @@ All are told the true channel and drains. A rule's settings are the best of a gr
 
 import itertools
 import math
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy.optimize import linprog
@@ -16,7 +19,7 @@ from beamcharge.simulation import Conditions, Scenario, simulate
 
 DEADLINE_S = 1800
 ROUNDS = 80
-LAYOUTS = range(2)
+LAYOUTS = range(100, 110)  # the planner's numbers were chosen on layouts 0 and 1
 RULES = {
     "nearest job next": [
         f"nearest-job-next(longest_visit={share}, asks_below={level})"
@@ -54,15 +57,20 @@ def least_downtime(need_met_a_second):
     return 1 + solved.fun / num_sensors
 
 
+def downtimes_pct(seed, load):
+    """Return each planner's downtime on one layout, each rule at its best setting there."""
+    scenario, table = loaded_site(seed, load, DEADLINE_S)
+    settings = {"beamcharge": ["beamcharge"], **RULES}
+    result = simulate(scenario, ["oracle"], [0], planners=list(itertools.chain(*settings.values())))
+    best = {name: min(result.downtime("oracle", planner=spec)[0] for spec in specs) for name, specs in settings.items()}
+    return {name: 100 * share for name, share in (best | {"the limit": least_downtime(table)}).items()}
+
+
 def downtime():
-    planners = ["beamcharge", *itertools.chain(*RULES.values())]
-    for load, period_s in itertools.product((0.85, 0.95, 1.2), (1800, 7200)):
-        shares = {name: [] for name in ("beamcharge", *RULES, "no driving, in the steady state")}
-        for seed in LAYOUTS:
-            scenario, table = loaded_site(seed, load, period_s)
-            result = simulate(scenario, ["oracle"], [0], planners=planners, workers=None)
-            for name, specs in {"beamcharge": planners[:1], **RULES}.items():
-                shares[name].append(min(result.downtime("oracle", planner=spec)[0] for spec in specs))
-            shares["no driving, in the steady state"].append(least_downtime(table))
-        shown = "; ".join(f"{name} {100 * np.mean(own):.2f} %" for name, own in shares.items())
-        yield f"Downtime at load {load}, period {period_s:,} s", shown
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for load in (0.85, 0.95, 1.2):
+            rows = list(pool.map(partial(downtimes_pct, load=load), LAYOUTS))
+            columns = {name: [row[name] for row in rows] for name in rows[0]}
+            shown = [f"{name} {np.mean(own):.2f} % ({min(own):.2f} to {max(own):.2f})" for name, own in columns.items()]
+            num_beaten = sum(row["beamcharge"] > min(row[name] for name in RULES) for row in rows)
+            yield f"Downtime at load {load}", f"{'; '.join(shown)}; a rule is better on {num_beaten} of {len(rows)}"

@@ -175,7 +175,7 @@ def hall(beams="steered"):
     for name, rounds in {"11-20": slice(10, None), "1-20": slice(None)}.items():
         ours, plain, told = utilities[..., rounds].sum(axis=2).T
         yield (
-            f"Voltages alone, rounds {name}",
+            f"The channel from voltages, with each round's levels told, rounds {name}",
             f"{100 * np.mean(ours / plain):.1f} ± {100 * np.std(ours / plain, ddof=1):.1f} % of the plain method, and "
             f"{100 * np.mean(ours / told):.1f} % of our planner, both told the truth",
         )

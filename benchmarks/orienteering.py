@@ -6,7 +6,10 @@ search stands in for the optimum.
 """
 
 import math
+import multiprocessing
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numba
@@ -183,7 +186,7 @@ def long_run_prize(problem):
     return max(prize for prize, _ in runs)
 
 
-def pyvrp_prize(problem, seconds):
+def pyvrp_prize(problem, seconds, seed=0):
     import pyvrp
 
     millimetres = np.ceil(1000 * distances(problem.xy)).astype(np.int64)
@@ -198,18 +201,22 @@ def pyvrp_prize(problem, seconds):
     for i, start in enumerate(locations):
         for j, end in enumerate(locations):
             model.add_edge(start, end, millimetres[i, j])
-    result = model.solve(pyvrp.stop.MaxRuntime(seconds), seed=0, display=False)
+    result = model.solve(pyvrp.stop.MaxRuntime(seconds), seed=seed, display=False)
     return (problem.prize.sum() - result.best.uncollected_prizes() / scale) * result.is_feasible()
 
 
 def orienteering():
-    shares = {"beamcharge": [], "PyVRP in the same time": [], "a long plain search": []}
+    shares = {"beamcharge": [], "PyVRP on the same cores for the same time": [], "a long plain search": []}
     times_s = []
+    our_prize(instance(20, "even", "equal"))  # so that no compiling is timed
     for problem in instances():
         began = time.perf_counter()
         ours = our_prize(problem)
         times_s.append(time.perf_counter() - began)
-        prizes = (ours, pyvrp_prize(problem, times_s[-1]), long_run_prize(problem))
+        # Our search runs two chains at once, so PyVRP gets two processes, and the better result.
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            theirs = max(pool.map(partial(pyvrp_prize, problem, times_s[-1]), range(2)))
+        prizes = (ours, theirs, long_run_prize(problem))
         for own, prize in zip(shares.values(), prizes):
             own.append(100 * prize / max(prizes))
     for name, own in shares.items():

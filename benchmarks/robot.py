@@ -1,8 +1,11 @@
 """Real robots: against the plain method, before the referee, and driven live through faults."""
 
 import json
+import multiprocessing
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -81,33 +84,39 @@ def focusing():
         yield f"Focused over steered on 12 random sites, errors of {error}", f"{min(ratios):.2f}x to {max(ratios):.2f}x"
 
 
-def driven(seed, num_rounds, replans, num_sensors=10, deadline_s=400):
-    """Return each round's lateness and utility. Every round starts on the same low batteries."""
+def driven(seed, num_rounds, replans, num_sensors=10, deadline_s=400, pace_spread=0.0):
+    """Return each round's lateness and utility. The batteries start as listed, and are carried over."""
     site = robot_site(deadline_s, round={"effort": 0.1})
     sensors = scattered(num_sensors, 4 * num_sensors**0.5, seed)
     rounds = []
     with tempfile.TemporaryDirectory() as folder, bc.Campaign(Path(folder) / "c.db", site) as campaign:
-        link = simulated_site(campaign, sensors, seed, Faults(pace=1.3, blocked_share=0.1))
+        link = simulated_site(campaign, sensors, seed, Faults(1.3, 0.1, pace_spread))
         run = Run(campaign, sensors, link, link.fleet(), seed=seed, replans=replans)
         for _ in range(num_rounds):
-            link.level_j = link.batteries.start_j.copy()
+            start_j, start_s = link.level_j.copy(), link.now_s()
             run.run(1)
-            uncharged_j = link.batteries.uncharged_j(run.picture.rounds[-1]["home_s"])
+            uncharged_j = np.maximum(start_j - link.batteries.drain_w * (link.now_s() - start_s), 0)
             utility = 100 * np.mean(np.sqrt(link.level_j / 2) - np.sqrt(uncharged_j / 2))
             rounds.append((run.picture.rounds[-1]["home_s"] - deadline_s, utility))
     return rounds
 
 
-def live():
-    replanned = np.array([driven(seed, 5, replans=True) for seed in range(40)]).reshape(-1, 2)
-    cut = np.array([driven(seed, 5, replans=False) for seed in range(10)]).reshape(-1, 2)
+def live(seeds=range(100, 140), num_compared=20):
+    def rounds_of(seeds, **options):
+        return np.array(list(pool.map(partial(driven, num_rounds=5, **options), seeds)))
+
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        varying = rounds_of(seeds, replans=True, pace_spread=0.15)
+        cut = rounds_of(seeds[:num_compared], replans=False, pace_spread=0.15)
+    late_s = varying[..., 0]
     yield (
-        "Live, 200 rounds with slow legs and blocked stops",
-        f"{(replanned[:, 0] > 0).sum()} late; the latest home {-replanned[:, 0].max():.1f} s early",
+        f"Live, {late_s.size} rounds with legs of varying pace and blocked stops",
+        f"{(late_s > 0).sum()} late; home at {np.median(late_s):+.1f} s in the median, {late_s.max():+.1f} s at worst",
     )
+    ratios = varying[:num_compared, :, 1].sum(axis=1) / cut[..., 1].sum(axis=1)
     yield (
-        "Replanning against cutting the plan short, 50 rounds",
-        f"{replanned[: len(cut), 1].sum() / cut[:, 1].sum():.3f}x the utility",
+        f"Replanning against cutting the plan short, {num_compared} layouts",
+        f"{ratios.mean():.2f}x the utility, from {ratios.min():.2f}x to {ratios.max():.2f}x",
     )
     times_s = []
     replan = routes.replan

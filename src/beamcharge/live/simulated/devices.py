@@ -27,7 +27,9 @@ class SimulatedRobot:
         num_trips: counts those that it has taken.
     """
 
-    def __init__(self, drive: Drive, pose: Pose, now_s: Callable[[], float], is_blocked: Callable[[], bool]) -> None:
+    def __init__(
+        self, next_drive: Callable[[], Drive], pose: Pose, now_s: Callable[[], float], is_blocked: Callable[[], bool]
+    ) -> None:
         self.pose = pose
         self.halts: set[Halt] = set()
         self.is_cut_off = False
@@ -37,7 +39,7 @@ class SimulatedRobot:
         self.battery_share: float | None = None
         self.is_resting = True
         self.num_trips = 0
-        self._drive = drive
+        self._next_drive = next_drive
         self._now_s = now_s
         self._is_blocked = is_blocked
         self._progress = Progress.STOPPED
@@ -76,7 +78,8 @@ class SimulatedRobot:
             self._progress = Progress.REFUSED
             return
         goal = np.add(trip.goal, 0 if trip.is_home else self.landing_offset)
-        self._track = self._drive.track(np.array([self.pose[:2], *trip.via, goal[:2]]), self.pose.heading_rad, goal[2])
+        corners = np.array([self.pose[:2], *trip.via, goal[:2]])
+        self._track = self._next_drive().track(corners, self.pose.heading_rad, goal[2])
         self._track[:, 3] = np.unwrap(self._track[:, 3])
         is_blocked = not trip.is_home and math.dist(self.pose[:2], goal[:2]) > 0.1 and self._is_blocked()
         self._blocked_at_s = _BLOCKED_AT * self._track[-1, 0] if is_blocked else math.inf

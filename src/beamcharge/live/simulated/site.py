@@ -20,6 +20,7 @@ from beamcharge.simulation.gauges import gauged
 from beamcharge.simulation.rehearsal import hidden_conditions
 from beamcharge.simulation.scenario import Scenario
 from beamcharge.simulation.world import World
+from beamcharge.site.motion import Drive
 from beamcharge.site.sensors import Sensors
 
 TELEMETRY_TOPIC = "sensors"
@@ -30,10 +31,17 @@ _LOST_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Faults:
-    """A factor on the time of every leg, and the chance that a stop cannot be reached."""
+    """What goes wrong on the way.
+
+    Attributes:
+        pace: a factor on the time of every leg.
+        blocked_share: the chance that a stop cannot be reached.
+        pace_spread: the deviation of the logarithm of a further factor, which is drawn for each leg.
+    """
 
     pace: float = 1.0
     blocked_share: float = 0.0
+    pace_spread: float = 0.0
 
 
 class SimulatedSite:
@@ -61,13 +69,16 @@ class SimulatedSite:
         self.downtime_s = np.zeros(len(self.level_j))
         self.messages: list[Message] = []
         self.before_step: Callable[[float], None] = lambda _: None
-        drive = scene.motion.drive.slowed(faults.pace)
+        pace_rng = np.random.default_rng([seed, 3])
+
+        def next_drive() -> Drive:
+            return scene.motion.drive.slowed(faults.pace * pace_rng.lognormal(0, faults.pace_spread))
 
         def is_blocked() -> bool:
             return bool(self._rng.random() < faults.blocked_share)
 
         docks = [Pose(*pose) for pose in scene.dock_poses.tolist()]
-        self.robots = [SimulatedRobot(drive, dock, self.now_s, is_blocked) for dock in docks]
+        self.robots = [SimulatedRobot(next_drive, dock, self.now_s, is_blocked) for dock in docks]
         self.transmitters = [SimulatedTransmitter(self.now_s) for _ in docks]
 
     def fleet(self, lease: Lease = ACTION_LEASE) -> list[Hardware]:
