@@ -61,6 +61,10 @@ class ChargingEnv(_WorldEnv):
     The action is a policy for each slot, policy = stop * code words + code word. The observation is the batteries'
     levels before the round, and the reward is its utility gain. After a step, `info` has the readings: `stop`,
     `code_word` and `received_w` [beam, sensor]. After a reset it has the positions `stops` and `sensors`.
+
+    Args:
+        scenario: the default is the paper's, with 100 rounds.
+        render_mode: None. Nothing is drawn.
     """
 
     def __init__(self, scenario: Scenario | None = None, render_mode: str | None = None) -> None:
@@ -77,13 +81,22 @@ class ChargingEnv(_WorldEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start on a new layout. With a seed, it is the world that `simulate` uses for that seed."""
+        """Start on a new layout. With a seed, it is the world that `simulate` uses for that seed.
+
+        Args:
+            seed: draws the layout and all that follows.
+            options: none are used.
+        """
         self._start_afresh(seed)
         scene = self._world.scene
         return self._begin_round(), {"stops": scene.stops.copy(), "sensors": scene.sensors.copy()}
 
     def step(self, action: Any) -> Step:
-        """Play one round."""
+        """Play one round.
+
+        Args:
+            action: a policy's number for each [slot].
+        """
         scene = self._world.scene
         this_round = scene.site.round
         if not self.action_space.contains(np.asarray(action)):
@@ -110,6 +123,10 @@ class VisitEnv(_WorldEnv):
     lengths, in that order of significance. A visit is cut short so that the robot is always home in time. The
     observation has, for each sensor, its level, the drive to it and its best beam's strength; and last the time left.
     The reward is the visit's gain in utility, so the rewards of an episode add up to the round's.
+
+    Args:
+        scenario: the default is eight sensors on 10 m x 10 m, with rounds of 900 s.
+        render_mode: None. Nothing is drawn.
     """
 
     def __init__(self, scenario: Scenario | None = None, render_mode: str | None = None) -> None:
@@ -127,7 +144,12 @@ class VisitEnv(_WorldEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start a round on a new layout."""
+        """Start a round on a new layout.
+
+        Args:
+            seed: draws the layout and all that follows.
+            options: none are used.
+        """
         self._start_afresh(seed)
         world = self._world
         self._known = utility_problem(world.scene, world.begin_round(), Estimate(world.scene.model_w))
@@ -137,7 +159,11 @@ class VisitEnv(_WorldEnv):
         return self._observation(), {}
 
     def step(self, action: Any) -> Step:
-        """Make one visit, or go home."""
+        """Make one visit, or go home.
+
+        Args:
+            action: the visit's number, or 0 to go home.
+        """
         if not self.action_space.contains(action):
             raise InputError(f"expected a whole number from 0 to {math.prod(self._choices)}")
         visit = self._visit(int(action) - 1) if action else Route.empty()

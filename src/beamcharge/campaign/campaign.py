@@ -36,10 +36,13 @@ _SHIFTER_KEYS = ("phase_only", "phase_bits")
 
 
 class Campaign:
-    """The rounds of one site, in one SQLite file that is created or reopened.
+    """The rounds of one site and all that was learned from them, in one SQLite file.
 
-    With no `site`, the file must exist, and the site of its latest round is used. Any setting may change between
-    rounds except the array and its codebook, which give the readings their meaning.
+    Any setting may change between rounds except the array and its codebook, which give the readings their meaning.
+
+    Args:
+        path: the file. It is created if it does not exist.
+        site: the settings. If None, the file must exist, and the site of its latest round is used.
     """
 
     def __init__(self, path: PathLike, site: Site | None = None) -> None:
@@ -76,10 +79,17 @@ class Campaign:
         at: Time | None = None,
         time_limit_s: float | None = None,
     ) -> Plan:
-        """Plan the next round, to start `at`, on all that has been learned. The other options are `plan_round`'s.
+        """Plan the next round on all that has been learned.
 
-        Until more is observed, the same input returns the latest round again. A sensor whose battery is not given
-        starts at the level that is estimated from all its readings and the beams since.
+        Until more is observed, the same input returns the latest round again.
+
+        Args:
+            sensors: from `read_sensors`. One whose battery is not given starts at the level that is estimated from all
+                its readings and the beams since.
+            seed: the same seed gives the same result.
+            progress: called with the name of each stage of the work.
+            at: when the round will start: a datetime, or text such as "2026-03-01T09:00Z".
+            time_limit_s: the search ends after so many seconds, with the best that it has.
         """
         database = self._database
         site = self._site
@@ -139,11 +149,16 @@ class Campaign:
         """Record a log or readings, of the latest round unless they say otherwise. Those already recorded count once.
 
         Args:
-            readings: what the sensors reported; or a robot's log.
-            started: when the round did start.
+            readings: what the sensors reported, or a robot's log: a file, a DataFrame, columns or records.
+            encoding: of a text file that is neither Unicode nor Windows-1252, such as "cp1251".
+            started: when the round did start: a datetime, or ISO 8601 text.
             replace: first withdraw what was handed in for that round.
             force: take the file as it is, however unlike its plan.
             robot_log: the robot's own times, poses and beams, which then stand in for the plan's.
+
+        Returns:
+            The counts of rows `num_new`, `num_repeated` and `num_used`; the import's `number`; and what was noticed, as
+                `notes` in words and as `findings` with a `kind`, `sensors` and `count`.
         """
         database = self._database
         start = checked_time(started, "started")
@@ -172,7 +187,11 @@ class Campaign:
             ]
 
     def withdraw(self, number: int) -> None:
-        """Take an import back, as if it had never come."""
+        """Take an import back, as if it had never come.
+
+        Args:
+            number: the import's number, as `observe` and `imports` give it.
+        """
         with self._database.writing():
             record = Record(self._database)
             if not record.has_import(number):
@@ -180,7 +199,11 @@ class Campaign:
             record.withdraw([number])
 
     def status(self, *, progress: Progress = quiet) -> dict[str, Any]:
-        """Return where the campaign stands and what it has learned, as plain values: see docs/campaigns.md."""
+        """Return where the campaign stands and what it has learned, as plain values: see docs/campaigns.md.
+
+        Args:
+            progress: called with each round that has to be learned from first.
+        """
         database = self._database
         stored_format = database.format
         with database.reading():

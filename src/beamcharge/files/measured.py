@@ -20,7 +20,13 @@ from beamcharge.site.sensors import sensors_at
 
 
 def read_recording(source: TableSource, *, offset_db: float = 0.0) -> Recording:
-    """Read a row a link: tx_x, tx_y, tx_z, rx, rx_x, rx_y, rx_z and samples s0, s1, ... in dBm, plus an offset."""
+    """Read levels that were measured from one antenna, as a scenario's `layout`.
+
+    Args:
+        source: a table with one row a link: tx_x, tx_y, tx_z, rx, rx_x, rx_y and rx_z in metres, and the samples s0,
+            s1, ... in dBm.
+        offset_db: added to every sample, for a charger that is stronger than the measuring transmitter.
+    """
     table = read_table(source, RECORDING)
     names = [header for header in table.grid.header if re.fullmatch(r"s\d{1,9}", header.lower())]
     names.sort(key=lambda name: int(name[1:]))
@@ -45,7 +51,12 @@ def read_recording(source: TableSource, *, offset_db: float = 0.0) -> Recording:
 
 
 def read_channel(path: PathLike) -> ChannelArray:
-    """Read an .npz with a complex `channel` [stop, sensor, element], `stops` [stop, 2] and `sensors` [sensor, 3]."""
+    """Read a ray tracer's channel, as a scenario's `layout`.
+
+    Args:
+        path: an .npz file with the complex `channel` [stop, sensor, element] between isotropic antennas, and with
+            `stops` [stop, xy] and `sensors` [sensor, xyz] in metres.
+    """
     with naming(path):
         data = read_bytes(Path(path))
         try:

@@ -9,7 +9,11 @@ from beamcharge.rounds.plan import FOCUSED_FORMAT, Plan
 
 
 def read_plan(path: PathLike) -> Plan:
-    """Read a plan.json, of any released format."""
+    """Read a plan.json, of any released format.
+
+    Args:
+        path: the file.
+    """
     with naming(path):
         text = decode(read_bytes(Path(path)))[0]
         try:

@@ -15,9 +15,12 @@ _HIGHEST_MOUNT_M = 50.0  # if no sensor is lower, the heights are not measured f
 
 
 def read_sensors(source: TableSource, *, encoding: str | None = None) -> Sensors:
-    """Read sensors from a file, a DataFrame, a mapping of columns, a list of records, or an array [sensor, xy].
+    """Read a list of sensors. What was assumed or ignored on the way is in the result's `notes`.
 
-    What was assumed or ignored on the way is in the result's `notes`.
+    Args:
+        source: a file, a DataFrame, a mapping of columns, a list of records, or an array [sensor, xy] in metres. The
+            columns and their units are in docs/formats.md.
+        encoding: of a text file that is neither Unicode nor Windows-1252, such as "cp1251".
     """
     table = read_table(source, SENSORS, encoding)
     check_limit(len(table), MAX_SENSORS, f"sensors in {table.name}", "plan the site in parts")

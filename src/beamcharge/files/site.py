@@ -16,7 +16,11 @@ from beamcharge.site.settings import Site, files_named_in
 
 
 def read_site(path: PathLike) -> Site:
-    """Read a site file. Paths in it are relative to it, and the files that they name are read too."""
+    """Read a site file, and the files that it names.
+
+    Args:
+        path: the TOML file. Paths in it are relative to its folder.
+    """
     with naming(path):
         return site_from(read_toml(Path(path)), Path(path).parent)
 

@@ -15,13 +15,13 @@ from beamcharge.site.scene import Scene
 
 @dataclass(frozen=True)
 class Levels:
-    """Battery levels with their times, as sensors log them. Every array is [sample], sorted by sensor and then time.
+    """Battery levels with their times, as sensors log them. They are sorted by sensor, and then by time.
 
     Attributes:
-        sensor: its index in the scene.
-        time_s: from the start of the round. It may be before that, or after the deadline.
-        energy_j: the level.
-        step_j: the gauge's resolution there; zero if it has none to speak of.
+        sensor: the index in the scene [sample].
+        time_s: seconds from the start of the round [sample]. They may be negative, or past the deadline.
+        energy_j: the level [sample], in joules.
+        step_j: the gauge's resolution there [sample], in joules; zero if it has none to speak of.
     """
 
     sensor: Ints
@@ -36,14 +36,14 @@ class Readings:
 
     Attributes:
         stop: the candidate stop [beam] that each beam was played from, or nearest to.
-        code_word: [beam].
-        received_w: mean RF power [beam, sensor] from that beam alone.
+        code_word: the word that each [beam] played.
+        received_w: the mean RF power [beam, sensor] from that beam alone, in watts.
         samples: the slots [beam, sensor] that each reading averages.
-        xy_m: where the charger really stood [beam, xy].
+        xy_m: where the charger really stood [beam, xy], in metres.
         played: the round's schedule.
         start: the batteries as given before the round.
-        end_j: the batteries [sensor] at the deadline.
-        heading_rad: which way the charger really faced [beam]; None if just as planned.
+        end_j: the batteries [sensor] at the deadline, in joules.
+        heading_rad: which way the charger really faced [beam], in radians; None if just as planned.
         levels: battery levels during and after the round, if the sensors log them.
     """
 
@@ -64,16 +64,29 @@ class Learner(Protocol):
     """Built as `Learner(scene, rng, **parameters)`; then `estimate` and `observe` alternate, once a round."""
 
     def estimate(self, batteries: Batteries) -> Estimate:
-        """Return the belief to plan the coming round with."""
+        """Return the belief to plan the coming round with.
+
+        Args:
+            batteries: the sensors' batteries at the start of the round.
+        """
         ...
 
     def observe(self, readings: Readings) -> None:
-        """Learn from the round just played."""
+        """Learn from the round just played.
+
+        Args:
+            readings: what the sensors reported of the round just played.
+        """
         ...
 
 
 class NoLearning:
-    """Trusts the physics and ignores all readings."""
+    """Trusts the physics and ignores all readings.
+
+    Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
+    """
 
     def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
         self._estimate = physics_estimate(scene)

@@ -32,9 +32,13 @@ def discretisation_ratio(
 ) -> float:
     """Return Theorem 1's limit on greatest over least power in a cell: gamma ((d + r) / (d - r))^2, r = grid / sqrt 2.
 
-    `distance_m` is from the charger to the cell's centre, and `gamma` is the most that the beam's gain varies over
-    the cell. The printed proof swaps the near and the far distance; the stated ratio is right. Given the beam's
-    `half_width_rad`, a distance at which the theorem does not hold is refused: see `least_distance_m`.
+    The printed proof swaps the near and the far distance; the stated ratio is right.
+
+    Args:
+        distance_m: d, the metres from the charger to the cell's centre.
+        grid_m: the side of a cell, in metres.
+        gamma: the most that the beam's gain varies over the cell, as a ratio.
+        half_width_rad: of the main beam, in radians. If it is given, a distance under `least_distance_m` is refused.
     """
     radius_m = grid_m / math.sqrt(2)
     if not (distance_m > radius_m > 0 and gamma >= 1):
@@ -53,6 +57,10 @@ def least_distance_m(grid_m: float, half_width_rad: float) -> float:
     gain out to `half_width_rad` on either side. This distance does that for any bearing, and puts the charger outside
     the cell. The paper's footnote has r sin(pi/4 -+ t) / sin(te - t), with r = grid / sqrt 2, for a cell at one bearing
     t. Its sines are at most one, so it never asks for more than this does.
+
+    Args:
+        grid_m: the side of a cell, in metres.
+        half_width_rad: of the main beam, in radians.
     """
     if not (grid_m > 0 and 0 < half_width_rad <= math.pi / 2):
         raise InputError(f"expected grid_m > 0 and 0 < half_width_rad <= pi / 2, got {grid_m}, {half_width_rad}")
@@ -62,9 +70,15 @@ def least_distance_m(grid_m: float, half_width_rad: float) -> float:
 def approximation_conditions(
     battery: ArrayLike, used: ArrayLike, capacity: ArrayLike, utility: Utility = "sqrt"
 ) -> tuple[bool, bool]:
-    """Return whether Theorem 2's two conditions hold for all sensors, each using `used` energy in the round.
+    """Return whether Theorem 2's two conditions hold for all sensors.
 
     The first is zeta = battery / used >= 2. The second is U(battery) <= 2 U(battery - used), with zeta >= 1.
+
+    Args:
+        battery: the energy at the start: a number, or [sensor]. Any unit will do, if all three share it.
+        used: the energy that is drained in the round: a number, or [sensor].
+        capacity: the energy when full: a number, or [sensor].
+        utility: "sqrt" (the paper's U1), "saturating" (U2), or a concave function of energy over capacity.
     """
     start, spent, size = np.broadcast_arrays(*np.atleast_1d(battery, used, capacity))
     curve = curve_of(utility)
@@ -76,7 +90,13 @@ def approximation_conditions(
 
 
 def lipschitz_constant(floor: float, num_sensors: int, utility: Utility = "sqrt") -> float:
-    """Return B, the steepest slope of a sensor's utility at levels from `floor` up. U1 and U2 have none at 0."""
+    """Return B, the steepest slope of a sensor's utility at levels from `floor` up. U1 and U2 have none at 0.
+
+    Args:
+        floor: the lowest level, as energy over capacity.
+        num_sensors: N.
+        utility: "sqrt" (the paper's U1), "saturating" (U2), or a concave function of energy over capacity.
+    """
     if not 0 < floor <= 1:
         raise InputError(f"floor = {floor}: expected a level above 0 and at most 1")
     return float(100 / num_sensors * worth_and_slope(curve_of(utility), np.array([floor], float))[1][0])
@@ -96,6 +116,16 @@ def umcb_regret_bound(
     """Return Theorem 3: pi^2/3 N K gap_max + 2 N B |policies| + |stops| 48 B^2 N slots ln T / gap_min.
 
     K = |policies| x slots. The regret is against `APPROXIMATION_RATIO` times the optimum.
+
+    Args:
+        rounds: T.
+        num_sensors: N.
+        num_stops: the locations at which the charger may stand.
+        num_code_words: the beams that it can form at each.
+        num_slots: in one round.
+        lipschitz: B, from `lipschitz_constant`.
+        gap_min: the least utility by which a worse schedule misses the target.
+        gap_max: the greatest such gap.
     """
     policies = num_stops * num_code_words
     learning = num_stops * 48 * lipschitz**2 * num_slots * math.log(rounds) / gap_min
@@ -118,6 +148,17 @@ def umcb_sw_regret_bound(
 
     It is pi^2/3 N K gap_max + (3 - 1/e) K N B sqrt(VT) + 2 N B |stops| (sqrt(VT) + 1)
     (sqrt(6 ln T) + 24 B slots ln T / gap_min).
+
+    Args:
+        rounds: T.
+        num_sensors: N.
+        num_stops: the locations at which the charger may stand.
+        num_code_words: the beams that it can form at each.
+        num_slots: in one round.
+        lipschitz: B, from `lipschitz_constant`.
+        gap_min: the least utility by which a worse schedule misses the target.
+        gap_max: the greatest such gap.
+        variation: V, from `total_variation`.
     """
     arms = num_stops * num_code_words * num_slots
     root = math.sqrt(variation * rounds)
@@ -135,15 +176,28 @@ def _steps(tables: Iterable[ArrayLike]) -> list[float]:
 
 
 def num_changes(tables: Iterable[ArrayLike]) -> int:
-    """Return D: one plus the number of rounds whose mean power table differs from the one before."""
+    """Return D: one plus the number of rounds whose mean power table differs from the one before.
+
+    Args:
+        tables: each round's mean power [policy, sensor], in any unit.
+    """
     return 1 + sum(step > 0 for step in _steps(tables))
 
 
 def total_variation(tables: Iterable[ArrayLike]) -> float:
-    """Return V: the sum over rounds of the greatest change of any mean power, with power scaled to [0, 1]."""
+    """Return V: the sum over rounds of the greatest change of any mean power.
+
+    Args:
+        tables: each round's mean power [policy, sensor], scaled to lie between 0 and 1.
+    """
     return float(sum(_steps(tables)))
 
 
 def window_length(rounds: int, variation: float) -> int:
-    """Return Theorem 4's window, min(sqrt(T / V), T), rounded to at least one round."""
+    """Return Theorem 4's window, min(sqrt(T / V), T), rounded to at least one round.
+
+    Args:
+        rounds: T.
+        variation: V, from `total_variation`.
+    """
     return rounds if variation <= 0 else max(1, min(round(math.sqrt(rounds / variation)), rounds))

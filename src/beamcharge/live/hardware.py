@@ -9,7 +9,13 @@ from beamcharge.site.settings import Site
 
 
 class Pose(NamedTuple):
-    """A place on the floor in metres, and a heading in radians, anticlockwise from the x axis."""
+    """Where a charger is, in the site's frame.
+
+    Attributes:
+        x_m: metres along the x axis.
+        y_m: metres along the y axis.
+        heading_rad: the way that it faces, in radians anticlockwise from the x axis.
+    """
 
     x_m: float
     y_m: float
@@ -86,7 +92,11 @@ class Robot(Protocol):
         """Return the latest that is known. This is called at least once a second while the robot is out."""
 
     def go(self, trip: Trip) -> None:
-        """Set out, in place of anything that it was doing."""
+        """Set out, in place of anything that it was doing.
+
+        Args:
+            trip: where to.
+        """
 
     def stop(self) -> None:
         """Come to rest and drop the trip. This may be called again, or when there is no trip."""
@@ -137,7 +147,11 @@ class Transmitter(Protocol):
         """Return the latest that is known. Only what the device has confirmed counts."""
 
     def switch_on(self, beam: Beam) -> None:
-        """Play a beam, in place of any that is on."""
+        """Play a beam, in place of any that is on.
+
+        Args:
+            beam: what to play, and for how long.
+        """
 
     def switch_off(self) -> None:
         """End any beam. This may be called again, or when none is on."""

@@ -42,15 +42,18 @@ def greedy(
     harvest, and the utility is flat above its capacity.
 
     Args:
-        power: energy per slot [policy, sensor].
-        battery: energy at the start [sensor].
-        capacity: a number, or one for each sensor.
+        power: the energy that a slot delivers [policy, sensor]. Any unit will do, if all energies share it.
+        battery: the energy at the start [sensor].
+        capacity: the energy when full: a number, or [sensor].
         num_slots: slots in the round.
-        drain: energy used per slot; a number, or one for each sensor.
+        drain: the energy used in a slot: a number, or [sensor].
         utility: "sqrt", "saturating", or a non-decreasing concave function of energy over capacity.
-        weights: a factor on each sensor's utility.
+        weights: a factor on each sensor's utility: a number, or [sensor].
         ties: once no policy gains anything, "repeat" the picks so far, or draw policies at "random".
         seed: for those draws.
+
+    Returns:
+        The `policies` [slot] that were picked, and the `utility` that they gain over not charging.
     """
     check_ties(ties)
     task = _checked(power, battery, capacity, num_slots, drain, utility, weights)
@@ -71,9 +74,20 @@ def greedy_max_energy(
     weights: ArrayLike = 1.0,
     capacity_aware: bool = True,
 ) -> Allocation:
-    """Run the paper's baseline GMQ: in each slot, deliver the most energy. Arguments are as for `greedy`.
+    """Run the paper's baseline GMQ: in each slot, deliver the most energy.
 
-    The paper does not say whether energy that overflows counts. With `capacity_aware` it does not.
+    Args:
+        power: the energy that a slot delivers [policy, sensor], in the same unit as the other energies.
+        battery: the energy at the start [sensor].
+        capacity: the energy when full: a number, or [sensor].
+        num_slots: slots in the round.
+        drain: the energy used in a slot: a number, or [sensor].
+        utility: as for `greedy`.
+        weights: a factor on each sensor's utility: a number, or [sensor].
+        capacity_aware: if true, energy that overflows does not count. The paper does not say which it means.
+
+    Returns:
+        The `policies` [slot] that were picked, and the `utility` that they gain over not charging.
     """
     task = _checked(power, battery, capacity, num_slots, drain, utility, weights)
     if not capacity_aware:
@@ -93,9 +107,20 @@ def upper_bound(
     weights: ArrayLike = 1.0,
     max_iterations: int = 60,
 ) -> Bound:
-    """Return the best utility when time is continuous (the paper's P1). Arguments are as for `greedy`.
+    """Return the best utility when time may be shared out freely (the paper's problem P1).
 
-    The value comes with a dual certificate, so it is a true bound even if `max_iterations` stops the work early.
+    Args:
+        power: the energy that a slot delivers [policy, sensor], in the same unit as the other energies.
+        battery: the energy at the start [sensor].
+        capacity: the energy when full: a number, or [sensor].
+        num_slots: slots in the round.
+        drain: the energy used in a slot: a number, or [sensor].
+        utility: as for `greedy`.
+        weights: a factor on each sensor's utility: a number, or [sensor].
+        max_iterations: fewer give a looser bound. It is still a true one.
+
+    Returns:
+        The bound's `value`, the `achieved` utility just below it, and the `prices` [sensor] that prove it.
     """
     task = _checked(power, battery, capacity, num_slots, drain, utility, weights)
     relaxation = Relaxation(

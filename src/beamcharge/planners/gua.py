@@ -21,6 +21,8 @@ class GUA:
     """In each slot, play the policy that raises the utility most. As in the paper, travel must be free.
 
     Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
         ties: once no policy gains anything, "repeat" the picks so far, or draw policies at "random".
     """
 

@@ -14,7 +14,11 @@ class Planner(Protocol):
     """Built as `Planner(scene, rng, **parameters)`; then `plan` is called once a round."""
 
     def plan(self, problem: RoundProblem) -> Sequence[Route]:
-        """Return a route for each charger. Each must fit: its slots are at most `problem.slots_left` for its stops."""
+        """Return a route for each charger. Each must fit: its slots are at most `problem.slots_left` for its stops.
+
+        Args:
+            problem: the round: the batteries, the power as believed, and the time.
+        """
         ...
 
 

@@ -98,7 +98,9 @@ class NearestJobNext:
     This is the rule of He, Gu, Pan and Zhu (2013), without their preemption, since a round is planned ahead.
 
     Args:
-        asks_below: the level under which a sensor asks.
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
+        asks_below: the level, from 0 to 1, under which a sensor asks.
         longest_visit: as a share of the round. A visit also ends when its sensor is full.
     """
 
@@ -118,7 +120,13 @@ class NearestJobNext:
 
 
 class LowestBatteryFirst:
-    """Serve the sensor whose level is lowest, until it is full or for `longest_visit`, a share of the round."""
+    """Serve the sensor whose level is lowest, until it is full or for `longest_visit`.
+
+    Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
+        longest_visit: as a share of the round, from 0 to 1.
+    """
 
     def __init__(self, scene: Scene, rng: np.random.Generator, *, longest_visit: float = 0.15) -> None:
         self._longest_visit = _OnDemandParams.given(longest_visit=longest_visit).longest_visit
@@ -139,6 +147,8 @@ class RenewableCycle:
     round is the charger's vacation. If that is more than the round holds, all are cut in proportion.
 
     Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
         margin: a factor on each sensor's drain, for a channel that is not known exactly.
     """
 

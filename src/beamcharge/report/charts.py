@@ -23,7 +23,12 @@ _MEASURES = {
 
 
 def plot_predictions(status: Mapping[str, Any], ax: "Axes | None" = None) -> "Axes":
-    """Draw measured against predicted power in the first and latest rounds of `Campaign.status()`."""
+    """Draw measured against predicted power, in a campaign's first and latest rounds.
+
+    Args:
+        status: from `Campaign.status()`.
+        ax: the Matplotlib axes to draw on; new ones if None.
+    """
     ax = axes_or_new(ax, 5, 3.8)
     rounds = [each for each in status["rounds"] if each["predicted_and_measured_dbm"]]
     for each in rounds[:-1][:1] + rounds[-1:]:
@@ -37,7 +42,12 @@ def plot_predictions(status: Mapping[str, Any], ax: "Axes | None" = None) -> "Ax
 
 
 def plot_learning(status: Mapping[str, Any], ax: "Axes | None" = None) -> "Axes":
-    """Draw a campaign's error of prediction round by round, beside that of the physics alone."""
+    """Draw a campaign's error of prediction round by round, beside that of the physics alone.
+
+    Args:
+        status: from `Campaign.status()`.
+        ax: the Matplotlib axes to draw on; new ones if None.
+    """
     ax = axes_or_new(ax, 5, 3.8)
     rounds = [each for each in status["rounds"] if each["error_db"] is not None]
     for key, label, colour in (
@@ -73,7 +83,11 @@ def plot_comparison(
 ) -> "Axes":
     """Draw each rival by round, with 95 % bands over seeds. A long run is averaged in 60 blocks.
 
-    `measure` is "share" (of the bound), "utility", "gap" (to the bound) or "downtime".
+    Args:
+        comparison: from `simulate`.
+        ax: the Matplotlib axes to draw on; new ones if None.
+        measure: "share" (of the bound), "utility", "gap" (to the bound) or "downtime".
+        labels: what the legend calls some rivals, by their `Comparison.names`.
     """
     from beamcharge.simulation.comparison import blocks_of
 

@@ -24,7 +24,10 @@ _ROUNDS_LISTED = 30
 def write_plan(plan: Plan, folder: PathLike, *, status: Mapping[str, Any] | None = None) -> list[Path]:
     """Write plan.json, plan.csv, plan.geojson, the waypoint files, map.png and report.html, and return their paths.
 
-    With `status`, from `Campaign.status()`, the report also shows what has been learned.
+    Args:
+        plan: from `plan_round`, `Campaign.plan` or `read_plan`.
+        folder: where to write them. It is created if need be.
+        status: from `Campaign.status()`. The report then also shows what has been learned.
     """
     page = style.render("plan.html", **_plan_values(plan), **_learned_values(status))
     files: dict[str, str | bytes] = {**plan_files(plan), "map.png": map_png(plan), "report.html": page}

@@ -18,7 +18,13 @@ _POINTS_ACROSS = 420  # about the width of the axes
 
 
 def plot_map(plan: Plan, ax: "Axes | None" = None, *, time_s: float | None = None) -> "Axes":
-    """Draw the floor, the routes and the batteries at the deadline; or at `time_s`, with the beams then playing."""
+    """Draw the floor, the routes and the batteries.
+
+    Args:
+        plan: from `plan_round`, `Campaign.plan` or `read_plan`.
+        ax: the Matplotlib axes to draw on; new ones if None.
+        time_s: the seconds into the round to show, with the beams then playing. The default is the deadline.
+    """
     from matplotlib.colors import LinearSegmentedColormap
 
     if time_s is not None and not 0 <= time_s <= plan.deadline_s:
@@ -62,7 +68,12 @@ def plot_map(plan: Plan, ax: "Axes | None" = None, *, time_s: float | None = Non
 
 
 def plot_timeline(plan: Plan, ax: "Axes | None" = None) -> "Axes":
-    """Draw when each charger charges (coloured) and drives (grey), up to the deadline."""
+    """Draw when each charger charges (coloured) and drives (grey), up to the deadline.
+
+    Args:
+        plan: from `plan_round`, `Campaign.plan` or `read_plan`.
+        ax: the Matplotlib axes to draw on; new ones if None.
+    """
     ax = axes_or_new(ax, 7.5, 1.2 + 0.4 * len(plan.chargers))
     for number, charger in enumerate(plan.chargers):
         lane = (number - 0.35, 0.7)

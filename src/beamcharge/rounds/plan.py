@@ -124,7 +124,15 @@ class Plan(_Part):
     """One round, ready to drive. Made by `plan_round`, `Campaign.plan` or `read_plan`.
 
     Attributes:
+        format: the version of plan.json that it needs.
         round: its number in its campaign; 1 outside one.
+        deadline_s: the seconds from its start by which every charger is back.
+        period_s: the seconds from its start to the next round's; None if the site has no period.
+        coherent: whether the chargers' waves add.
+        chargers: each one's `stops`, with their `beams`. Their fields are named as in plan.json.
+        sensors: what it is expected to do for each, with fields named as in plan.json.
+        origin: the longitude and latitude of x = y = 0, in degrees; or None.
+        site: all the settings that it was made with.
         utility: the expected gain over not charging, played in time order.
         upper_bound: a utility that no plan on the candidate stops can beat, even with no driving.
         at: when it is to start, in ISO 8601, if that was given.

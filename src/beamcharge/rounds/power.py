@@ -29,15 +29,16 @@ class Estimate:
     """A learner's belief about the coming round.
 
     Attributes:
-        received_w: the mean RF power to plan with, as [stop, code_word, sensor] or in the shape of `scene.model_w`.
+        received_w: the mean RF power to plan with, in watts, as [stop, code_word, sensor] or in the shape of
+            `scene.model_w`.
         probes: beams [probe, (stop, code_word)] to play, whatever they deliver.
-        probe_worth_s: the most time that each probe may cost, its detour included. The default is no limit.
-        drain_w: each sensor's drain, if the learner knows better than the sensors' file.
+        probe_worth_s: the most seconds that each [probe] may cost, its detour included. The default is no limit.
+        drain_w: each drain [sensor] in watts, if the learner knows better than the sensors' file.
         far_gain: a factor [sensor] on the physics for links beyond the table's cut-off.
-        expected_w: the table that a plan's claims are computed on, if `received_w` is optimistic.
-        probe_s: how long each probe must last. The default is one slot.
+        expected_w: the watts [stop, code_word, sensor] that a plan's claims rest on, if `received_w` is optimistic.
+        probe_s: the seconds that each [probe] must last. The default is one slot.
         doubt: how far all this may be off. The built-in learner gives it, and plans then keep a margin.
-        probe_lap: -1 for a probe that is made in a lap before the round's main visits, and 1 in a lap after them, so
+        probe_lap: -1 for a [probe] that is made in a lap before the round's main visits, and 1 in a lap after them, so
             that a slow gauge can tell them apart. The default, 0, is wherever it costs least.
     """
 

@@ -52,7 +52,12 @@ class RoundProblem:
 
     Attributes:
         batteries: the sensors' batteries now, with their drains as believed.
-        deadline_s: the time by which every charger is back at its dock.
+        deadline_s: the seconds by which every charger is back at its dock.
+        power: the RF power as believed. Ask `harvest_w` and `best_beams` for it.
+        objective: what the built-in search maximises.
+        motion: the robot on its floor. Ask `legs_s` for its times.
+        starts: where and when each charger sets out.
+        probes: the beams that the learner would like played.
         effort: a factor on the length of any search, on top of the site's.
         doubt: how far the batteries and the power may be off; None if they are taken as true.
     """
@@ -103,32 +108,59 @@ class RoundProblem:
 
     @property
     def slot_s(self) -> float:
-        """Beams last whole slots of this length."""
+        """Beams last whole slots of so many seconds."""
         return float(self.scene.site.round.slot_s)
 
     def start_place(self, charger: int) -> int:
-        """Return where a charger is."""
+        """Return where a charger is.
+
+        Args:
+            charger: its number, from 0.
+        """
         return self.starts[charger].place
 
     def dock_place(self, charger: int) -> int:
-        """Return where a charger must end."""
+        """Return where a charger must end.
+
+        Args:
+            charger: its number, from 0.
+        """
         return self.scene.dock_place(charger)
 
     def legs_s(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
-        """Return the time from leaving each place to being ready to beam at another; inf where there is no way."""
+        """Return the seconds [leg] from leaving a place to being ready to beam at another; inf where there is no way.
+
+        Args:
+            starts: places [leg].
+            ends: places [leg].
+        """
         return self.motion.legs_s(np.asarray(starts, np.int64), np.asarray(ends, np.int64))
 
     def slots_left(self, charger: int, stops: ArrayLike) -> int:
-        """Return the slots that a charger can play on its way through these stops to its dock; -1 if it is late."""
+        """Return the slots that a charger can play on its way through these stops to its dock; -1 if it is late.
+
+        Args:
+            charger: its number, from 0.
+            stops: candidate stops [visit], in the order driven.
+        """
         return slots_beside(self.budget(charger), self.drive_s(charger, stops))
 
     def best_beams(self) -> tuple[Ints, Ints, Floats]:
-        """Return each sensor's best beam within reach: its stop, its code word and the watts harvested, or zero."""
+        """Return each sensor's best beam within reach.
+
+        Returns:
+            Its stop [sensor], its code word [sensor], and the watts [sensor] that it harvests, or zero.
+        """
         options = self.options
         return options.stop[:, 0], options.code_word[:, 0], options.harvest_w[:, 0]
 
     def harvest_w(self, stops: ArrayLike, code_words: ArrayLike) -> Floats:
-        """Return the mean harvest [beam, sensor] from any beams; zero for those that an exposure limit bars."""
+        """Return the mean watts [beam, sensor] harvested from any beams; zero for those that an exposure limit bars.
+
+        Args:
+            stops: candidate stops [beam].
+            code_words: the word of each [beam].
+        """
         stops = np.asarray(stops, np.int64)
         code_words = np.asarray(code_words, np.int64)
         return self.power.beam_harvests_w(stops, code_words) * self.power.allowed[code_words, stops, None]

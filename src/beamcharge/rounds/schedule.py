@@ -14,7 +14,7 @@ class Route:
 
     Attributes:
         stop: the candidate stop [beam].
-        code_word: [beam].
+        code_word: the word that each [beam] plays.
         num_slots: how long each [beam] lasts, in whole slots.
     """
 

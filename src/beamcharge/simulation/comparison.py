@@ -27,12 +27,19 @@ _MOST_BLOCKS = 60
 
 @dataclass(frozen=True)
 class Comparison:
-    """Results [rival, seed, round]. In runs of over 550 rounds, `upper_bound` is NaN between evenly spaced ones.
+    """What `simulate` returns. A *rival* is one learner with one planner.
 
     Attributes:
-        learners, planners: each rival's. Rivals run through the planners for each learner in turn.
-        downtime_s: summed over the sensors, from the start of a round to that of the next.
-        sensor_time_s: what that would be if all were empty throughout.
+        learners: each rival's learner. Rivals run through the planners for each learner in turn.
+        planners: each rival's planner.
+        seeds: those that were run.
+        utility: what each round gained [rival, seed, round].
+        upper_bound: what it could have gained at most [rival, seed, round]. In runs of over 550 rounds, it is NaN
+            between evenly spaced ones.
+        downtime_s: the seconds spent empty [rival, seed, round], summed over the sensors, from the start of a round to
+            that of the next.
+        num_empty: the sensors that ran out [rival, seed, round].
+        sensor_time_s: what `downtime_s` would be if all were empty throughout.
     """
 
     learners: tuple[str, ...]
@@ -54,9 +61,12 @@ class Comparison:
         return tuple(f"{learner} + {planner}" for learner, planner in zip(self.learners, self.planners))
 
     def share(self, learner: str, rounds: slice = slice(None), *, planner: str | None = None) -> Floats:
-        """Return a rival's utility over the bound [seed], on the rounds that have one.
+        """Return a rival's utility over the bound [seed], from 0 to 1, on the rounds that have a bound.
 
-        The planner defaults to the first.
+        Args:
+            learner: its name, as it was given to `simulate`.
+            rounds: which to count, from 0; `slice(-10, None)` is the last ten.
+            planner: its name. The default is the first.
         """
         rival = self._index(learner, planner)
         bound = self.upper_bound[rival, :, rounds]
@@ -64,7 +74,13 @@ class Comparison:
         return earned / np.maximum(np.nansum(bound, axis=1), 1e-300)
 
     def downtime(self, learner: str, rounds: slice = slice(None), *, planner: str | None = None) -> Floats:
-        """Return the share [seed] of the sensors' time that they spent empty under a rival."""
+        """Return the share [seed] of the sensors' time that they spent empty under a rival.
+
+        Args:
+            learner: its name, as it was given to `simulate`.
+            rounds: which to count, from 0; `slice(-10, None)` is the last ten.
+            planner: its name. The default is the first.
+        """
         return self.downtime_s[self._index(learner, planner), :, rounds].mean(axis=1) / self.sensor_time_s
 
     def rows(self) -> list[dict[str, Any]]:
@@ -150,7 +166,9 @@ def simulate(
     """Run each learner with each planner on each seed. Rivals meet the same layouts, batteries and drift.
 
     Args:
+        scenario: the site, and the truth that it hides.
         learners: names such as "field", "umcb(radius_scale=0.1)" or "my_module:MyLearner".
+        seeds: each draws a world of its own.
         planners: names such as "beamcharge", "nearest-job-next(asks_below=0.2)" or "my_module:MyPlanner".
         store: a folder for finished runs, which are then not run again.
         workers: local processes; None for one a core. More than one needs the usual `__main__` guard in a script.

@@ -53,7 +53,15 @@ class Conditions(Settings):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
-    """A site under some conditions. With no `layout`, each seed scatters its own sensors over a square."""
+    """What to simulate: a site under some conditions.
+
+    Attributes:
+        site: what the learners and planners are told.
+        conditions: how the truth differs from that.
+        layout: from `read_sensors`, `read_recording` or `read_channel`. If None, each seed scatters its own sensors
+            over a square.
+        rounds: how many to run.
+    """
 
     site: Site = field(default_factory=Site)
     conditions: Conditions = field(default_factory=Conditions)
@@ -102,7 +110,15 @@ def paper_unit_j() -> float:
 def paper_scenario(
     *, num_sensors: int = 20, capacity: float = 500, utility: str = "sqrt", drifting: bool = False, rounds: int = 6000
 ) -> Scenario:
-    """Return the setting of the paper's section V: 1,600 locations, 12 code words, 1,000 slots and free travel."""
+    """Return the setting of the paper's section V: 1,600 locations, 12 code words, 1,000 slots and free travel.
+
+    Args:
+        num_sensors: the paper's N.
+        capacity: its Q, in its own unit of energy: the strongest beam gives 6 in a slot.
+        utility: "sqrt" (its U1) or "saturating" (U2).
+        drifting: whether the gains drift, as in its experiments with UMCB-SW.
+        rounds: its T.
+    """
     site = Site(
         charger={"frequency_mhz": _PAPER_FREQUENCY_MHZ, "speed_m_s": math.inf},
         round={"deadline_s": 1000, "utility": utility},

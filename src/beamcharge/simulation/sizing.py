@@ -80,7 +80,15 @@ def size_site(
     seed: int = 0,
     progress: Progress = quiet,
 ) -> dict[str, Any]:
-    """Return the content of size.json, which docs/sizing.md describes. With a campaign, use what it has learned."""
+    """Find how many chargers keep a site up, and return the content of size.json (see docs/sizing.md).
+
+    Args:
+        sensors: from `read_sensors`.
+        site: the default is the campaign's site, or else the default one.
+        campaign: whose learned drains and channel are to be used.
+        seed: the same seed gives the same result.
+        progress: called with the name of each stage of the work.
+    """
     site = site or (campaign.site if campaign else Site())
     sensors = in_the_frame_of(campaign, sensors) if campaign else sensors
     progress("Placing fixed transmitters instead")

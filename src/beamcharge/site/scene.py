@@ -28,11 +28,15 @@ _ALL = slice(None)
 class Scene:
     """All that is known without a reading. Learners and planners are built from it.
 
+    Args:
+        sensors: from `read_sensors`.
+        site: the settings.
+
     Attributes:
         site: the settings, with the codebook of any focused beams.
         ids: the sensors' ids.
-        sensors: positions [sensor, xyz], as found by a campaign or else as `listed`. `places` has their doubt too.
-        stops: candidate stops [stop, xy]. With a real robot, several may share a position.
+        sensors: positions [sensor, xyz] in metres, as found by a campaign or else as listed.
+        stops: candidate stops [stop, xy] in metres. With a real robot, several may share a position.
         headings: the robot's heading at each [stop], in radians; zero for the ideal robot.
         shape: (stops, code words, sensors).
     """
@@ -138,7 +142,7 @@ class Scene:
         return self.trace_w(self.poses, self.links, errors=self.errors)
 
     def model_table(self) -> Floats:
-        """Return the mean RF power [stop, code_word, sensor] that physics predicts; zero beyond any cut-off."""
+        """Return the mean RF watts [stop, code_word, sensor] that physics predicts; zero beyond any cut-off."""
         check_limit(np.prod(self.shape, dtype=float), MAX_POWER_ENTRIES, "table entries", "simulate a smaller site")
         table = np.zeros(self.shape, np.float32)
         table[self.links.stops(), :, self.links.sensor] = self.model_w.T

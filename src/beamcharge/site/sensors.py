@@ -23,8 +23,21 @@ GAUGE_SLACK = 1.02
 class Sensors:
     """A checked list of sensors, made by `read_sensors`. NaN marks a value that is left to the site's default.
 
-    Every array is [sensor], but `xy_m` is [sensor, xy]. `electrical` has those ELECTRICAL columns that the file gave.
-    `found` is set by a campaign that looks for the sensors' true places.
+    Attributes:
+        ids: each sensor's name, as it was typed.
+        xy_m: places on the floor [sensor, xy], in metres.
+        z_m: heights above the floor [sensor], in metres.
+        battery_j: the energy now [sensor], in joules.
+        battery_pct: or the same in percent of the capacity [sensor].
+        capacity_j: the usable energy when full [sensor], in joules.
+        drain_w: the mean power that each uses [sensor], in watts.
+        weight: how much each matters [sensor]; 1 as a rule, and 0 for one that need not be kept up.
+        origin: the longitude and latitude of x = y = 0, if the places were given in degrees.
+        source: what messages call the file.
+        notes: what was assumed or ignored in reading it.
+        rows: where each sensor stands in the file.
+        electrical: those of the capacitor's columns [sensor] that the file gave, by name.
+        found: set by a campaign that looks for the sensors' true places.
     """
 
     ids: tuple[str, ...]

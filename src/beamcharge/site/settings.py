@@ -310,7 +310,22 @@ class Telemetry(Settings):
 
 
 class Site(Settings):
-    """All settings. `Site()` is the default site, and `Site(round={"deadline_s": 600})` changes one value."""
+    """All settings. `Site()` is the default site, and `Site(round={"deadline_s": 600})` changes one value.
+
+    Each argument is a table of the site file, as a dict. Its keys and their units are in docs/planning.md. A key that
+    names a file takes a path, from the current folder.
+
+    Args:
+        charger: the transmitters, their arrays and their docks or mounts.
+        robot: how a real robot moves. None for the ideal robot, or for fixed transmitters.
+        antenna: a directional element. None for isotropic ones.
+        round: the deadline, the period and the length of a slot.
+        area: the floor, the places to stop, and the zones where people are.
+        channel: path loss, fading and walls.
+        sensors: the values for what the sensors' file leaves out.
+        telemetry: where a log keeps its values, if the reader cannot tell.
+        notes: what was assumed in reading the files.
+    """
 
     charger: Charger = Field(default_factory=Charger.model_construct)
     robot: Robot | None = None
@@ -347,7 +362,11 @@ class Site(Settings):
         return self
 
     def replace(self, **tables: dict[str, Any] | None) -> "Site":
-        """Return a copy with some keys changed, as in `site.replace(charger={"count": 3})`. None drops a table."""
+        """Return a copy with some keys changed, as in `site.replace(charger={"count": 3})`.
+
+        Args:
+            **tables: for each table, the keys to change. None drops the table.
+        """
         given = self.model_dump(exclude_unset=True)
         for name, keys in tables.items():
             if keys is None:

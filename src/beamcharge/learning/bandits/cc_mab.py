@@ -28,6 +28,8 @@ class CCMAB:
     """CC-MAB, with the battery levels as its context.
 
     Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
         horizon: the number of rounds, T.
         smoothness: the Hoelder exponent, a.
         context_top: the level that is scaled to 1. At 1, the paper's batteries (under 0.3) all share one cell, the

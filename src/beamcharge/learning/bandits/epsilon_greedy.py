@@ -16,7 +16,14 @@ class _Params(StrictParams):
 
 
 class EpsilonGreedy:
-    """In each slot, a random beam with probability `epsilon`; otherwise the best on the means, over any `window`."""
+    """In each slot, a random beam with probability `epsilon`; otherwise the best on the means, over any `window`.
+
+    Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
+        epsilon: the chance, from 0 to 1, that a slot is spent on a random beam.
+        window: count only this many past rounds; None for all.
+    """
 
     def __init__(
         self, scene: Scene, rng: np.random.Generator, *, epsilon: float = 1 / 3, window: int | None = None

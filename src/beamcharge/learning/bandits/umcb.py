@@ -34,6 +34,8 @@ class UMCB:
     """The paper's UMCB, and with a `window` its UMCB-SW.
 
     Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
         radius_scale: a factor on the radius. As printed (1), the bonus is far larger than most links' power.
         window: count only this many past rounds. `theory.window_length` gives the paper's choice.
         probe_untried: give a beam with no pulls one slot, in place of an infinite radius.

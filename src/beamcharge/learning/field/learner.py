@@ -83,6 +83,10 @@ class FieldLearner:
 
     It explores with probes, where what they may reveal is worth more than their time: of one slot for sensors that
     report power, and long enough to show in the log for those that report their level.
+
+    Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
     """
 
     def __init__(self, scene: Scene, rng: np.random.Generator) -> None:

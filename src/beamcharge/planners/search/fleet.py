@@ -27,7 +27,12 @@ from beamcharge.site.scene import Scene
 
 
 class RouteSearch:
-    """Chooses stops, beams and tour together. It is the planner of `plan_round`, campaigns and `run`."""
+    """Chooses stops, beams and tour together. It is the planner of `plan_round`, campaigns and `run`.
+
+    Args:
+        scene: the site, with its candidate stops.
+        rng: the source of all its randomness.
+    """
 
     def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
         self._rng = rng
