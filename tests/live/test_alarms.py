@@ -98,3 +98,10 @@ def test_the_log_has_a_line_for_a_visit_and_not_for_each_probe(simulate, caplog)
     visits = [record for record in caplog.records if "robot0 charged" in record.message and record.levelname == "INFO"]
     assert ({record.levelname for record in beams}, len(beams)) == ({"DEBUG"}, len(sim.picture.played))
     assert 2 <= len(visits) < len(beams) / 2
+
+
+def test_a_sensor_that_its_round_has_saved_is_no_longer_at_risk(simulate):
+    sim = simulate(TWO | {"battery_pct": [0.02, 60], "drain_w": [1e-4, 1e-5]}, round={"period_s": 1500})
+    sim.run.run(2)
+    said = sim.said
+    assert said.index("ALARM: a may not last") < said.index("a is no longer at risk") < said.index("round 2 starts")

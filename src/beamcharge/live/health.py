@@ -12,6 +12,7 @@ from beamcharge.times import duration
 
 _FIRST_REPORT_S = 3600.0  # nearly every sensor reports at least hourly
 _CLEAR_DEVIATIONS = 2.0  # of the level; without this margin, an alarm would come and go with each reading
+_SURE_DEVIATIONS = 3.5  # the margin that plans keep, for a chance of under 1 %
 _ROUNDS = "rounds"
 
 
@@ -34,13 +35,17 @@ class Health:
         runs_out = (outlook.level_j - margin_j < outlook.drain_w * uncharged_s) & (uncharged_s > 0)
         is_unsure = sensor_column(plan, "gap_chance") >= SAFE_CHANCE
         runs_out_in_the_round = np.isfinite(sensor_column(plan, "empty_at_s"))
+        # Once the round is over, what the sensors have reported outranks what its plan feared.
+        left_j = outlook.level_j - outlook.drain_w * uncharged_s
+        left_doubt_j = np.hypot(outlook.level_doubt_j, outlook.drain_doubt_w * uncharged_s)
+        surely_lasts = (uncharged_s > 0) & (left_j > _SURE_DEVIATIONS * left_doubt_j)
 
         def keep(kind: AlarmKind, is_concerned: Bools, text: str, cleared: str) -> None:
             self._alarms.keep_only(kind, {name: text.format(name) for name in ids[is_concerned]}, cleared)
 
         keep(AlarmKind.SENSOR_DOWN, is_down, "{} is down: it is silent, and probably empty", "{} is no longer down")
         keep(AlarmKind.SENSOR_SILENT, is_silent, "{} is not reporting", "{} is no longer merely silent")
-        is_at_risk = ~is_down & (runs_out | is_unsure | runs_out_in_the_round)
+        is_at_risk = ~is_down & (runs_out | ((is_unsure | runs_out_in_the_round) & ~surely_lasts))
         keep(AlarmKind.SENSOR_AT_RISK, is_at_risk, "{} may not last until the next round", "{} is no longer at risk")
 
     def look_at_the_round(self, plan: Plan, elapsed_s: float, is_anyone_out: bool) -> None:
