@@ -78,7 +78,7 @@ def _report_compiling() -> None:
     def report(num_compiled: int) -> None:
         now = time.monotonic()
         if not reported:
-            say("Compiling the kernels, which takes up to half a minute and is done only once ...", to_stderr=True)
+            say("Compiling for up to half a minute. The result is kept for next time ...", to_stderr=True)
             reported.append(now)
         elif now - reported[-1] > _COMPILING_EVERY_S:
             say(f"  {num_compiled} compiled after {now - reported[0]:.0f} s ...", to_stderr=True)

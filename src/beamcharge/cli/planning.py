@@ -70,11 +70,11 @@ def size(
     notes(sizing["notes"])
     for line in size_findings(sizing):
         entry(line.title, line.headline, line.detail)
-    costliest = sizing["costliest"][:_NUM_COSTLIEST]
-    entry(
-        "Costliest",
-        *(f"{one['id']} ({one['share_pct']:.0f} % of the time): {'; '.join(one['would_help'])}" for one in costliest),
-    )
+    costliest = [
+        f"{one['id']} takes {one['share_pct']:.0f} % of the beam time. Try {'; or '.join(one['would_help'])}"
+        for one in sizing["costliest"][:_NUM_COSTLIEST]
+    ]
+    entry("Costliest", *costliest)
     entry("Wrote", f"{out}: size.json, size.html")
 
 
