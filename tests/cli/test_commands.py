@@ -88,7 +88,8 @@ def test_a_quick_reproduction_writes_every_figure_and_labelled_claims(tmp_path):
     assert all({"claim", "paper", "measured", "spread"} <= row.keys() for row in claims)
     assert len(list(tmp_path.glob("*.png"))) == 9
     assert claims[0]["key"]
-    assert {row["source"] for row in claims} == {"stated", "our reading"}
+    assert {row["source"] for row in claims} == {"stated", "our reading", "our check"}
+    assert {(row["key"], row["counted"]) for row in claims if "epsilon 0.02" in row["claim"]} == {(False, False)}
     assert {row["counted"] for row in claims if "jump" in row["claim"]} == {False}
 
 

@@ -14,6 +14,7 @@ from beamcharge.simulation.paper.suite import LABELS, Findings, Reproduction, Si
 
 STATED: Literal["stated"] = "stated"
 READ: Literal["our reading"] = "our reading"
+CHECK: Literal["our check"] = "our check"
 
 _NEARLY_ALL_PCT = 95.0  # how "nearly" and "almost" all full is read
 _CLOSE_PCT = 99.0  # and "close to" the bound
@@ -25,15 +26,16 @@ class Claim:
     """One row.
 
     Attributes:
-        paper: the paper's own number, or the threshold by which we read its words; `source` says which.
+        paper: the paper's own number, or the threshold by which we read its words; `source` says which. A check
+            sets the paper's number beside a setting of our own, of which it claims nothing.
         ours: [seed].
         at_most: whether it holds when our mean is under that, not over it.
         key: whether it is one of the few on which the paper's case rests.
-        counted: false for a remark on one run's noise.
+        counted: false for a check, and for a remark on one run's noise.
     """
 
     words: str
-    source: Literal["stated", "our reading"]
+    source: Literal["stated", "our reading", "our check"]
     paper: float
     ours: Floats
     at_most: bool = False
@@ -167,10 +169,11 @@ def _of_rivals(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
     ]
     for learner, rival, value, where in contests:
         lead = np.min([each.share(learner, late) / each.share(rival, late) - 1 for each in worlds[where]], axis=0)
-        is_key = learner == suite.REPAIRED and rival in (suite.EG, suite.EG_TUNED)
-        yield Claim(
-            f"{LABELS[learner]} leads {LABELS[rival]} at {where} (least %)", STATED, value, 100 * lead, key=is_key
-        )
+        words = f"{LABELS[learner]} leads {LABELS[rival]} at {where} (least %)"
+        if rival == suite.EG_TUNED:
+            yield Claim(words, CHECK, value, 100 * lead, counted=False)
+        else:
+            yield Claim(words, STATED, value, 100 * lead, key=(learner, rival) == (suite.REPAIRED, suite.EG))
 
 
 def _of_drift(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
