@@ -1,7 +1,11 @@
+import os
 import time
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+
+# The tests run in several processes, in which idle BLAS threads would spin and take a third of the time.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Examples are seeds, which shrinking cannot simplify.
 settings.register_profile(
@@ -13,6 +17,15 @@ settings.register_profile(
     phases=[Phase.generate],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the long simulations and the manual's commands")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and not item.config.getoption("--long"):
+        pytest.skip("a long test: add --long")
 
 
 @pytest.fixture

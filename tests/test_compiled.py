@@ -33,6 +33,7 @@ def make_read_only(package):
         (folder / "__pycache__").write_text("")
 
 
+@pytest.mark.long
 def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(install):
     picks = "import beamcharge as bc; print(bc.greedy([[3, 0], [1, 1]], [0, 0], 4, 1).policies[0])"
     assert run(install, picks).stdout == "1\n"
@@ -41,6 +42,7 @@ def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(install):
     assert run(install, picks).stdout == "0\n"
 
 
+@pytest.mark.long
 def test_a_read_only_install_with_no_home_compiles_once(install, tmp_path):
     make_read_only(install)
     places = {"HOME": os.devnull, "TMPDIR": str(tmp_path)}
@@ -76,6 +78,7 @@ def test_kernels_run_as_python_and_give_the_same_answers():
     assert list(map(float, stepped)) == pytest.approx(list(map(float, compiled)), rel=1e-4)
 
 
+@pytest.mark.long
 def test_a_numba_with_other_internals_gets_plain_kernels(tmp_path):
     renamed = """
 from numba.core.codegen import CPUCodeLibrary as Library

@@ -1,12 +1,15 @@
 """The manual's commands and snippets run, and it lists the whole public surface.
 
 Blocks marked `sh` or `python` are run in page order, in an empty folder. A block whose first line is a comment with
-a file's name is saved as that file instead. Blocks marked `console` (set-up, and long runs) are not run here.
+a file's name is saved as that file instead. Each line of a block marked `output` must have been printed by the block
+before it, but for its numbers, which vary a little between machines. Blocks marked `console` are not run here.
 """
 
 import ast
 import importlib
+import inspect
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -20,22 +23,34 @@ from beamcharge.simulation import Conditions
 from beamcharge.site.settings import Antenna, Area, Channel, Charger, Robot, Round, SensorDefaults, Site, Telemetry
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = ["", ".learning", ".learning.theory", ".planners", ".simulation", ".live", ".report", ".gym"]
+BLOCK = re.compile(r"^```(sh|python|toml|csv|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def wording(text):
+    """Return a text with its spacing made alike, and a # for each number or duration."""
+    return re.sub(r"#( (h|min|s)\b)?( # (min|s)\b)?", "#", re.sub(r"\d[\d.]*", "#", " ".join(text.split())))
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )
+@pytest.mark.long
 def test_a_pages_commands_and_snippets_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    printed = ""
     for language, code in BLOCK.findall(page.read_text("utf-8")):
-        if named := re.match(r"# (\S+\.(?:py|toml))\n", code):
+        if language == "output":
+            assert [line for line in code.splitlines() if wording(line) not in wording(printed)] == [], printed
+            continue
+        if named := re.match(r"# (\S+\.(?:py|toml|csv))\n", code):
             (tmp_path / named[1]).write_text(code)
             continue
         command = {"sh": ["sh", "-ec", code], "python": [sys.executable, "-c", code]}[language]
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
         assert done.returncode == 0, code + done.stderr
+        printed = done.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -45,12 +60,46 @@ def test_links_lead_somewhere(page):
     ] == []
 
 
-@pytest.mark.parametrize(
-    "module", ["", ".learning", ".learning.theory", ".planners", ".simulation", ".live", ".report", ".gym"]
-)
+def import_public(module):
+    return importlib.import_module(f"beamcharge{module}")
+
+
+@pytest.mark.parametrize("module", MODULES)
 def test_every_public_name_exists_and_is_listed(module):
-    listed, package = (ROOT / "docs/python.md").read_text("utf-8"), importlib.import_module(f"beamcharge{module}")
+    listed, package = (ROOT / "docs/python.md").read_text("utf-8"), import_public(module)
     assert [name for name in package.__all__ if not hasattr(package, name) or f"`{name}" not in listed] == []
+
+
+def referenced():
+    """Return each name in the reference, and each method that it shows, with the object."""
+    entries = re.findall(
+        r"^::: (\S+)\n(?:.*options:\n.*members: \[(.*)\])?", (ROOT / "docs/reference.md").read_text(), re.M
+    )
+    paths = [path for name, members in entries for path in (name, *(f"{name}.{m}" for m in members.split(", ") if m))]
+    return {path: pkgutil.resolve_name(path) for path in paths}
+
+
+def test_the_reference_has_every_public_name():
+    public = {f"beamcharge{module}.{name}" for module in MODULES for name in import_public(module).__all__}
+    assert public - referenced().keys() == set()
+
+
+def test_the_reference_describes_every_argument_and_gives_each_arrays_shape():
+    lacking = []
+    for path, thing in referenced().items():
+        # A Conditions has its keys in a table, and the other classes here take no arguments of their own.
+        if not callable(thing) or path.endswith((".Conditions", ".InputError", ".Halt", ".Progress")):
+            continue
+        entries = dict(re.findall(r"^    \**(\w+): (.*(?:\n        .*)*)", inspect.getdoc(thing), re.MULTILINE)[::-1])
+        if hasattr(thing, "model_fields"):
+            arguments = dict.fromkeys(thing.model_fields, "")
+        else:
+            arguments = {name: str(each.annotation) for name, each in inspect.signature(thing).parameters.items()}
+        for name in arguments.keys() - {"self", "args", "kwargs"}:
+            is_array = re.search("ndarray|ArrayLike|_SupportsArray", arguments[name])
+            if name not in entries or (is_array and "[" not in entries[name]):
+                lacking.append(f"{path}({name})")
+    assert lacking == []
 
 
 def test_every_setting_is_described():

@@ -162,6 +162,7 @@ def test_a_clock_that_is_off_is_noticed_and_undone(tmp_path, offset_s):
         assert Record(database_of(campaign)).imports[0].clock_s == pytest.approx(offset_s, abs=12)
 
 
+@pytest.mark.long
 def test_voltages_alone_teach_the_channel_and_the_drains():
     (ours, plain, _), drain_errors = campaign_in(20, num_rounds=9, effort=0.15)
     assert ours[0] < 0.65 * plain[0]

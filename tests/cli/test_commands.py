@@ -64,6 +64,7 @@ def test_the_summary_names_defaults_and_only_defaults(tmp_path):
     assert not any(word in said for word in ("deadline_s", "drain_w", "\x1b"))
 
 
+@pytest.mark.long
 def test_simulate_runs_a_users_learner_from_a_scenario_file(tmp_path):
     (tmp_path / "mine.py").write_text(LEARNER)
     (tmp_path / "s.toml").write_text(
@@ -78,6 +79,7 @@ def test_simulate_runs_a_users_learner_from_a_scenario_file(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_quick_reproduction_writes_every_figure_and_labelled_claims(tmp_path):
     done = beamcharge("reproduce", "--quick", "--out", tmp_path)
     assert "quick run" in done.stdout, done.stderr

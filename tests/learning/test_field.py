@@ -59,6 +59,7 @@ def test_missing_readings_and_outliers_do_little_harm(seed):
     assert run(scenario(shadowing_db=4, rounds=16), spoil, seed)[0][-6:].mean() > 0.95
 
 
+@pytest.mark.long
 def test_a_silent_sensor_does_little_harm():
     def spoil(readings, _):
         return replace(readings, received_w=readings.received_w * [np.nan, 1, 1, 1, 1, 1])
@@ -66,6 +67,7 @@ def test_a_silent_sensor_does_little_harm():
     assert np.mean([run(scenario(shadowing_db=4), spoil, seed)[0][-4:] for seed in range(3)]) > 0.9
 
 
+@pytest.mark.long
 def test_a_sudden_change_is_followed():
     setting = scenario(rounds=18, shadowing_db=4, change_rounds=[10], change_share=0.7)
     shares = np.mean([run(setting, seed=seed)[0] for seed in range(10)], axis=0)
@@ -91,6 +93,7 @@ def test_drain_is_learned_from_batteries():
     assert np.abs(np.subtract(learned_w, true_w)).mean() < np.abs(np.subtract(1e-4, true_w)).mean() / 3
 
 
+@pytest.mark.long
 def test_batteries_alone_teach_too():
     setting = scenario(rounds=24, shadowing_db=4, gain_spread_db=3)
     shares = np.mean(

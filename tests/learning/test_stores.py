@@ -186,6 +186,7 @@ def test_with_quirks_mixed_at_random_a_gain_is_right_or_comes_with_a_warning():
     assert np.abs(errors_db).max() < 3
 
 
+@pytest.mark.long
 def test_the_starter_sites_own_rehearsal_teaches_the_drains_at_which_its_logs_fall(tmp_path):
     for command in (
         "init lab",

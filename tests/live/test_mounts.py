@@ -20,6 +20,7 @@ def starter(tmp_path):
     return bc.read_sensors(tmp_path / "sensors.csv"), bc.read_site(tmp_path / "site.toml")
 
 
+@pytest.mark.long
 def test_under_unknown_shadowing_all_stay_up_on_little_more_than_the_least_time():
     mounts = [[4.25, 8.75, 0], [7.25, 3.25, 0], [16.25, 9.25, 0]]
     result = on_duty(0, num_rounds=22, count=6, num_counted=3, mounts=mounts)
@@ -64,6 +65,7 @@ def test_logs_teach_a_campaign_and_place_then_says_what_to_add(starter, tmp_path
     assert [move["count"] for move in after["moves"]] == [1]
 
 
+@pytest.mark.long
 def test_the_example_is_rehearsed_observed_and_simulated(starter, tmp_path):
     scenario = 'site = "site.toml"\nsensors = "sensors.csv"\nlearners = ["field"]\nrounds = 2\nseeds = 1\n'
     (tmp_path / "scenario.toml").write_text(scenario)

@@ -34,6 +34,7 @@ def seconds_near(sim, x_m, since_s=0):
 
 
 @pytest.mark.parametrize("seed", range(7))
+@pytest.mark.long
 def test_under_random_faults_and_crashes_every_promise_holds(seed):
     result = ordeal(seed, num_rounds=4)
     assert result["num_beams"] > 0
@@ -47,6 +48,7 @@ def test_a_robot_that_cannot_play_what_was_replanned_does_not_have_it_replanned_
     assert ordeal(1155, num_rounds=1)["num_beams"] > 0
 
 
+@pytest.mark.long
 def test_slow_legs_and_blocked_stops_make_no_round_late_and_replanning_pays():
     replanned, cut = (
         np.array([driven(seed, 2, replans, pace_spread=0.15) for seed in range(2)]) for replans in (True, False)

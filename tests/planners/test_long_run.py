@@ -38,6 +38,7 @@ def test_when_not_all_can_be_kept_the_costliest_is_let_go_unless_it_weighs_more(
     assert not let_go([20, 1, 1])[0]
 
 
+@pytest.mark.long
 def test_near_the_limit_it_has_less_downtime_than_the_rule_and_than_round_by_round_planning():
     scenario = loaded_site(7, 1.1, 1800, rounds=40)[0]
     result = simulate(scenario, ["oracle"], planners=["beamcharge", "nearest-job-next"])

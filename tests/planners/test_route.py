@@ -105,6 +105,7 @@ def test_the_exact_optimum_is_neared_with_overflow_empty_batteries_and_a_wall(se
     assert 0.98 * best <= plan.utility <= best * (1 + 1e-3)
 
 
+@pytest.mark.long
 def test_where_driving_dominates_it_matches_a_plain_ruin_and_recreate_search():
     problem = instance(100, "clusters", "random")
     assert (

@@ -42,6 +42,7 @@ def test_an_interrupted_sweep_resumes_without_redoing_finished_runs(reference, t
     assert not np.array_equal(other.utility[0, 0], reference.utility[0, 0])
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_identical_results_though_a_worker_is_killed(reference):
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True) as cluster:
         command = [

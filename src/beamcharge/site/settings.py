@@ -315,7 +315,7 @@ class Site(Settings):
     Each argument is a table of the site file, as a dict. Its keys and their units are in docs/planning.md. A key that
     names a file takes a path, from the current folder.
 
-    Args:
+    Attributes:
         charger: the transmitters, their arrays and their docks or mounts.
         robot: how a real robot moves. None for the ideal robot, or for fixed transmitters.
         antenna: a directional element. None for isotropic ones.

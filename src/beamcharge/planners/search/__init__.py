@@ -3,7 +3,7 @@
 | Module | Job |
 |---|---|
 | `fleet` | Shares the sensors out, and plans each charger given the others |
-| `single` | One charger: which searches run, from which starts |
+| `single`, `priced`, `rescues` | One charger: which searches run, from which starts, and for how long |
 | `task`, `table`, `values`, `locked` | What a search is given |
 | `route_state` | The route that both searches edit |
 | `annealing`, `priced_loop`, `moves`, `durations`, `priced_state` | The priced search, with time order held fixed |
