@@ -108,7 +108,7 @@ class EndingParams(Params):
     worth_a_new_start: Positive = 1.5
     """A search that is not this many times longer than the last one would only repeat it."""
     least_stake: Share = 0.03
-    """A longer search saves a few percent of the rigid time. That is not sought if all of it is worth less."""
+    """A longer search saves a few percent of the driving. That is not sought if all of it is worth less."""
     visits_a_length: Positive = 5
     """Nor is it unless the route has this many visits for each multiple so far. A short tour has few orders."""
     cool_heat: Share = 0.21

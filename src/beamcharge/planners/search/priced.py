@@ -42,11 +42,10 @@ def _may_pay_to_go_on(task: Task, best: Candidate, length_done: float) -> bool:
     """A longer search only finds a better tour. It needs a long tour, and the time that it may save must matter."""
     if len(np.unique(best.route.stop)) <= ENDING.visits_a_length * length_done:
         return False
-    temper = Temper.of(task, best)
-    if temper.length(task) <= ENDING.worth_a_new_start * length_done:
+    if Temper.of(task, best).length(task) <= ENDING.worth_a_new_start * length_done:
         return False
-    rigid_worth = best.price * temper.rigid_share * task.budget.time_s if best.price else math.inf
-    return min(rigid_worth, task.headroom(best)) > ENDING.least_stake * task.gain(best)
+    driving_worth = best.price * task.drive_s(best.route.stop) if best.price else math.inf
+    return min(driving_worth, task.headroom(best)) > ENDING.least_stake * task.gain(best)
 
 
 def _annealed(
