@@ -151,15 +151,18 @@ def test_powers_are_joined_to_the_robots_own_log_and_not_the_plan(campaign):
     assert readings.code_word.tolist() == [word]
 
 
-@pytest.mark.parametrize("offset_s", [0, 150, -3600])
+@pytest.mark.parametrize("offset_s", [150, -3600])
 def test_a_clock_that_is_off_is_noticed_and_undone(tmp_path, offset_s):
-    hall = Hall(0)
-    start_j = hall.fresh_batteries_j(0)
-    with bc.Campaign(tmp_path / "c.db", SITE.replace(round={"effort": 0.1})) as campaign:
-        plan = campaign.plan(hall.sensors(start_j), at=datetime.fromtimestamp(FIRST_ROUND, UTC))
-        notes = campaign.observe(hall.log(hall.levels_j(visits_of(plan), start_j), FIRST_ROUND + offset_s)).notes
-        assert any("clock is off" in note for note in notes) == bool(offset_s)
-        assert Record(database_of(campaign)).imports[0].clock_s == pytest.approx(offset_s, abs=12)
+    def learned(offset_s):
+        hall = Hall(0)
+        start_j = hall.fresh_batteries_j(0)
+        with bc.Campaign(tmp_path / f"{offset_s}.db", SITE.replace(round={"effort": 0.1})) as campaign:
+            plan = campaign.plan(hall.sensors(start_j), at=datetime.fromtimestamp(FIRST_ROUND, UTC))
+            log = hall.log(hall.levels_j(visits_of(plan), start_j), FIRST_ROUND + offset_s)
+            assert ("clock_off" in {finding.kind for finding in campaign.observe(log).findings}) == bool(offset_s)
+            return np.array([sensor["gain_db"] for sensor in campaign.status()["sensors"]], float)
+
+    assert np.median(np.abs(learned(offset_s) - learned(0))) < 0.5
 
 
 @pytest.mark.long

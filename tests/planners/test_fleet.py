@@ -40,6 +40,36 @@ def test_assuming_that_locked_powers_add_picks_a_worse_plan():
     assert aware["sensors"][0]["end_j"] == pytest.approx(stepped_batteries(aware)[-1, 0], rel=1e-3)
 
 
+@pytest.fixture
+def in_step():
+    """Return a sensor, and a site on which two locked chargers stand a metre either side of it."""
+    charger = {"count": 2, "coherent": True, "num_antennas": 1, "num_code_words": 1}
+    docks = {"dock": None, "docks": [[0, 2], [0, -2]]}
+    return bc.read_sensors([[0, 0]]), small_site(200, charger=charger | docks, area={"stops": [[0, 1], [0, -1]]})
+
+
+def test_locked_waves_stay_under_the_bound(in_step):
+    sensors, site = in_step
+    plan = bc.plan_round(sensors, site)
+    assert bc.plan_round(sensors, site.replace(charger={"coherent": False})).upper_bound < plan.utility
+    assert plan.utility <= plan.upper_bound
+
+
+def test_locked_waves_keep_to_a_limit_where_they_meet_in_phase(in_step):
+    """Each alone gives 0.35 W/m2 at the zone's edge: under half of the limit, but over a quarter."""
+    sensors, site = in_step
+    zone = {"outline": [[-0.05, -0.05], [0.05, -0.05], [0.05, 0.05], [-0.05, 0.05]], "limit_w_m2": 1}
+    plan = bc.plan_round(sensors, site.replace(area={"zones": [zone]}))
+    assert sum(bool(charger.stops) for charger in plan.chargers) == 1
+
+
+def test_locked_waves_do_not_add_if_the_robots_miss_their_marks_by_half_a_wavelength(in_step):
+    sensors, site = in_step
+    sloppy = site.replace(robot={"position_error_m": 0.16}, area={"min_distance_m": 0.3})
+    locked, unlocked = (bc.plan_round(sensors, sloppy.replace(charger={"coherent": each})) for each in (True, False))
+    assert locked.sensors[0].harvest_j == pytest.approx(unlocked.sensors[0].harvest_j, rel=0.05)
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.integers(1, 3), st.booleans(), st.booleans())
 def test_no_limit_is_broken_on_random_floors_and_fleets(seed, count, coherent, own_docks):

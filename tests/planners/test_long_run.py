@@ -27,6 +27,14 @@ def test_those_who_can_wait_are_skipped_and_the_robot_comes_home_early():
     assert charger.return_s < 600
 
 
+def test_stock_goes_to_the_sensor_that_would_need_a_visit_soonest():
+    """Both last for many periods, so only the lot-sizing cost tells them apart. Without it, the nearer gets all."""
+    sensors = bc.read_sensors({"id": ["near", "far"], "x": [5, -5.5], "y": [1, 1], "battery_pct": [28, 6]})
+    site = small_site(600, round={"period_s": 1800}, sensors={"capacity_j": 20, "drain_w": 1e-4})
+    near, far = bc.plan_round(sensors, site).sensors
+    assert far.harvest_j > 5 * near.harvest_j
+
+
 def test_when_not_all_can_be_kept_the_costliest_is_let_go_unless_it_weighs_more():
     def let_go(weights):
         sensors = bc.read_sensors(

@@ -1,5 +1,6 @@
 """Plans for a robot that turns, has a body and lands off its mark."""
 
+import itertools
 import math
 
 import numpy as np
@@ -61,19 +62,21 @@ def test_empty_chance_agrees_with_many_plays_and_a_risk_is_not_called_safe():
     assert any(line.alarm for line in findings(plan))
 
 
-def test_an_exposure_limit_holds_however_the_robot_lands():
-    zone = [[2, 1], [4, 1], [4, 3], [2, 3]]
-    plan = bc.plan_round(
-        bc.read_sensors([[3, 0.2]]), robot_site(200, area={"zones": [{"outline": zone, "limit_w_m2": 0.1}]})
-    )
-    charger, rng = plan.to_dict()["chargers"][0], np.random.default_rng(0)
-    people = np.column_stack([np.linspace(2, 4, 80), np.ones(80), np.full(80, 0.5)])
-    assert plan.utility > 0
-    for stop in charger["stops"]:
-        for miss in rng.normal(0, 0.05, (100, 3)):
-            landed = {key: stop[key] + off for key, off in zip(("x_m", "y_m", "heading_rad"), miss)}
-            wave = wave_at(charger, landed, stop["beams"][0]["code_word"], people)
-            assert (abs(wave) ** 2).max() * 4 * np.pi / (299.792458 / 915) ** 2 <= 0.1
+@pytest.mark.parametrize(("error_m", "error_rad"), [(0.1, 0), (0, 0.15)])
+def test_an_exposure_limit_holds_however_the_robot_lands(error_m, error_rad):
+    """The sensors are so near to the zone that its limit decides the stops. The robot misses by three deviations."""
+    zones = [{"outline": [[0, 1], [12, 1], [12, 3], [0, 3]], "limit_w_m2": 0.1}]
+    robot = {"position_error_m": error_m, "heading_error_rad": error_rad}
+    site = robot_site(400, area={"zones": zones}, robot=robot, round={"effort": 0.1})
+    plan = bc.plan_round(bc.read_sensors([[2, 0.9], [5, 0.5], [8, 0.1], [10, 1.2]]), site)
+    charger = plan.to_dict()["chargers"][0]
+    people = np.column_stack([np.linspace(0, 12, 480), np.ones(480), np.full(480, 0.5)])
+    densities_w_m2 = []
+    for stop, turn in itertools.product(charger["stops"], (-3, -1.5, 0, 1.5, 3)):
+        landed = stop | {"y_m": stop["y_m"] + 3 * error_m, "heading_rad": stop["heading_rad"] + turn * error_rad}
+        waves = np.array([wave_at(charger, landed, beam["code_word"], people) for beam in stop["beams"]])
+        densities_w_m2.append((abs(waves) ** 2).max() * 4 * np.pi / (299.792458 / 915) ** 2)
+    assert 0.03 < max(densities_w_m2) <= 0.1
 
 
 def test_one_fixed_antenna_is_turned_to_each_sensor_and_is_3_db_down_at_half_its_beamwidth():
