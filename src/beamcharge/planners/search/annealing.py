@@ -19,7 +19,7 @@ from beamcharge.planners.search.params import ANNEALING, ENDING, TIMED
 from beamcharge.planners.search.priced_loop import anneal
 from beamcharge.planners.search.priced_state import PRICING, Search
 from beamcharge.planners.search.route_state import RouteState, spare_beams, spare_numbers
-from beamcharge.planners.search.task import Candidate, Task, are_alike, best_of
+from beamcharge.planners.search.task import Candidate, Task, are_alike, best_of, gains_by_chance
 from beamcharge.planners.search.values import energy_values
 from beamcharge.rounds.budget import charging_s
 from beamcharge.rounds.schedule import Route
@@ -105,6 +105,7 @@ class Annealer:
         length = min(temper.length(task), self._most_length)
         num_moves = math.ceil(effort * length * Temper(0.0).num_moves(task) / num_stages)
         is_large = len(task.is_mine) > TIMED.most_sensors
+        may_go_stale = not (is_large or gains_by_chance(task.problem))
         if is_large and energy_values(task, latest)[0].delay_cost.any():
             most_moves = math.ceil(ANNEALING.timed_moves_a_beam * len(latest.route))
             affordable = min(ANNEALING.most_staged_sensors / len(task.is_mine), 1) ** 0.5
@@ -121,7 +122,7 @@ class Annealer:
             latest = self._stage(latest, temper, num_moves, (heats[stage], heats[stage + 1]), clock)
             before, best = best, best_of(latest, best)
             is_stale = (
-                not is_large
+                may_go_stale
                 and heats[stage] < ENDING.cool_heat
                 and are_alike(before.merit, best.merit, 0.1 * task.gain(best))
             )

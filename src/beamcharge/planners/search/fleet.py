@@ -16,7 +16,7 @@ from beamcharge.planners.search.params import ENDING, FLEET
 from beamcharge.planners.search.probes import with_probes
 from beamcharge.planners.search.single import best_route
 from beamcharge.planners.search.table import StrongLinks
-from beamcharge.planners.search.task import Task, are_alike, best_of
+from beamcharge.planners.search.task import Task, are_alike, best_of, gains_by_chance
 from beamcharge.planners.sharing import open_stops, share_out
 from beamcharge.rounds.objectives import Merit
 from beamcharge.rounds.problem import RoundProblem
@@ -99,7 +99,7 @@ class _Fleet:
         num_left = num_passes * self.num_working
         merits = []
         for number in range(num_passes):
-            if number and num_passes > 2:
+            if number and num_passes > 2 and not gains_by_chance(self.problem):
                 merits.append(self.merit())
             if len(merits) > 1 and (
                 merits[-1] < merits[-2] or are_alike(merits[-1], merits[-2], self._gain(merits[-1]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records
 from beamcharge.planners.clock import Clock
-from beamcharge.planners.search.params import ENDING
+from beamcharge.planners.search.params import ENDING, FLEET
 from beamcharge.planners.search.table import StrongLinks
 from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.rounds.objectives import Merit
@@ -50,6 +50,14 @@ def best_first(candidates: list[Candidate]) -> list[Candidate]:
 def are_alike(one: Merit, other: Merit, gain: float) -> bool:
     """Return whether two results are as good as the same, in a round that gains so much."""
     return one[:-1] == other[:-1] and abs(one.value - other.value) <= ENDING.least_gain * gain
+
+
+def gains_by_chance(problem: RoundProblem) -> bool:
+    """Return whether a step that gains nothing says little of the next, so that a search should not end early.
+
+    Locked chargers gain when two beams happen to meet in phase. With many sensors, there is always another such chance.
+    """
+    return problem.scene.is_locked_fleet and len(problem.scene.ids) > FLEET.most_crowded_sensors
 
 
 @dataclass(frozen=True)
