@@ -65,6 +65,18 @@ def test_a_run_of_format_2_that_was_killed_in_a_beam_is_taken_up(tmp_path):
         assert [each["num_rows"] > 7 for each in campaign.imports()] == [True, True]
 
 
+def test_format_3_opens_whole_and_keeps_its_waiting_round_of_focused_beams(tmp_path):
+    """Its first two rounds were driven by `run`."""
+    path = shutil.copy(DATA / "campaign-v3.db", tmp_path)
+    with bc.Campaign(path, bc.read_site(DATA / "site-v3.toml")) as campaign:
+        assert [each["num_rows"] for each in campaign.imports()] == [49, 20]
+        assert [each["num_batteries"] for each in campaign.status()["rounds"]] == [44, 15]
+        waiting = campaign.plan(bc.read_sensors(DATA / "sensors-v2.csv"), at="2026-12-24T14:30Z")
+    assert (waiting.format, waiting.round) == (3, 3)
+    assert waiting.to_dict() == json.loads((DATA / "plan-v3.json").read_text())
+    assert waiting.to_dict() == bc.read_plan(DATA / "plan-v3.json").to_dict()
+
+
 def test_only_the_record_speaks_sql():
     statement = re.compile(r"import sqlite3|\b(SELECT .* FROM|UPDATE \w+ SET|INSERT INTO|DELETE FROM|PRAGMA)\b")
     speakers = {path.name for path in (ROOT / "src").rglob("*.py") if statement.search(path.read_text("utf-8"))}
