@@ -78,7 +78,10 @@ def test_three_decimals_that_are_plainly_so_are_not(text, tmp_path):
 def test_stops_keep_their_distance_from_the_dock_of_a_robot_that_stays_at_home():
     sensors, site = case("near-a-dock")
     beside_a_dock = bc.read_sensors({"x": [5], "y": [1]})
-    two = bc.Site(charger={"count": 2, "docks": [[0, 0], [5, 0]], "separation_m": 2}, area={"stops": [[4, 1], [2, 1]]})
+    # Only a charger that works alone may beam from the nearer stop, which is beside the other's dock.
+    zone = {"outline": [[4.95, 0.95], [5.05, 0.95], [5.05, 1.05], [4.95, 1.05]], "limit_w_m2": 0.5}
+    charger = {"count": 2, "docks": [[0, 0], [5, 0]], "separation_m": 2, "num_antennas": 1, "num_code_words": 1}
+    two = bc.Site(charger=charger, area={"stops": [[4, 1], [2, 1]], "zones": [zone]})
     plans = [bc.plan_round(sensors, site.replace(round={"effort": 0.05})), bc.plan_round(beside_a_dock, two)]
     for plan in plans:
         assert plan.utility > 0

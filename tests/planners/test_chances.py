@@ -48,3 +48,12 @@ def test_a_sensor_that_is_down_is_charged_past_its_restart_before_it_counts_as_u
     assert stepped_batteries(bc.plan_round(sensors, site).to_dict())[:, 0].max() < restart_j
     plan = bc.plan_round(sensors, site.replace(sensors={"restart_v": 2.6}))
     assert stepped_batteries(plan.to_dict())[:, 0].max() >= restart_j
+
+
+def test_the_margin_for_bad_landings_decides_how_scarce_time_is_shared():
+    """The second is cheaper to charge. With no margin, the first gets just its need, and a chance of 3 %."""
+    table = {"x": [1, 3], "y": [1, 1], "z": [1.2, 0.5], "battery_j": [0.02, 0.5], "drain_w": [2e-5, 2e-4]}
+    robot = {"position_error_m": 0.15, "heading_error_rad": 0.15}
+    site = robot_site(300, robot=robot, round={"period_s": 3600, "effort": 0.2}, sensors={"capacity_j": 50})
+    plan = bc.plan_round(bc.read_sensors(table), site)
+    assert plan.sensors[0].gap_chance < 0.01

@@ -35,6 +35,14 @@ def test_stock_goes_to_the_sensor_that_would_need_a_visit_soonest():
     assert far.harvest_j > 5 * near.harvest_j
 
 
+def test_two_that_one_beam_serves_are_both_kept_where_two_apart_are_not():
+    def num_let_go(x_m):
+        sensors = bc.read_sensors({"x": [3, x_m], "y": [0, 0], "drain_w": [3e-3, 3e-3]})
+        return sum(sensor.let_go for sensor in bc.plan_round(sensors, small_site(600, round={"period_s": 600})).sensors)
+
+    assert (num_let_go(3), num_let_go(-3)) == (0, 1)
+
+
 def test_when_not_all_can_be_kept_the_costliest_is_let_go_unless_it_weighs_more():
     def let_go(weights):
         sensors = bc.read_sensors(

@@ -64,3 +64,12 @@ def test_hungry_sensors_do_not_take_the_others_down_with_them():
     modest = np.where(columns["drain_w"] < np.sort(columns["drain_w"])[-3], columns["drain_w"], 0)
     assert (planned(scattered(12, 15, 14, **columns | {"drain_w": modest}), small_site(1800))[1] > 0).all()
     assert (planned(scattered(12, 15, 14, **columns), small_site(1800))[1] <= 0).sum() <= 3
+
+
+def test_urgent_sensors_are_saved_on_a_site_too_large_for_the_timed_search():
+    """Two sensors at opposite ends have 100 s left. A tour of the 300 between them would come too late for one."""
+    x, y = np.random.default_rng(0).uniform([-8, -3], [8, 3], (300, 2)).T
+    table = {"x": [-10, 10, *x], "y": [0, 0, *y], "battery_j": [0.01, 0.01, *[0.3] * 300]}
+    sensors = bc.read_sensors(table | {"drain_w": [1e-4, 1e-4, *[1e-6] * 300]})
+    plan = bc.plan_round(sensors, small_site(1800, area={"grid_m": 1}, round={"effort": 0.1}))
+    assert [sensor.id for sensor in plan.sensors if sensor.empty_at_s is not None] == []
