@@ -58,6 +58,14 @@ def test_slow_legs_and_blocked_stops_make_no_round_late_and_replanning_pays():
     assert replanned[..., 1].sum() > cut[..., 1].sum()
 
 
+def test_a_robot_whose_pace_has_varied_is_given_longer_to_get_home():
+    def way_home_s(*real_s):
+        return Pace([(5, 10, each) for each in real_s]).at_most_s(Leg(10, 20, 0))
+
+    assert way_home_s(13, 13, 13) == pytest.approx(1.1 * 26)
+    assert way_home_s(11, 15, 13) > 1.4 * 26
+
+
 def test_a_site_is_learned_and_kept_alive_over_its_periods(simulate):
     x_m, y_m = scattered(5, 8).xy_m.T
     sim = simulate({"x": x_m, "y": y_m, "drain_w": [1e-4] * 5}, 900, round={"period_s": 2400, "effort": 0.2})

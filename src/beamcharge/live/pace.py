@@ -1,6 +1,7 @@
 """How long a robot's legs really take."""
 
 import math
+import statistics
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -37,6 +38,17 @@ class Pace:
         """The same, but for an untried robot the worst that is allowed for."""
         return self.factor if self.timed else DRIVING.unknown_pace
 
+    @property
+    def caution(self) -> float:
+        """The factor by which the next leg may be slower than its pace says, going by how much the legs have varied."""
+        paces = [
+            math.log(real_s / planned_s)
+            for _, planned_s, real_s in self.timed
+            if min(planned_s, real_s) >= DRIVING.telling_s
+        ]
+        spread = min(statistics.stdev(paces), DRIVING.most_spread) if len(paces) > 1 else 0.0
+        return max(math.exp(DRIVING.spread_deviations * spread), DRIVING.caution)
+
     def at_most_s(self, leg: Leg, lately_s_a_metre: float = math.inf) -> float:
         """Return a time that a leg is very unlikely to exceed.
 
@@ -48,7 +60,7 @@ class Pace:
         _, planned_s, real_s = self.timed[-1]
         seconds_a_metre = min(lately_s_a_metre, *(real_s / length_m for length_m, _, real_s in self.timed))
         by_speed_s = seconds_a_metre * leg.length_m + leg.overhead_s
-        return DRIVING.caution * max(max(self.factor, real_s / planned_s) * leg.planned_s, by_speed_s)
+        return self.caution * max(max(self.factor, real_s / planned_s) * leg.planned_s, by_speed_s)
 
     def likely_s(self, leg: Leg) -> float:
         """Return the same, but go by its pace alone if no leg of such a length has been timed.

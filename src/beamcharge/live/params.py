@@ -63,7 +63,13 @@ class DrivingParams(Params):
     unknown_pace: Positive = 3.0
     """Until a leg has been timed, a beam is played only if a robot this many times slower would get home in time."""
     caution: Positive = 1.1
-    """A factor on the measured time of the way home, since legs differ."""
+    """The least factor on the measured time of the way home, since legs differ."""
+    spread_deviations: Positive = 2.5
+    """Where the legs' paces have varied, the way home gets so many of their deviations. Few legs are slower still."""
+    most_spread: Positive = 0.25
+    """Of the logarithm of the pace. More comes from a leg that was held up, which no margin would cover."""
+    telling_s: Positive = 3.0
+    """The pace of a quicker leg varies mostly with the delay of its messages, so it does not count for that spread."""
     margin_s: Positive = 3.0
     """Kept free for messages. Whatever is under way is called off when only half of it is left."""
     like_length: Share = 0.5
