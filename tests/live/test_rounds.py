@@ -51,7 +51,7 @@ def test_a_robot_that_cannot_play_what_was_replanned_does_not_have_it_replanned_
 @pytest.mark.long
 def test_slow_legs_and_blocked_stops_make_no_round_late_and_replanning_pays():
     replanned, cut = (
-        np.array([driven(seed, 2, replans, pace_spread=0.15) for seed in range(2)]) for replans in (True, False)
+        np.array([driven(seed, 2, replans, pace_spread=0.15) for seed in range(6)]) for replans in (True, False)
     )
     assert replanned[..., 0].max() <= 0
     assert cut[..., 0].max() <= 0
