@@ -1,13 +1,11 @@
 import csv
 import json
 import os
-from pathlib import Path
 
 import pytest
 import yaml
 
 import beamcharge as bc
-from beamcharge.files.atomic import write_files
 from beamcharge.report import write_plan
 from tests.support import ROOT, driven_points, small_site
 
@@ -55,19 +53,3 @@ def test_a_format_1_plan_opens_and_a_newer_one_is_refused(tmp_path):
     (tmp_path / "plan.json").write_text(json.dumps(stored.to_dict() | {"format": 4}))
     with pytest.raises(bc.InputError, match="format 4 is newer"):
         bc.read_plan(tmp_path / "plan.json")
-
-
-def test_files_that_were_already_replaced_are_put_back(tmp_path, monkeypatch):
-    """On Windows, a file that is open elsewhere fails only as it is replaced."""
-    (tmp_path / "old").write_text("as it was")
-    replace = Path.replace
-
-    def replace_unless_open(draft, target):
-        if target.name == "open":
-            raise PermissionError(13, "Permission denied")
-        return replace(draft, target)
-
-    monkeypatch.setattr(Path, "replace", replace_unless_open)
-    with pytest.raises(bc.InputError, match="No file was changed"):
-        write_files({tmp_path / name: "changed" for name in ("old", "new", "open")})
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"old": "as it was"}

@@ -223,7 +223,7 @@ def test_a_file_that_is_open_elsewhere_leaves_all_as_they_were(tmp_path, monkeyp
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(bc.InputError, match="open in another program"):
+    with pytest.raises(bc.InputError, match=r"open in another program.*No file was changed"):
         write_files({tmp_path / name: "new" for name in "abc"})
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old", "c": "old"}
 
