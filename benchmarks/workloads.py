@@ -60,9 +60,8 @@ def warehouse(has_robot, count=10_000):
     warm_up()
     x, y = np.random.default_rng(0).uniform(0, 330 * math.sqrt(count / 5000), (2, count))
     site = bc.Site(round={"deadline_s": 86_400}, robot={} if has_robot else None)
-    return *timed_plan(bc.read_sensors({"x": x, "y": y}), site), resource.getrusage(
-        resource.RUSAGE_SELF
-    ).ru_maxrss / 2**20
+    seconds, utility = timed_plan(bc.read_sensors({"x": x, "y": y}), site)
+    return seconds, utility, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def _listed():

@@ -47,9 +47,11 @@ def round_bound(
         harvest_w = most_harvest_w(problem.power)
     is_large = len(scene.ids) > _MOST_TIGHT_SENSORS
     max_iterations = 8 if is_large else 60
+    if len(scene.ids) > _MOST_REFINED_SENSORS:
+        max_iterations = 2
     bound = relaxed(problem, harvest_w, time_s * most_wave_gain(problem.power)).bound(
         tolerance=5e-3 if is_large else 1e-4,
-        max_iterations=2 if len(scene.ids) > _MOST_REFINED_SENSORS else max_iterations,
+        max_iterations=max_iterations,
         beyond=partial(beyond_cutoff, problem.power) if math.isfinite(scene.layout.cutoff_m) else None,
         is_out_of_time=is_out_of_time,
     )

@@ -6,13 +6,13 @@ from beamcharge.arrays import Bools, Records
 from beamcharge.learning.stores.belief import Outlook
 from beamcharge.learning.stores.warnings import has_stopped_reporting
 from beamcharge.live.alarms import AlarmKind, Alarms
+from beamcharge.planners import margins
 from beamcharge.rounds.chances import SAFE_CHANCE
 from beamcharge.rounds.plan import Plan, sensor_column
 from beamcharge.times import duration
 
 _FIRST_REPORT_S = 3600.0  # nearly every sensor reports at least hourly
 _CLEAR_DEVIATIONS = 2.0  # of the level; without this margin, an alarm would come and go with each reading
-_SURE_DEVIATIONS = 3.5  # the margin that plans keep, for a chance of under 1 %
 _ROUNDS = "rounds"
 
 
@@ -38,7 +38,7 @@ class Health:
         # Once the round is over, what the sensors have reported outranks what its plan feared.
         left_j = outlook.level_j - outlook.drain_w * uncharged_s
         left_doubt_j = np.hypot(outlook.level_doubt_j, outlook.drain_doubt_w * uncharged_s)
-        surely_lasts = (uncharged_s > 0) & (left_j > _SURE_DEVIATIONS * left_doubt_j)
+        surely_lasts = (uncharged_s > 0) & (left_j > margins.PARAMS.most_deviations * left_doubt_j)
 
         def keep(kind: AlarmKind, is_concerned: Bools, text: str, cleared: str) -> None:
             self._alarms.keep_only(kind, {name: text.format(name) for name in ids[is_concerned]}, cleared)

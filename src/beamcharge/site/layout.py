@@ -106,11 +106,8 @@ def lay_out(site: Site, places: Places, docks: Floats) -> Layout:
         else:
             poses = maker.anywhere(points, floor, lambda xy: np.isin(rooms_of(xy), dock_rooms))
         # Poses crowd round the sensors, however large the floor. Fewer of them should mean fewer links too.
-        stops_per_m2 = (
-            len(poses)
-            / (1 if area.stops else maker.share)
-            / float(np.prod(np.ptp(sensors[:, :2], axis=0) + 4 * _BORDER_M))
-        )
+        num_unthinned = len(poses) / (1 if area.stops else maker.share)
+        stops_per_m2 = num_unthinned / float(np.prod(np.ptp(sensors[:, :2], axis=0) + 4 * _BORDER_M))
         cutoff_m = grid.choose_cutoff_m(site, len(poses), len(sensors), 2 * stops_per_m2 + 1e-9)
         poses = poses[nearest(sensors[:, :2], poses[:, :2])[0] <= cutoff_m]
     if not len(poses):

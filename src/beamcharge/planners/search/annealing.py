@@ -124,7 +124,7 @@ class Annealer:
             is_stale = (
                 may_go_stale
                 and heats[stage] < ENDING.cool_heat
-                and are_alike(before.merit, best.merit, 0.1 * task.gain(best))
+                and are_alike(before.merit, best.merit, ENDING.stage_share * task.gain(best))
             )
             num_stale = (num_stale + 1) * is_stale
             temper = Temper.of(task, latest)

@@ -97,14 +97,13 @@ class _Fleet:
         """Plan each charger in turn, and again while that gains."""
         num_passes = self._num_passes()
         num_left = num_passes * self.num_working
+        may_end_early = num_passes > 2 and not gains_by_chance(self.problem)
         merits = []
         for number in range(num_passes):
-            if number and num_passes > 2 and not gains_by_chance(self.problem):
+            if number and may_end_early:
                 merits.append(self.merit())
-            if len(merits) > 1 and (
-                merits[-1] < merits[-2] or are_alike(merits[-1], merits[-2], self._gain(merits[-1]))
-            ):
-                return
+                if self._has_stopped_gaining(merits):
+                    return
             for charger in range(self.num_working):
                 where = f" charger {charger + 1} of {self.num_working}, pass {number + 1} of {num_passes}"
                 self.progress("Routing" + (where if self.num_working > 1 else ""))
@@ -147,6 +146,12 @@ class _Fleet:
         value = self.merit().value
         added = np.array([value - self.merit(without=charger).value for charger in range(self.num_working)])
         return bool(added.min() <= FLEET.least_contribution * added.mean())
+
+    def _has_stopped_gaining(self, merits: list[Merit]) -> bool:
+        if len(merits) < 2:
+            return False
+        before, latest = merits[-2:]
+        return latest < before or are_alike(latest, before, self._gain(latest))
 
     def _gain(self, merit: Merit) -> float:
         nothing = Schedule.joined([])

@@ -113,6 +113,8 @@ class EndingParams(Params):
     """Nor is it unless the route has this many visits for each multiple so far. A short tour has few orders."""
     cool_heat: Share = 0.21
     """Above this share of the full heat, a stage is meant to wander, and need not gain."""
+    stage_share: Share = 0.1
+    """A stage is about this share of a search, so it is held to this share of `least_gain`."""
     stale_stages: PositiveCount = 3
     """Below it, a cooling ends after so many stages in a row that gain nothing."""
     clearly_worse: Share = 0.02
