@@ -20,6 +20,7 @@ _FILLED_SHARE = 0.05  # of a link's mean power; without it, the doubt in a null 
 _EVEN_ROOT = 1.2207440846057596
 _TINY_W = 1e-15  # its square is still a number in single precision
 _MATTERS_WITHIN_M = 1.6  # farther off, every beam is much wider than the doubt
+_MOST_OVER_BEST = 2.0  # no guess gets more than this times the best beam at the sensor's place
 
 Gains = Callable[[int | None, Ints, Floats], tuple[Floats, Floats]]
 """Takes a guess's number, or None for all guesses together; sensors [link]; and the offsets [link, xy] from them to
@@ -64,6 +65,10 @@ def averaged(scene: Scene, guesses: Floats, gains: Gains = _as_listed) -> Averag
 
     is_near = np.hypot(*offsets.T) < _MATTERS_WITHIN_M
     near = links.kept(is_near)
+    # A guess may fall where the robot would stand. It cannot be there, and its power would outweigh all the others.
+    best_w = np.zeros(len(scene.ids), np.float32)
+    np.maximum.at(best_w, links.sensor, scene.model_w.max(axis=0))
+    most_w = _MOST_OVER_BEST * best_w[near.sensor]
     mean_w, first_moment, second_moment = np.zeros((3, len(received_w), len(near.sensor)), np.float32)
     for number, landing in enumerate(_landings(scene)):
         checkpoint()
@@ -71,9 +76,9 @@ def averaged(scene: Scene, guesses: Floats, gains: Gains = _as_listed) -> Averag
         level, variance = gains(number, near.sensor, stop_xy[is_near] - points[near.sensor, :2])
         factor = np.exp(level + variance / 2).astype(np.float32)
         there = scene.with_sensors_at(points)
-        mean_w += factor * there.trace_w(displaced(scene.poses, landing), near)
+        mean_w += factor * np.minimum(there.trace_w(displaced(scene.poses, landing), near), most_w)
         # The robot's errors are no part of the doubt.
-        on_the_mark_w = factor * there.trace_w(scene.poses, near)
+        on_the_mark_w = factor * np.minimum(there.trace_w(scene.poses, near), most_w)
         on_the_mark_w += _FILLED_SHARE * on_the_mark_w.mean(axis=0) + _TINY_W
         first_moment += on_the_mark_w
         second_moment += on_the_mark_w**2 * np.exp(variance).astype(np.float32)
