@@ -9,6 +9,7 @@ import beamcharge as bc
 from beamcharge.learning import Scene
 from beamcharge.report import write_plan
 from beamcharge.simulation import Conditions, Scenario, simulate
+from beamcharge.site.clouds import averaged, guesses_round
 from benchmarks.field_trial import SETTINGS, Trial, trial
 from benchmarks.hall import SITE, visits_of
 from tests.support import robot_site, scattered
@@ -32,6 +33,35 @@ def test_sensors_are_found_and_kept_up_from_a_voltage_every_ten_minutes():
     assert np.nanmedian(np.abs(np.angle(np.exp(1j * (column(status, "facing_rad") - site.hall.facing_rad[:4]))))) < 0.4
     assert rounds["down"][3:].sum() == 0
     assert not [warning for warning in status["warnings"] if warning["kind"] == "moved"]
+
+
+def test_a_sensor_that_stays_silent_is_tried_from_side_after_side(monkeypatch):
+    """It is empty, and takes nothing from any side."""
+    tried = []
+    play = Trial.play
+
+    def play_with_one_deaf(site, plan):
+        if site.now_s:
+            site.level_j[0], site.is_down[0], site.base_w[0] = 0, True, 1
+        beams = [(beam, stop) for stop in plan.chargers[0].stops for beam in stop.beams if beam.sensor == "s0"]
+        if plan.sensors[0].start_j == 0:
+            stop = max(beams, key=lambda pair: pair[0].duration_s)[1]
+            tried.append(math.atan2(stop.y_m - site.listed[0, 1], stop.x_m - site.listed[0, 0]))
+        return play(site, plan)
+
+    monkeypatch.setattr(Trial, "play", play_with_one_deaf)
+    trial(1, FINDING, num_rounds=8, num_sensors=2, effort=0.05)
+    assert len(tried) >= 5
+    assert abs(np.exp(1j * np.array(tried)).mean()) < 0.7  # it is one if all come from one side
+
+
+def test_a_guess_that_falls_where_the_robot_would_stand_does_not_make_its_beam_look_best():
+    site = robot_site(charger={"beams": "focused"}, sensors={"position_error_m": 0.15})
+    scene = Scene(bc.read_sensors({"x": [3], "y": [1]}), site)
+    guesses = guesses_round(scene)
+    usual_w = averaged(scene, guesses).received_w.max()
+    guesses[0, 0] = [*min(scene.stops, key=lambda stop: math.dist(stop, (3, 1))), site.charger.height_m]
+    assert averaged(scene, guesses).received_w.max() < 1.3 * usual_w
 
 
 def powers_of(plan, site):

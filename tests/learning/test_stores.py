@@ -141,6 +141,23 @@ def test_a_sensor_that_falls_silent_is_taken_to_be_empty(tmp_path):
     assert "silent" in bench.warnings()
 
 
+def test_a_silent_sensor_gets_enough_to_restart_though_the_site_does_not_say_how_much(tmp_path):
+    """Its drain alone would ask for a fiftieth of its store."""
+    charger = {"dock": None, "mounts": [[0, 0, 0]]}
+    site = small_site(600, charger=charger, sensors=CAPACITOR, round={"period_s": HOUR_S})
+    table = {"id": ["it", "witness"], "x": [1, 300], "y": [0, 0], "drain_w": [1e-5, 1e-5]}
+    with bc.Campaign(tmp_path / "c.db", site) as campaign:
+        for hour, weight in enumerate([0, 0, 1]):  # it runs out while nobody charges it
+            sensors = bc.read_sensors(table | {"weight": [weight, 1]})
+            plan = campaign.plan(sensors, at=datetime.fromtimestamp(START_S + hour * HOUR_S, UTC))
+            times_s = range(hour * HOUR_S, (hour + 1) * HOUR_S, 120)
+            log = [{"time": START_S + s, "sensor": "witness", "battery_j": 1.9 - 1e-5 * s} for s in times_s]
+            log += [{"time": START_S + s, "sensor": "it", "battery_j": 0.02 - 1e-5 * s} for s in times_s if s < 2000]
+            campaign.observe(log, force=True)
+    assert plan.sensors[0].start_j == 0
+    assert plan.sensors[0].end_j > 0.3 * CAPACITY_J
+
+
 def test_a_few_lost_packets_are_no_silence(tmp_path):
     bench = Bench(tmp_path, restart_v=2.6)
     believed = bench.follow(read(Gauge(), falling, hours=2)[:-3])

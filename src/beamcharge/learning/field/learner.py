@@ -22,6 +22,7 @@ from beamcharge.learning.places.params import SURVEYS
 from beamcharge.learning.places.surveying import surveys
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.learning.stores.belief import Outlook, outlook, untracked
+from beamcharge.learning.stores.params import MARKS
 from beamcharge.learning.stores.warnings import doubts_of, warning
 from beamcharge.radio.units import NEPER_DB
 from beamcharge.rounds.doubt import Doubt
@@ -101,7 +102,8 @@ class FieldLearner:
         known = self._known
         belief = self._belief()
         ahead = self._outlook(batteries)
-        doubt = Doubt(np.full(len(scene.ids), np.nan), ahead.drain_doubt_w, belief.variance)
+        restart_j = (ahead.is_down & (batteries.restart_j is None)) * MARKS.unknown_restart * batteries.capacity_j
+        doubt = Doubt(np.full(len(scene.ids), np.nan), ahead.drain_doubt_w, belief.variance, restart_j)
         estimate = Estimate(belief.received_w, drain_w=ahead.drain_w, far_gain=belief.far_gain, doubt=doubt)
         if scene.is_fixed:  # there is nowhere else to try
             return estimate

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from beamcharge.arrays import Records, new_records
+from beamcharge.arrays import Ints, Records, new_records
 from beamcharge.learning.field.harvests import Beams, SensorHarvests
 from beamcharge.learning.field.memory import Noise
 from beamcharge.learning.field.params import LEVELS
 from beamcharge.learning.places.sightings import NUM_PARTS, SIGHTING, telling
 from beamcharge.learning.protocol import Readings
-from beamcharge.learning.stores.observing import Evidence
+from beamcharge.learning.stores.observing import Evidence, Silence
 from beamcharge.site.scene import Scene
 
 
@@ -31,26 +31,36 @@ def sightings_from_levels(
 ) -> Records:
     """Return a sighting for the beams between each two readings of a level, which tell only their sum."""
     interval = np.searchsorted(evidence.logged_s, harvests.middles_s)
-    found = new_records(SIGHTING, len(np.unique(interval)), sensor=sensor)
-    for sighting, number in zip(found, np.unique(interval)):
+    found = [np.zeros(0, SIGHTING)]
+    for number in np.unique(interval):
         parts = np.flatnonzero(interval == number)[:NUM_PARTS]  # the main beams come strongest first
         some = harvests.main[parts]
         shares = np.zeros((1, len(interval)))
         shares[0, parts] = harvests.energy_j[some] / harvests.energy_j[some].sum()
         (ratio,), (variance,) = evidence.of_sums(shares)
-        if not variance < LEVELS.most_relative_variance:
-            continue
-        if not evidence.num_levels:  # silence, which may also be a broken sensor
-            ratio = max(ratio, LEVELS.least_silent_ratio)
-            variance = max(variance, LEVELS.silent_variance * LEVELS.least_silent_ratio)
-        radiated_j = beams.seconds[some] * scene.propagation.transmitter.word_powers_w[beams.word[some]]
-        # The harvester's curve is taken as a straight line through what was seen.
-        through = max(ratio, LEVELS.least_silent_ratio)
-        expected_w = np.nan_to_num(beams.received_w(scene, some, sensor, through)) / through
-        expected = expected_w @ beams.seconds[some] / radiated_j.sum()
-        sighting["poses"][: len(some)] = beams.pose[some]
-        sighting["words"][: len(some)] = beams.word[some]
-        sighting["weights"][: len(some)] = radiated_j / radiated_j.sum()
-        sighting["share"] = ratio * expected
-        sighting["noise"] = expected * np.sqrt(variance + LEVELS.least_variance * ratio**2)
-    return telling(scene, found)
+        if variance < LEVELS.most_relative_variance:
+            found.append(_sighting(scene, beams, some, sensor, ratio, variance + LEVELS.least_variance * ratio**2))
+    return telling(scene, np.concatenate(found))
+
+
+def sighting_from_silence(
+    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, silence: Silence
+) -> Records:
+    """Return a sighting that spans all from nothing up to the most that a silence allows."""
+    some = harvests.main[harvests.middles_s < silence.until_s][:NUM_PARTS]
+    half = silence.most_ratio / 2
+    return telling(scene, _sighting(scene, beams, some, sensor, half, half**2))
+
+
+def _sighting(scene: Scene, beams: Beams, some: Ints, sensor: int, ratio: float, variance: float) -> Records:
+    """Return the sighting of some beams whose harvest was so many times the expected."""
+    radiated_j = beams.seconds[some] * scene.propagation.transmitter.word_powers_w[beams.word[some]]
+    # The harvester's curve is taken as a straight line through what was seen.
+    through = max(ratio, LEVELS.least_silent_ratio)
+    expected_w = np.nan_to_num(beams.received_w(scene, some, sensor, through)) / through
+    expected = expected_w @ beams.seconds[some] / radiated_j.sum()
+    found = new_records(SIGHTING, 1, sensor=sensor, share=ratio * expected, noise=expected * np.sqrt(variance))
+    found["poses"][0, : len(some)] = beams.pose[some]
+    found["words"][0, : len(some)] = beams.word[some]
+    found["weights"][0, : len(some)] = radiated_j / radiated_j.sum()
+    return found

@@ -68,6 +68,13 @@ class Heard:
     drain_doubt_w: float
 
 
+class Silence(NamedTuple):
+    """The beams up to some time did not revive a sensor, so they gave it at most this ratio of what was expected."""
+
+    until_s: float
+    most_ratio: float
+
+
 class Evidence(NamedTuple):
     """What is believed of the relative error of each main beam's harvest, before a round's marks and after them.
 
@@ -75,6 +82,7 @@ class Evidence(NamedTuple):
         prior: the variances [beam] before.
         mean, covariance: after.
         logged_s: the times of the log's readings.
+        silence: what follows if the sensor stayed down through its strongest beam.
     """
 
     prior: Floats
@@ -82,6 +90,7 @@ class Evidence(NamedTuple):
     covariance: Floats
     logged_s: Floats
     num_levels: int
+    silence: Silence | None
 
     def of_each(self) -> tuple[Floats, Floats]:
         """Return `of_sums` for each beam by itself."""
@@ -115,9 +124,8 @@ def observe(store: Record, heard: Heard, harvests: Harvests) -> Evidence:
     reports = np.concatenate([_told(store, heard, time_s), logged, _typed(heard)])
     reports = walk.through(reports[np.argsort(reports["time_s"], kind="stable")])
     _note_reports(store, heard, time_s, reports)
-    if gauge:
-        _weigh_silence(store, heard, gauge, harvests.strongest_ends_s, walk)
-    evidence = walk.evidence(time_s, len(time_s) + int(np.isfinite(heard.typed_j)))
+    silence = _weigh_silence(store, heard, gauge, harvests, walk) if gauge else None
+    evidence = walk.evidence(time_s, len(time_s) + int(np.isfinite(heard.typed_j)), silence)
 
     if len(harvests.edges_s):
         store["charged_s"] = heard.start_s + harvests.edges_s.max()
@@ -156,7 +164,7 @@ class _Walk:
         self.time_s = float(some["time_s"][-1])
         return some
 
-    def evidence(self, logged_s: Floats, num_levels: int) -> Evidence:
+    def evidence(self, logged_s: Floats, num_levels: int, silence: Silence | None) -> Evidence:
         """Return what is now believed of the main beams, over all accounts."""
         beams = self._errors[1:]
         weight = self._accounts["weight"]
@@ -164,7 +172,7 @@ class _Walk:
         mean = weight @ means
         own = self._accounts["covariance"][:, beams[:, None], beams]
         covariance = np.tensordot(weight, own + (means - mean)[:, :, None] * (means - mean)[:, None], 1)
-        return Evidence(self._harvests.variances[1:], mean, covariance, logged_s, num_levels)
+        return Evidence(self._harvests.variances[1:], mean, covariance, logged_s, num_levels, silence)
 
     def keep_in(self, store: Record) -> None:
         """Write the part of the state that outlasts the round."""
@@ -240,27 +248,31 @@ def _note_reports(store: Record, heard: Heard, logged_s: Floats, reports: Record
     store["is_erratic"] = is_doubted.sum() > max(_ERRATIC_SHARE * len(is_doubted), 1)
 
 
-def _weigh_silence(store: Record, heard: Heard, gauge: Gauge, strongest_ends_s: float, walk: _Walk) -> None:
+def _weigh_silence(store: Record, heard: Heard, gauge: Gauge, harvests: Harvests, walk: _Walk) -> Silence | None:
     """Reports that should have come, and have not, say that the store is empty and has not restarted."""
     every_s = gauge.every_s
     heard_s = store["heard_s"] - heard.start_s
     from_s = max(heard_s, heard.listening_s[0] - every_s)
     until_s = heard.listening_s[1]
     if not (until_s > from_s and np.isfinite(every_s)):
-        return
+        return None
     store["num_missed"] += (until_s - from_s) / every_s
     num_missed = store["num_missed"]
     if num_missed < MARKS.least_missed:
-        return
+        return None
     restart_j = MARKS.unknown_restart * heard.capacity_j if np.isnan(heard.restart_j) else heard.restart_j
     noise_j = _RESTART_NOISE * heard.capacity_j
     under_j = (restart_j if store["is_down"] else 0) + noise_j
     first_s = max(heard_s + 1.5 * every_s, heard.listening_s[0])
     first = walk.through(marks.silent(np.array([first_s]), num_missed, under_j, noise_j, may_be_sudden=True))
     store["is_down"] = first["trust"][0] > 0.5
-    if store["is_down"] and walk.time_s < strongest_ends_s < until_s - 1.5 * every_s:
-        # The beam that should have revived it did not.
-        walk.through(marks.silent(np.array([strongest_ends_s]), num_missed, restart_j + noise_j, noise_j, False))
+    ends_s = harvests.strongest_ends_s
+    if not (store["is_down"] and walk.time_s < ends_s < until_s - 1.5 * every_s):
+        return None
+    # The beam that should have revived it did not.
+    walk.through(marks.silent(np.array([ends_s]), num_missed, restart_j + noise_j, noise_j, False))
+    most_j = restart_j + noise_j + max(store["accounts"]["mean"][STEADY, DRAIN], 0) * ends_s
+    return Silence(ends_s, most_j / harvests.expected_j(np.array([ends_s]))[0])
 
 
 def _keep_typed(store: Record, heard: Heard, reports: Records, until_s: float) -> None:

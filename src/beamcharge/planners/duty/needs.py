@@ -43,6 +43,8 @@ def needs_of(problem: RoundProblem) -> Needs:
     )
     if batteries.restart_j is not None:
         safe_j = np.maximum(safe_j, batteries.restart_j * (batteries.start_j <= 0))
+    elif problem.doubt:
+        safe_j = np.maximum(safe_j, problem.doubt.restart_j)
     safe_j = np.minimum(safe_j, DUTY.most_level * capacity_j)
     stock_j = np.minimum(np.maximum(2 * safe_j, DUTY.stock_level * capacity_j), DUTY.most_level * capacity_j)
     stocking_j = np.minimum(DUTY.stock_rate * (stock_j - batteries.start_j), DUTY.most_stocking * period_j)
