@@ -268,6 +268,21 @@ def test_robots_of_a_fleet_never_touch(simulate):
     sim.assert_home_in_time()
 
 
+def test_a_robot_that_is_paused_as_it_turns_in_the_dock_keeps_no_other_waiting(simulate):
+    sim = simulate({"x": [4, 7], "y": [1, 3]}, 200, charger={"count": 2})
+
+    def docking():
+        is_late = sim.elapsed_s > 100
+        return [
+            robot for robot in sim.site.robots if is_late and robot.is_moving and math.hypot(*robot.pose[:2]) < 0.05
+        ]
+
+    sim.when(docking, lambda: docking()[0].halts.add(Halt.PAUSED))
+    sim.run.run(1)
+    assert "is paused" in sim.said
+    assert sim.audit.last_away_s.max() <= sim.picture.started_s + 200
+
+
 def crash():
     raise Crash
 

@@ -129,9 +129,9 @@ class Reckoning:
         return self._harvests_w[stop, code_word]
 
     def others_paths(self, charger: Charger) -> list[Floats]:
-        """Return what the other robots occupy. One that is parked in a shared dock is in nobody's way."""
+        """Return what the other robots occupy. One that has reached a shared dock is in nobody's way."""
         paths = (path for other in self._chargers if other is not charger for path in other.paths())
-        return [path for path in paths if len(path) > 1 or not self._is_in_dock(path[0], charger)]
+        return [path for path in paths if not all(self._is_in_dock(point, charger) for point in path)]
 
     def stops_near(self, xy: Sequence[float], within_m: float) -> Ints:
         """Return the candidate stops within some distance of a point."""
