@@ -96,24 +96,32 @@ class _Fleet:
     def plan(self, clock: Clock) -> None:
         """Plan each charger in turn, and again while that gains."""
         num_passes = self._num_passes()
-        num_left = num_passes * self.num_working
-        may_end_early = num_passes > 2 and not gains_by_chance(self.problem)
-        merits = []
-        for number in range(num_passes):
-            if number and may_end_early:
-                merits.append(self.merit())
-                if self._has_stopped_gaining(merits):
-                    return
-            for charger in range(self.num_working):
-                where = f" charger {charger + 1} of {self.num_working}, pass {number + 1} of {num_passes}"
-                self.progress("Routing" + (where if self.num_working > 1 else ""))
-                task = self._task(charger, clock.part(1 / num_left), is_first=number == 0)
-                num_left -= 1
-                known = self.routes[charger] = task.fitted(self.routes[charger])
-                if not len(known):
-                    self.routes[charger] = best_route(task, self.rng).route
-                elif not clock.is_up():
-                    self.routes[charger] = best_of(task.judge(known), best_route(task, self.rng, known)).route
+        self._make_pass(0, num_passes, clock)
+        if num_passes == 1:
+            return
+        # A pass may lose, since a charger does not see the waits that its new route causes.
+        best_merit, best_routes = self.merit(), list(self.routes)
+        for number in range(1, num_passes):
+            self._make_pass(number, num_passes, clock)
+            merit = self.merit()
+            has_gained = merit > best_merit and not are_alike(merit, best_merit, self._gain(merit))
+            if merit > best_merit:
+                best_merit, best_routes = merit, list(self.routes)
+            if not (has_gained or gains_by_chance(self.problem)):
+                break
+        self.routes = best_routes
+
+    def _make_pass(self, number: int, num_passes: int, clock: Clock) -> None:
+        for charger in range(self.num_working):
+            where = f" charger {charger + 1} of {self.num_working}, pass {number + 1} of {num_passes}"
+            self.progress("Routing" + (where if self.num_working > 1 else ""))
+            num_left = (num_passes - number) * self.num_working - charger
+            task = self._task(charger, clock.part(1 / num_left), is_first=number == 0)
+            known = self.routes[charger] = task.fitted(self.routes[charger])
+            if not len(known):
+                self.routes[charger] = best_route(task, self.rng).route
+            elif not clock.is_up():
+                self.routes[charger] = best_of(task.judge(known), best_route(task, self.rng, known)).route
 
     def add_probes(self, clock: Clock) -> None:
         """Give each probe to the charger that looks after the sensor nearest to it."""
@@ -146,12 +154,6 @@ class _Fleet:
         value = self.merit().value
         added = np.array([value - self.merit(without=charger).value for charger in range(self.num_working)])
         return bool(added.min() <= FLEET.least_contribution * added.mean())
-
-    def _has_stopped_gaining(self, merits: list[Merit]) -> bool:
-        if len(merits) < 2:
-            return False
-        before, latest = merits[-2:]
-        return latest < before or are_alike(latest, before, self._gain(latest))
 
     def _gain(self, merit: Merit) -> float:
         nothing = Schedule.joined([])

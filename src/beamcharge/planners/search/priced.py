@@ -14,7 +14,7 @@ from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.annealing import Annealer, Temper
 from beamcharge.planners.search.params import ANNEALING, ENDING, FLEET, SINGLE
 from beamcharge.planners.search.starts import first_routes
-from beamcharge.planners.search.task import Candidate, Task, are_alike, best_first, best_of
+from beamcharge.planners.search.task import Candidate, Task, are_alike, best_first, best_of, timing_is_delicate
 from beamcharge.rounds.schedule import Route
 
 NUM_CHAINS = 2
@@ -77,5 +77,5 @@ def _cooling(task: Task, effort: float, is_fresh: bool) -> tuple[int, float]:
     if is_fresh:
         return num_stages, 1.0
     if task.problem.scene.is_locked_fleet:
-        return num_stages * FLEET.locked_stage_factor, FLEET.locked_reheat
+        return num_stages * (FLEET.locked_stage_factor if timing_is_delicate(task.problem) else 1), FLEET.locked_reheat
     return num_stages, SINGLE.reheat

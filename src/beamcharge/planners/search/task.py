@@ -52,12 +52,17 @@ def are_alike(one: Merit, other: Merit, gain: float) -> bool:
     return one[:-1] == other[:-1] and abs(one.value - other.value) <= ENDING.least_gain * gain
 
 
+def timing_is_delicate(problem: RoundProblem) -> bool:
+    """Return whether the chargers' waves add in full. A robot that misses its mark loses most of the phase."""
+    return problem.scene.is_locked_fleet and not problem.scene.errors
+
+
 def gains_by_chance(problem: RoundProblem) -> bool:
     """Return whether a step that gains nothing says little of the next, so that a search should not end early.
 
     Locked chargers gain when two beams happen to meet in phase. With many sensors, there is always another such chance.
     """
-    return problem.scene.is_locked_fleet and len(problem.scene.ids) > FLEET.most_crowded_sensors
+    return timing_is_delicate(problem) and len(problem.scene.ids) > FLEET.most_crowded_sensors
 
 
 @dataclass(frozen=True)
