@@ -111,6 +111,17 @@ def test_steered_beams_keep_to_a_power_limit_and_to_phase_bits():
     assert np.abs(radio.codebook.imag).max() < 1e-12
 
 
+def test_the_wide_word_serves_a_sensor_that_may_be_anywhere_within_an_arms_length():
+    radio = radio_of(focused(charger={"num_code_words": 2}))
+    words = math.sqrt(radio.power_w) * radio.codebook
+    landed = np.random.default_rng(0).normal(0, [0.35, 0.35, 0], (1500, 3))
+    places = [(r * math.cos(a), r * math.sin(a), 0.5) for r in (0.5, 0.7, 0.9) for a in np.linspace(0, math.pi, 13)]
+    sharp, wide = np.max(
+        [np.median(np.abs(channels(landed, np.array(at)) @ words.T) ** 2, axis=0) for at in places], axis=0
+    )
+    assert wide > 2.5 * sharp
+
+
 def test_rounding_errors_do_not_change_the_design(monkeypatch):
     def design():
         codebook._designed.cache_clear()

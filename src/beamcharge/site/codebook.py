@@ -129,6 +129,10 @@ def _targets(site: Site, rise_m: float, gaps_m: tuple[float, ...], spread_m: flo
 
     offsets, shares = errors_of(site).widened(spread_m).quadrature()
     channel = elements.waves(offsets, points).transpose(1, 0, 2)
+    if spread_m:
+        # Some of so wide a cloud falls on the array itself. The word would otherwise be made for those points alone.
+        usual = np.linalg.norm(elements.waves(np.zeros((1, 3)), points)[0], axis=-1)[:, None, None]
+        channel = channel / np.maximum(np.linalg.norm(channel, axis=-1, keepdims=True) / usual, 1)
     return (channel.conj() * shares[:, None]).transpose(0, 2, 1) @ channel
 
 
