@@ -7,8 +7,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import beamcharge
+from beamcharge.cli import app, running
+from beamcharge.live.mqtt import MqttLink
 
 GREEDY = "import beamcharge as bc; print(bc.greedy([[1.0]], [0], 4, 1).utility)"
 ANNOUNCING = "from beamcharge.cli.console import stages; stages(); " + GREEDY
@@ -105,3 +108,16 @@ for name, module in list(sys.modules.items()):
             print(kernel.__name__)
 """
     assert set(run(Path(beamcharge.__file__).parent, script).stdout.split()) <= {"_pick_all"}  # the paper's greedy
+
+
+def test_a_run_with_real_devices_compiles_before_it_connects(tmp_path, monkeypatch):
+    def compiling():
+        raise SystemExit("compiling")
+
+    monkeypatch.setattr(running, "compile_kernels", compiling)
+    monkeypatch.setattr(MqttLink, "__enter__", lambda _: pytest.fail("it connected first"))
+    (tmp_path / "s.csv").write_text("id,x,y\na,1,2")
+    (tmp_path / "site.toml").write_text("[robot]\n[charger]\ndock = [0, 0]")
+    monkeypatch.chdir(tmp_path)
+    arguments = "run s.csv --site site.toml --campaign c.db --robot a/b --broker mqtt://127.0.0.1:1"
+    assert "compiling" in CliRunner().invoke(app, arguments.split()).output

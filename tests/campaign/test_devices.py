@@ -223,6 +223,13 @@ def test_a_bad_row_is_skipped_counted_and_named(campaign, observe, row):
     assert re.search(r"\b(line|row) 3\b", finding.text)
 
 
+def test_an_entity_for_a_sensors_own_rssi_is_not_its_charging_power(campaign, observe):
+    rows = [f"sensor.{name}_voltage,{volts},{at(s)}\nsensor.{name}_rssi,-67,{at(s)}" for s, name, volts in SAMPLES]
+    observation = observe("\n".join(["entity_id,state,last_changed", *rows]))
+    assert_has_the_samples(campaign)
+    assert any(re.search("skipped.*_rssi", note) for note in observation.notes)
+
+
 def test_a_line_that_is_cut_short_spoils_no_other(campaign, observe):
     whole = payloads(things_stack)
     assert "bad_rows" in kinds(observe(f"{whole}\n{whole[:70]}").findings)

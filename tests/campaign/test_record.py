@@ -149,6 +149,8 @@ def test_a_late_row_is_learned_from_a_milestone_as_it_would_be_from_the_start(ol
         connection.execute("DELETE FROM lessons")
     with bc.Campaign(tmp_path / "afresh.db") as afresh:
         assert afresh.status() == old.status()
+    old.observe([late_row(38)])
+    assert learned(old) == list(range(37, 41))  # learning again has left its milestones too
 
 
 def test_a_very_late_row_among_new_ones_costs_its_own_round_and_the_latest(old, monkeypatch):

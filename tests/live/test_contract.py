@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from beamcharge.live import Beam, Pose, Progress, Trip
+from beamcharge.live.transmitters.script import Script
 from beamcharge.live.wiring import Devices, wired
 from tests.live.plugs import Shelly, Tasmota, Zigbee2Mqtt
 from tests.live.rig import Rig
@@ -115,6 +116,15 @@ def test_a_transmitter_confirms_each_beam_times_itself_out_and_goes_off_when_tol
         bench.until(lambda _, now, name=name: (now.is_on, now.beam_id) == (True, f"beam-{name}"), 2)
         assert bench.until(lambda _, now: now.is_on is False) == pytest.approx(1, abs=0.6)
         assert (bench.transmitter.status().beam_id, bench.transmitter.status().failure) == (f"beam-{name}", "")
+
+    # Nobody asks again how it is doing, as after a crash, so only its own timer can end this one.
+    bench.transmitter.switch_on(beam("unwatched", 1))
+    bench.until(lambda _, now: now.is_on, 2)
+    ends_s = bench.link.now_s() + 1.8
+    while bench.link.now_s() < ends_s:
+        bench.link.wait(0.05)
+    if not isinstance(bench.transmitter, Script):  # a script speaks only when it is spoken to
+        assert bench.transmitter.status().is_on is False
 
     bench.transmitter.switch_on(beam("long", 15))
     bench.until(lambda _, now: now.is_on)

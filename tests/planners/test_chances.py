@@ -1,12 +1,22 @@
 """The chance of being down before the next round, and the margin that a plan buys against it."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import beamcharge as bc
+from beamcharge.learning import Estimate, Scene
+from beamcharge.planners import Route
 from beamcharge.report.summary import findings
+from beamcharge.rounds.doubt import Doubt
+from beamcharge.rounds.estimates import utility_problem
+from beamcharge.rounds.gaps import gap_chances
+from beamcharge.site.sensors import batteries_of
 from tests import referee
-from tests.support import robot_site, scattered, stepped_batteries
+from tests.support import robot_site, scattered, small_site, stepped_batteries
 
 SLOPPY = {"position_error_m": 0.12, "heading_error_rad": 0.15}
 
@@ -57,3 +67,31 @@ def test_the_margin_for_bad_landings_decides_how_scarce_time_is_shared():
     site = robot_site(300, robot=robot, round={"period_s": 3600, "effort": 0.2}, sensors={"capacity_j": 50})
     plan = bc.plan_round(bc.read_sensors(table), site)
     assert plan.sensors[0].gap_chance < 0.01
+
+
+@pytest.mark.parametrize("doubted", ["level", "drain", "channel"])
+def test_each_doubt_gives_the_chance_that_its_law_does(doubted):
+    """The sensor lasts unless one thing is about a deviation and a half off."""
+    sensors = bc.read_sensors({"x": [1], "y": [0], "battery_j": [0.5], "capacity_j": [50], "drain_w": [1e-4]})
+    scene = Scene(sensors, small_site(600, area={"stops": [[0, 0]]}))
+    spare_j = 0.15
+    batteries = batteries_of(sensors, scene.site)
+    plain = utility_problem(scene, batteries, Estimate(scene.model_w))
+    stop, word, harvest_w = plain.best_beams()
+    schedule = plain.timed(0, Route(stop, word, np.array([500])))[0]
+    harvest_j = 500 * harvest_w[0]
+    period_s = (0.5 + harvest_j - spare_j) / 1e-4
+    variance = 0.3 * (doubted == "channel")
+    deviation_j = np.array([spare_j / 1.5])
+    doubt = Doubt(
+        deviation_j * (doubted == "level"),
+        deviation_j / period_s * (doubted == "drain"),
+        np.full(scene.model_w.shape, variance),
+    )
+    problem = replace(plain, doubt=doubt)
+    (chance,) = gap_chances(problem, schedule, problem.play(schedule), period_s, np.random.default_rng(0))
+    if variance:
+        expected = stats.norm.cdf(math.log(1 - spare_j / harvest_j), -variance / 2, math.sqrt(variance))
+    else:
+        expected = stats.t.cdf(-1.5 / math.sqrt(3 / 5), df=5)
+    assert 0.05 < expected == pytest.approx(chance, rel=0.25)

@@ -26,6 +26,13 @@ def test_a_round_that_fills_every_store_is_searched_no_further(monkeypatch):
     assert (sum(moves) < 5000, trials) == (True, [])  # a rigid route's full search has over 100,000
 
 
+def test_stores_that_stay_full_though_they_drain_get_no_timed_search(monkeypatch):
+    trials = counted(monkeypatch, timed, "anneal")
+    plan = bc.plan_round(scattered(20, 6, capacity_j=[0.01] * 20, drain_w=[1e-9] * 20), small_site(1800))
+    assert plan.utility == pytest.approx(plan.upper_bound, rel=1e-3)
+    assert trials == []
+
+
 def test_a_locked_fleet_stops_passing_and_shrinking_once_that_gains_nothing(monkeypatch):
     searches = counted(monkeypatch, fleet, "best_route")
     sensors = bc.read_sensors({"x": [9, -9, 0, 0], "y": [0, 0, 9, -9]})
