@@ -23,6 +23,14 @@ def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the long simulations and the manual's commands")
 
 
+def pytest_sessionstart(session):
+    """Compile the kernels before any workers start, or each would compile its own."""
+    if session.config.getoption("numprocesses", None):
+        from beamcharge.live.warming import compile_kernels
+
+        compile_kernels()
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("long") and not item.config.getoption("--long"):
         pytest.skip("a long test: add --long")
