@@ -5,12 +5,9 @@ import numpy as np
 import pytest
 
 import beamcharge as bc
-from beamcharge.learning import Estimate, Scene
-from beamcharge.planners.long_run import site_problem
+from beamcharge.learning import Scene
 from beamcharge.report.summary import findings
-from beamcharge.rounds.doubt import Doubt
 from beamcharge.simulation import Conditions, Scenario, simulate
-from beamcharge.site.sensors import batteries_of
 from benchmarks.downtime import loaded_site
 from tests.support import scattered, small_site
 
@@ -36,15 +33,6 @@ def test_stock_goes_to_the_sensor_that_would_need_a_visit_soonest():
     site = small_site(600, round={"period_s": 1800}, sensors={"capacity_j": 20, "drain_w": 1e-4})
     near, far = bc.plan_round(sensors, site).sensors
     assert far.harvest_j > 5 * near.harvest_j
-
-
-def test_a_robot_too_is_asked_to_bring_a_silent_sensor_to_the_level_at_which_it_may_restart():
-    sensors = bc.read_sensors({"x": [3, -3], "y": [1, 1], "battery_j": [0, 0]})
-    scene = Scene(sensors, small_site(600, round={"period_s": 1800}))
-    doubt = Doubt(np.zeros(2), np.zeros(2), np.zeros_like(scene.model_w), restart_j=np.array([0.6, 0]))
-    problem = site_problem(scene, batteries_of(sensors, scene.site), Estimate(scene.model_w, doubt=doubt))
-    silent_j, other_j = problem.objective.terms["need"] * problem.batteries.capacity_j
-    assert other_j < 0.1 < 0.6 <= silent_j
 
 
 def test_two_that_one_beam_serves_are_both_kept_where_two_apart_are_not():

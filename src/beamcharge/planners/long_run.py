@@ -194,7 +194,7 @@ def _restart_level(problem: RoundProblem) -> Floats | float:
     """Return the level that a sensor must reach because it is down, or may be by the time of its visit."""
     batteries = problem.batteries
     if batteries.restart_j is None:
-        return problem.doubt.restart_j / batteries.capacity_j if problem.doubt else 0.0
+        return 0.0
     return (batteries.uncharged_j(problem.deadline_s) <= 0) * batteries.restart_j / batteries.capacity_j
 
 

@@ -16,7 +16,7 @@ from beamcharge.learning.field.sighting import sighting_from_silence, sightings_
 from beamcharge.learning.places.sightings import SIGHTING
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.learning.stores.belief import first_doubt_w
-from beamcharge.learning.stores.observing import Evidence, Heard, Silence, observe
+from beamcharge.learning.stores.observing import Evidence, Heard, observe
 from beamcharge.parallel import checkpoint
 from beamcharge.site.scene import Scene
 
@@ -76,11 +76,10 @@ def learn_from_levels(
             if scene.site.sensors.position_error_m:
                 sightings.append(sightings_from_levels(scene, beams, harvests, sensor, evidence))
         # If nobody at all was heard, the gateway is the likelier cause of a silence.
-        elif readings.levels and evidence.silence and evidence.silence.most_ratio < 1:
-            silence = _within_reach(scene, beams, harvests, sensor, evidence.silence)
-            cells.append(_cell_of_silence(scene, beams, harvests, sensor, silence))
-            if scene.site.sensors.position_error_m:
-                sightings.append(sighting_from_silence(scene, beams, harvests, sensor, silence))
+        elif readings.levels and stores["is_down"][sensor]:
+            cells.append(_cell_of_silence(scene, beams, harvests, sensor, evidence))
+            if scene.site.sensors.position_error_m and evidence.silence:
+                sightings.append(sighting_from_silence(scene, beams, harvests, sensor, evidence.silence))
     joined = Cells(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in cells))))
     return Taught(stores, joined, np.concatenate(sightings))
 
@@ -126,19 +125,18 @@ def _main_cell(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int
     return cell[np.isfinite(cell.level) & (variance < LEVELS.most_lone_variance)]
 
 
-def _within_reach(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, silence: Silence) -> Silence:
-    """The sensor may instead be broken, or its radio. So silence never rules a beam out."""
-    main = harvests.main[0]
-    least_w = LEVELS.least_silent_gain * scene.model_w[beams.word[main], beams.link[main, sensor]]
-    least_ratio = scene.harvester.peak_efficiency * least_w / beams.harvest_w[main, sensor]
-    return silence._replace(most_ratio=min(max(silence.most_ratio, least_ratio), 1.0))
+def _cell_of_silence(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence) -> Cells:
+    """A beam that did not revive its sensor is weaker than was thought, so that another is tried.
 
-
-def _cell_of_silence(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, silence: Silence) -> Cells:
-    """A beam that did not revive its sensor is weaker than was thought, so that another is tried."""
-    ratio = np.array([max(silence.most_ratio, LEVELS.least_silent_ratio)])
-    cell = _cells(scene, beams, harvests.main[:1], sensor, ratio, np.array([LEVELS.silent_variance]))
-    return cell[np.isfinite(cell.level)]
+    The sensor may instead be broken, or its radio. So silence never rules a beam out.
+    """
+    main = harvests.main[:1]
+    seen, seen_variance = evidence.of_each()
+    ratio = np.maximum(seen[:1], LEVELS.least_silent_ratio)
+    cell = _cells(scene, beams, main, sensor, ratio, np.array([LEVELS.silent_variance]))
+    least_w = LEVELS.least_silent_gain * scene.model_w[cell.word, cell.link]
+    is_telling = (ratio < 1) & (seen_variance[:1] < LEVELS.most_lone_variance)
+    return cell[is_telling & (cell.level > np.log(least_w + 1e-300))]
 
 
 def _implied_cells(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence) -> Cells:

@@ -46,10 +46,17 @@ def sightings_from_levels(
 def sighting_from_silence(
     scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, silence: Silence
 ) -> Records:
-    """Return a sighting that spans all from nothing up to the most that a silence allows."""
+    """Return a sighting that spans all from nothing up to the most that a silence allows, if that is news.
+
+    The sensor may instead be broken, so that most is never taken to be under a small share of the physics.
+    """
+    main = harvests.main[0]
+    least_w = LEVELS.least_silent_gain * scene.model_w[beams.word[main], beams.link[main, sensor]]
+    most_ratio = max(silence.most_ratio, scene.harvester.peak_efficiency * least_w / beams.harvest_w[main, sensor])
+    if most_ratio >= 1:
+        return np.zeros(0, SIGHTING)
     some = harvests.main[harvests.middles_s < silence.until_s][:NUM_PARTS]
-    half = silence.most_ratio / 2
-    return telling(scene, _sighting(scene, beams, some, sensor, half, half**2))
+    return telling(scene, _sighting(scene, beams, some, sensor, most_ratio / 2, (most_ratio / 2) ** 2))
 
 
 def _sighting(scene: Scene, beams: Beams, some: Ints, sensor: int, ratio: float, variance: float) -> Records:
