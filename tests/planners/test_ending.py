@@ -7,6 +7,7 @@ import shapely
 import beamcharge as bc
 from beamcharge.learning import Scene
 from beamcharge.planners.search import annealing, fleet, timed
+from beamcharge.planners.search.params import ANNEALING, FLEET
 from beamcharge.site.sampling import sampled_peak_w_m2
 from tests.support import robot_site, scattered, small_site
 
@@ -39,6 +40,52 @@ def test_a_locked_fleet_stops_passing_and_shrinking_once_that_gains_nothing(monk
     plan = bc.plan_round(sensors, small_site(90, charger={"count": 4, "coherent": True}, round={"effort": 0.1}))
     assert all(charger.stops for charger in plan.chargers)
     assert len(searches) <= 3 * (4 + 3)  # five passes of four, three and two chargers, and one alone, make 46
+
+
+def two_groups(count):
+    """Sensors in two groups, so far apart that two chargers do not affect each other."""
+    x, y = np.random.default_rng(0).uniform(0, 0.5, (2, count))
+    return bc.read_sensors({"x": x + 9 * (-1) ** np.arange(count), "y": y})
+
+
+@pytest.mark.parametrize(
+    ("count", "robot", "is_delicate", "makes_all_passes"),
+    [(26, None, True, True), (8, None, True, False), (26, {}, False, False)],
+)
+def test_only_ideal_locked_robots_are_searched_at_length_for_waves_that_meet_in_phase(
+    monkeypatch, count, robot, is_delicate, makes_all_passes
+):
+    searches = counted(monkeypatch, fleet, "best_route", lambda task, *_: task.charger)
+    stages = counted(monkeypatch, annealing.Annealer, "search", lambda *given: given[3])
+    site = small_site(60, charger={"count": 2, "coherent": True}, round={"effort": 0.1}, robot=robot)
+    bc.plan_round(two_groups(count), site)
+    assert (max(stages) > ANNEALING.num_stages) == is_delicate
+    assert (searches.count(1) == FLEET.locked_passes) == makes_all_passes
+
+
+def test_a_pass_ends_half_way_when_the_chargers_left_have_nothing_new_to_answer(monkeypatch):
+    searches = counted(monkeypatch, fleet, "best_route")
+    monkeypatch.setattr(fleet._Fleet, "may_be_crowded", lambda _: False)
+    site = small_site(60, charger={"count": 3, "coherent": True}, round={"effort": 0.1})
+    num_turns = []
+    for seed in range(3):
+        searches.clear()
+        bc.plan_round(scattered(9, 12, seed), site)
+        num_turns.append(len(searches))
+    assert min(num_turns) >= 6  # everyone has a second turn
+    assert any(count % 3 for count in num_turns)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_later_pass_never_leaves_a_fleet_worse_off_for_the_waits_that_it_causes(monkeypatch, seed):
+    merits = counted(monkeypatch, fleet._Fleet, "add_probes", lambda planned, _: planned.merit())
+    monkeypatch.setattr(fleet._Fleet, "may_be_crowded", lambda _: False)
+    sensors, site = scattered(8, 3, seed), robot_site(120, charger={"count": 2}, round={"effort": 0.1})
+    bc.plan_round(sensors, site)
+    monkeypatch.setattr(fleet._Fleet, "_num_passes", lambda _: 1)
+    bc.plan_round(sensors, site)
+    with_all_passes, with_the_first = merits
+    assert with_all_passes >= with_the_first
 
 
 @pytest.mark.parametrize("turn_rad", [0, 0.15])

@@ -94,15 +94,20 @@ class _Fleet:
         self._owner = share_out(self.problem, self.num_working)
 
     def plan(self, clock: Clock) -> None:
-        """Plan each charger in turn, and again while that gains."""
+        """Plan each charger in turn, and again while another's new route gives it something to answer."""
         num_passes = self._num_passes()
-        self._make_pass(0, num_passes, clock)
+        for charger in range(self.num_working):
+            self._take_turn(charger, 0, clock)
         if num_passes == 1:
             return
         # A pass may lose, since a charger does not see the waits that its new route causes.
         best_merit, best_routes = self.merit(), list(self.routes)
+        is_due = np.ones(self.num_working, bool)
         for number in range(1, num_passes):
-            self._make_pass(number, num_passes, clock)
+            for charger in range(self.num_working):
+                if is_due[charger] or gains_by_chance(self.problem):
+                    is_due |= self._take_turn(charger, number, clock)
+                    is_due[charger] = False
             merit = self.merit()
             has_gained = merit > best_merit and not are_alike(merit, best_merit, self._gain(merit))
             if merit > best_merit:
@@ -111,17 +116,23 @@ class _Fleet:
                 break
         self.routes = best_routes
 
-    def _make_pass(self, number: int, num_passes: int, clock: Clock) -> None:
-        for charger in range(self.num_working):
-            where = f" charger {charger + 1} of {self.num_working}, pass {number + 1} of {num_passes}"
-            self.progress("Routing" + (where if self.num_working > 1 else ""))
-            num_left = (num_passes - number) * self.num_working - charger
-            task = self._task(charger, clock.part(1 / num_left), is_first=number == 0)
-            known = self.routes[charger] = task.fitted(self.routes[charger])
-            if not len(known):
-                self.routes[charger] = best_route(task, self.rng).route
-            elif not clock.is_up():
-                self.routes[charger] = best_of(task.judge(known), best_route(task, self.rng, known)).route
+    def _take_turn(self, charger: int, number: int, clock: Clock) -> bool:
+        """Plan one charger in the pass with this `number`. Return whether its route has gained."""
+        num_passes = self._num_passes()
+        where = f" charger {charger + 1} of {self.num_working}, pass {number + 1} of {num_passes}"
+        self.progress("Routing" + (where if self.num_working > 1 else ""))
+        num_left = (num_passes - number) * self.num_working - charger
+        task = self._task(charger, clock.part(1 / num_left), is_first=number == 0)
+        known = self.routes[charger] = task.fitted(self.routes[charger])
+        if not len(known):
+            self.routes[charger] = best_route(task, self.rng).route
+            return bool(len(self.routes[charger]))
+        if clock.is_up():
+            return False
+        before = task.judge(known)
+        after = best_of(before, best_route(task, self.rng, known))
+        self.routes[charger] = after.route
+        return not are_alike(before.merit, after.merit, task.gain(after))
 
     def add_probes(self, clock: Clock) -> None:
         """Give each probe to the charger that looks after the sensor nearest to it."""
