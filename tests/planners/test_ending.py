@@ -9,7 +9,7 @@ from beamcharge.learning import Scene
 from beamcharge.planners.search import annealing, fleet, timed
 from beamcharge.planners.search.params import ANNEALING, FLEET
 from beamcharge.site.sampling import sampled_peak_w_m2
-from tests.support import robot_site, scattered, small_site
+from tests.support import CASES, robot_site, scattered, small_site
 
 
 def counted(monkeypatch, module, name, size=lambda *_: 1):
@@ -32,6 +32,14 @@ def test_stores_that_stay_full_though_they_drain_get_no_timed_search(monkeypatch
     plan = bc.plan_round(scattered(20, 6, capacity_j=[0.01] * 20, drain_w=[1e-9] * 20), small_site(1800))
     assert plan.utility == pytest.approx(plan.upper_bound, rel=1e-3)
     assert trials == []
+
+
+def test_a_short_route_that_fills_its_stores_is_left_to_the_timed_search_at_no_loss(monkeypatch):
+    moves = counted(monkeypatch, annealing, "anneal", lambda _, count, *__: count)
+    case = CASES / "slow-when-full"
+    plan = bc.plan_round(bc.read_sensors(case / "sensors.csv"), bc.read_site(case / "site.toml"))
+    assert plan.utility == pytest.approx(plan.upper_bound, rel=1e-3)
+    assert sum(moves) < 42 * ANNEALING.moves_a_sensor[0] * 1.5  # half of what its two chains would make in full
 
 
 def test_a_locked_fleet_stops_passing_and_shrinking_once_that_gains_nothing(monkeypatch):

@@ -15,7 +15,7 @@ from beamcharge.parallel import checkpoint
 from beamcharge.planners.clock import Clock
 from beamcharge.planners.search import moves
 from beamcharge.planners.search.draws import new_generator
-from beamcharge.planners.search.params import ANNEALING, ENDING, TIMED
+from beamcharge.planners.search.params import ANNEALING, ENDING
 from beamcharge.planners.search.priced_loop import anneal
 from beamcharge.planners.search.priced_state import PRICING, Search
 from beamcharge.planners.search.route_state import RouteState, spare_beams, spare_numbers
@@ -79,6 +79,21 @@ def _leads(task: Task, route: Route) -> Ints:
     return lead
 
 
+def _is_only_a_start(task: Task, candidate: Candidate) -> bool:
+    """Return whether the timed search will settle a route, so that polishing it here would be lost work.
+
+    That is so for a short route that fills many stores, since its worth then lies in the order of its visits.
+    """
+    num_targets = len(task.targets)
+    return (
+        task.can_be_timed
+        and not task.problem.scene.is_locked_fleet
+        and num_targets > ENDING.most_quick_sensors
+        and len(candidate.route) <= ENDING.most_start_beams
+        and task.overflowing(candidate).sum() >= ENDING.overflowing_share * num_targets
+    )
+
+
 class Annealer:
     """One thread's priced searches on a task. It remembers the legs that it has timed.
 
@@ -104,7 +119,7 @@ class Annealer:
         temper = Temper.of(task, latest)
         length = min(temper.length(task), self._most_length)
         num_moves = math.ceil(effort * length * Temper(0.0).num_moves(task) / num_stages)
-        is_large = len(task.is_mine) > TIMED.most_sensors
+        is_large = not task.can_be_timed
         may_go_stale = not (is_large or gains_by_chance(task.problem))
         if is_large and energy_values(task, latest)[0].delay_cost.any():
             most_moves = math.ceil(ANNEALING.timed_moves_a_beam * len(latest.route))
@@ -119,7 +134,8 @@ class Annealer:
             if num_stale == ENDING.stale_stages or task.is_at_bound(best) or self._clock.is_up():
                 break
             clock = self._clock.part(1 / (num_stages - stage))
-            latest = self._stage(latest, temper, num_moves, (heats[stage], heats[stage + 1]), clock)
+            own_moves = math.ceil(num_moves * (ENDING.start_share if _is_only_a_start(task, latest) else 1))
+            latest = self._stage(latest, temper, own_moves, (heats[stage], heats[stage + 1]), clock)
             before, best = best, best_of(latest, best)
             is_stale = (
                 may_go_stale

@@ -117,6 +117,14 @@ class EndingParams(Params):
     """A stage is about this share of a search, so it is held to this share of `least_gain`."""
     stale_stages: PositiveCount = 3
     """Below it, a cooling ends after so many stages in a row that gain nothing."""
+    overflowing_share: Share = 0.25
+    """If so many of the stores overflow, the order of the visits decides, and the timed search does the real work."""
+    most_start_beams: PositiveCount = 20
+    """That holds for a route of up to so many beams. The timed search is too weak at the tour of a longer one."""
+    most_quick_sensors: PositiveCount = 24
+    """Up to here the priced search is quick anyway. Cutting it short lost up to 0.8 % on such sites."""
+    start_share: Share = 0.25
+    """The share of its moves that the priced search then makes. With fewer, the timed search has more to make up."""
     clearly_worse: Share = 0.02
     """If one charger fewer loses this much, still smaller fleets are not tried."""
 

@@ -17,14 +17,11 @@ from beamcharge.planners.search.timed import TimedAnnealer
 from beamcharge.planners.search.urgent import Needs
 from beamcharge.rounds.schedule import Route
 
-_LEAST_OVERFLOW = 1e-6  # of the capacity; less is rounding
-
 
 def best_route(task: Task, rng: np.random.Generator, known: Route | None = None) -> Candidate:
     """Return the route with the most merit that is found, going on from a `known` one if there is one."""
-    can_be_timed = len(task.is_mine) <= TIMED.most_sensors
     to_live = Needs(task, 0.0)
-    if task.problem.objective.lives_first and not can_be_timed and known is None and not to_live.are_affordable:
+    if task.problem.objective.lives_first and not task.can_be_timed and known is None and not to_live.are_affordable:
         # Some will run out whatever is done. Steps 1 and 2 would then end with this route, at twice the cost.
         return after_head(to_live, rng, 1.0, task.clock)
 
@@ -35,9 +32,9 @@ def best_route(task: Task, rng: np.random.Generator, known: Route | None = None)
     found = [priced]
     for needs in _ranked_needs(task):
         if fails_some(needs, best_of(*found)) and not task.clock.is_up():
-            found += rescues(needs, priced.route, rng, SINGLE.rescue_effort if can_be_timed else 1.0)
+            found += rescues(needs, priced.route, rng, SINGLE.rescue_effort if task.can_be_timed else 1.0)
 
-    if not (can_be_timed and len(task.targets) and _order_matters(task, best_of(*found))):
+    if not (task.can_be_timed and len(task.targets) and _order_matters(task, best_of(*found))):
         return best_of(*found)
     is_later_pass = known is not None and len(task.others) > 0
     return _timed(task, best_first(found), rng, TIMED.later_pass_share if is_later_pass else 1.0)
@@ -56,16 +53,12 @@ def _order_matters(task: Task, candidate: Candidate) -> bool:
     They cannot while every battery stays between its reserve and full, since harvest and drain then only add up.
     """
     problem = task.problem
-    batteries = problem.batteries
     outcome = candidate.outcome
     if _may_lose_by_bad_landings(candidate) or np.isfinite(outcome.low_at_s[task.is_mine]).any():
         return True
     if problem.scene.is_locked_fleet:
         return False  # the timed search adds powers, not waves, so it is only for saving lives
-    overflow_j = batteries.start_j + outcome.harvest_j - batteries.drain_w * problem.deadline_s - outcome.end_j
-    drains_again = batteries.drain_w > 0
-    overflows = (overflow_j > _LEAST_OVERFLOW * batteries.capacity_j) & drains_again & task.is_mine
-    return bool(overflows.any()) or len(task.targets) <= SINGLE.always_timed_sensors
+    return bool(task.overflowing(candidate).any()) or len(task.targets) <= SINGLE.always_timed_sensors
 
 
 def _may_lose_by_bad_landings(candidate: Candidate) -> bool:

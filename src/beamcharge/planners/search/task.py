@@ -7,7 +7,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records
 from beamcharge.planners.clock import Clock
-from beamcharge.planners.search.params import ENDING, FLEET
+from beamcharge.planners.search.params import ENDING, FLEET, TIMED
 from beamcharge.planners.search.table import StrongLinks
 from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.rounds.objectives import Merit
@@ -15,6 +15,8 @@ from beamcharge.rounds.playback import Outcome
 from beamcharge.rounds.problem import RoundProblem, Start
 from beamcharge.rounds.schedule import Route, Schedule
 from beamcharge.site.nearest import nearest
+
+_LEAST_OVERFLOW = 1e-6  # of the capacity; less is rounding
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,18 @@ class Task:
         merit = candidate.merit
         is_safe = merit.alive == merit.surely_alive and not np.isfinite(candidate.outcome.low_at_s[self.is_mine]).any()
         return is_safe and self.headroom(candidate) <= ENDING.near_bound * self.gain(candidate)
+
+    @property
+    def can_be_timed(self) -> bool:
+        """Whether the site is small enough for the timed search."""
+        return len(self.is_mine) <= TIMED.most_sensors
+
+    def overflowing(self, candidate: Candidate) -> Bools:
+        """Return the charger's sensors [sensor] that lose energy to a full store, and that drain again."""
+        batteries = self.problem.batteries
+        outcome = candidate.outcome
+        lost_j = batteries.start_j + outcome.harvest_j - batteries.drain_w * self.problem.deadline_s - outcome.end_j
+        return (lost_j > _LEAST_OVERFLOW * batteries.capacity_j) & (batteries.drain_w > 0) & self.is_mine
 
     def own_terms(self) -> Records:
         """Return the objective's terms, with nothing at stake in the sensors that are not this charger's."""
