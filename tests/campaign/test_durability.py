@@ -54,6 +54,7 @@ def whole_batches(path):
     return set(counts)
 
 
+@pytest.mark.long
 def test_kill_9_at_any_moment(path):
     for attempt in range(4):
         process = writer(path, 1000 * attempt, 1000)
@@ -83,6 +84,7 @@ def test_a_full_disk(path):
     assert whole_batches(path) == set(map(int, acknowledged.split()))
 
 
+@pytest.mark.long
 def test_two_writers_at_once(path):
     writers = [writer(path, 0, 16), writer(path, 8, 16)]
     assert [len(process.communicate()[0].split()) for process in writers] == [16, 16]

@@ -95,6 +95,7 @@ def test_a_quick_reproduction_writes_every_figure_and_labelled_claims(tmp_path):
     assert {row["counted"] for row in claims if "jump" in row["claim"]} == {False}
 
 
+@pytest.mark.long
 def test_a_comparison_whose_prior_is_the_truth_says_so(tmp_path):
     arguments = [
         "simulate",

@@ -79,6 +79,7 @@ def test_a_learner_holds_nothing_that_leads_to_the_truth(spec):
 
 
 @pytest.mark.parametrize(("coherent", "speed_m_s"), [(False, 0.5), (True, 0.5), (True, np.inf)])
+@pytest.mark.long
 def test_all_work_with_a_fleet(coherent, speed_m_s):
     result = simulate(scenario(count=2, coherent=coherent, speed_m_s=speed_m_s), LEARNERS)
     assert (result.utility.sum(axis=2) > 0).all()

@@ -51,6 +51,7 @@ def test_the_papers_setting_is_learned_by_round_ten_though_the_prior_is_wrong():
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.long
 def test_missing_readings_and_outliers_do_little_harm(seed):
     def spoil(readings, rng):
         wild = rng.choice([1e-3, 1, 1e3], readings.received_w.shape, p=[0.02, 0.96, 0.02])

@@ -25,6 +25,7 @@ def off_m(status, points):
     return np.hypot(column(status, "x_m") - points[:, 0], column(status, "y_m") - points[:, 1])
 
 
+@pytest.mark.long
 def test_sensors_are_found_and_kept_up_from_a_voltage_every_ten_minutes():
     rounds, status, site = trial(7, FINDING, num_rounds=12, num_sensors=4, effort=0.05)
     listed_off_m = np.hypot(*(site.listed - site.points)[:, :2].T)
@@ -79,6 +80,7 @@ def powers_of(plan, site):
     return rows
 
 
+@pytest.mark.long
 def test_the_robots_clearance_follows_a_sensor_and_one_that_moves_is_named(tmp_path):
     site = Trial(3, num_sensors=3)
     site.listed = site.points + np.array([0.25, -0.1, 0])

@@ -82,6 +82,7 @@ def test_the_example_is_rehearsed_observed_and_simulated(starter, tmp_path):
     assert len((tmp_path / "study/results.csv").read_text().splitlines()) == 3
 
 
+@pytest.mark.long
 def test_one_plug_and_no_robot_pass_the_check_and_obey_the_hold(rig):
     for name in ("site.toml", "sensors.csv"):
         (rig.folder / name).unlink()

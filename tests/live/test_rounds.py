@@ -440,6 +440,7 @@ def test_an_edit_takes_effect_at_the_next_round(edited, tmp_path):
     ],
     ids=["syntax", "another array", "another fleet", "the dock in a wall", "a short row"],
 )
+@pytest.mark.long
 def test_a_broken_edit_is_one_alarm_and_the_old_settings_stay(edited, tmp_path, name, text):
     before = (tmp_path / name).read_text()
     edited.when(edited.in_a_long_beam, lambda: (tmp_path / name).write_text(text))

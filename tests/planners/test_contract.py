@@ -78,6 +78,7 @@ def assert_no_worse(more, less):
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["stops", "charger", "time"]))
+@pytest.mark.long
 def test_more_to_work_with_never_gives_a_worse_plan(seed, more_of):
     rng = np.random.default_rng(seed)
     capacity_j = rng.uniform(0.05, 0.5, 5)

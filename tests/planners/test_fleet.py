@@ -21,6 +21,7 @@ from tests.support import (
 
 
 @pytest.mark.parametrize("coherent", [False, True])
+@pytest.mark.long
 def test_three_chargers_earn_2_3_times_one_on_the_intel_lab(coherent):
     sensors = bc.read_sensors(shared("data/layouts/intel-lab.txt"))
     fleet = bc.plan_round(sensors, small_site(3600, charger={"count": 3, "coherent": coherent}))

@@ -75,6 +75,7 @@ def test_simulated_batteries_drain_between_rounds():
     assert simulate(scenario, ["oracle"]).downtime("oracle")[0] == pytest.approx(2000 / 3300, abs=0.02)
 
 
+@pytest.mark.long
 def test_the_load_is_cvxpys_optimum_and_the_fleet_covers_it():
     sensors = scattered(6, 6, drain_w=np.linspace(2e-4, 8e-4, 6))
     site = small_site(600, round={"period_s": 1500}, area={"grid_m": 1})

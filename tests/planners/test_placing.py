@@ -26,6 +26,7 @@ def tiny(seed):
 
 @pytest.mark.parametrize("is_given_to_highs", [True, False])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.long
 def test_brute_force_agrees_on_the_count_and_on_each_smaller_one(monkeypatch, seed, is_given_to_highs):
     monkeypatch.setattr(programmes, "is_small", lambda _: is_given_to_highs)
     sensors, site, stops = tiny(seed)

@@ -98,6 +98,7 @@ def test_tours_are_as_short_as_pyvrps():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.long
 def test_the_exact_optimum_is_neared_with_overflow_empty_batteries_and_a_wall(seed):
     most_alive, best = timed_optimum(*hard_site(seed))
     plan = bc.plan_round(*hard_site(seed))

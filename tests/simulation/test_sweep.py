@@ -22,6 +22,7 @@ def assert_same(result, reference):
     assert np.array_equal(result.upper_bound, reference.upper_bound)
 
 
+@pytest.mark.long
 def test_local_processes_give_identical_results(reference):
     assert_same(simulate(SCENARIO, LEARNERS, range(6), workers=2), reference)
 
@@ -122,6 +123,7 @@ class Own:
 """
 
 
+@pytest.mark.long
 def test_a_changed_learner_is_run_again_though_the_store_and_a_worker_hold_the_old_one(tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     script = (

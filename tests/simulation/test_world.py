@@ -100,6 +100,7 @@ def test_a_free_space_channel_array_equals_the_physics(tmp_path):
         read_channel(tmp_path / "c.npz")
 
 
+@pytest.mark.long
 def test_learning_beats_the_physics_in_the_ray_traced_room():
     site = bc.Site(round={"deadline_s": 1800, "effort": 0.3}, sensors={"drain_w": 0})
     scenario = Scenario(site=site, layout=read_channel(ROOT / "benchmarks/data/room.npz"), rounds=8)
