@@ -235,7 +235,7 @@ def ordeal(seed, num_rounds):
     }
 
 
-def faults(seeds=range(1000, 1200), num_rounds=5):
+def faults(seeds=range(5000, 5200), num_rounds=5):
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         results = list(pool.map(ordeal, seeds, [num_rounds] * len(seeds)))
     rounds = [each for result in results for each in result["rounds"]]

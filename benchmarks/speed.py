@@ -18,7 +18,7 @@ from benchmarks.workloads import PERIOD_S
 from tests.support import CASES, SHARED
 
 YOUNG, OLD = 40, 4000
-SEEDS = list(range(100, 130))
+SEEDS = list(range(500, 530))
 
 
 def beside(release, workload, *arguments):
