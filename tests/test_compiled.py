@@ -97,6 +97,26 @@ del Library._optimize_final_module
     assert list(tmp_path.glob("beamcharge/*/plain/*/*.nbc"))
 
 
+def test_plain_kernels_take_named_tuples_with_records_as_the_searches_do():
+    """To compile the searches themselves in this way takes minutes."""
+    script = """
+from collections import namedtuple
+import numba, numpy as np
+from beamcharge.arrays import new_record, new_records
+from beamcharge.compiled import by_reference, inlined, subroutine
+FIELDS = np.dtype([("slots", "i8")])
+State = namedtuple("State", "totals beams")
+first = inlined(lambda state: state.beams[0])
+@subroutine
+def add(state):
+    state.totals.slots += first(state).slots
+state = State(new_record(FIELDS, slots=2), new_records(FIELDS, 1, slots=3))
+numba.njit(lambda given: add(by_reference(given)))(state)
+print(state.totals["slots"])
+"""
+    assert run(Path(beamcharge.__file__).parent, script, BEAMCHARGE_PLAIN_NUMBA="1").stdout == "5\n"
+
+
 def test_a_run_has_every_kernel_that_a_round_may_need_before_it_begins():
     script = """
 import sys

@@ -94,7 +94,8 @@ class _Identity(Protocol):
     def __call__(self, fields: Fields) -> Fields: ...
 
 
-by_reference = cast(_Identity, _TUNED.by_reference if _TUNED else inlined(_by_value))
+# Numba cannot compile a function that returns a tuple with records, so the plain one must vanish before it is typed.
+by_reference = cast(_Identity, _TUNED.by_reference if _TUNED else numba.njit(inline="always")(_by_value))
 """In a kernel, return a stand-in for a named tuple, with the same fields. It is valid until that kernel returns."""
 
 
