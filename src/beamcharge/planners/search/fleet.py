@@ -106,7 +106,8 @@ class _Fleet:
         for number in range(1, num_passes):
             for charger in range(self.num_working):
                 if is_due[charger] or gains_by_chance(self.problem):
-                    is_due |= self._take_turn(charger, number, clock)
+                    if self._take_turn(charger, number, clock):
+                        is_due[:] = True
                     is_due[charger] = False
             merit = self.merit()
             has_gained = merit > best_merit and not are_alike(merit, best_merit, self._gain(merit))
