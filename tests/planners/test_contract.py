@@ -121,7 +121,12 @@ def test_ctrl_c_ends_an_endless_search_and_writes_nothing(tmp_path):
     np.savetxt(tmp_path / "s.txt", scattered(300, 60).xy_m, header="x y")
     (tmp_path / "site.toml").write_text("[round]\neffort = 1000")
     command = [sys.executable, "-m", "beamcharge", "plan", "s.txt", "--site", "site.toml"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+
+    def heed_ctrl_c():
+        """Tests that were started in the background of a shell would pass on its deafness."""
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
         time.sleep(6)
         process.send_signal(signal.SIGINT)
         try:
