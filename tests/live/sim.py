@@ -14,7 +14,10 @@ TWO = {"id": ["a", "b"], "x": [4, -4], "y": [0, 1], "battery_pct": [20, 20]}
 class Sim:
     """`site` is the truth, `audit` watches it, and `beams` are (start, pose, Beam) as the transmitters began them."""
 
-    def __init__(self, folder, sensors=TWO, deadline_s=300, faults=None, lease=ACTION_LEASE, files=False, **tables):
+    def __init__(
+        self, folder, sensors=TWO, deadline_s=300, faults=None, lease=ACTION_LEASE, files=False, seed=0, **tables
+    ):
+        self.seed = seed
         settings = robot_site(deadline_s, round={"effort": 0.1}).replace(**tables)
         self.sensors = bc.read_sensors(sensors)
         self.files = None
@@ -22,7 +25,7 @@ class Sim:
             self.files = Files(folder / "sensors.csv", folder / "site.toml")
             self.sensors, settings = bc.read_sensors(self.files.sensors), bc.read_site(self.files.site)
         self.campaign = bc.Campaign(folder / "c.db", settings)
-        self.site = simulated_site(self.campaign, self.sensors, 0, faults or Faults())
+        self.site = simulated_site(self.campaign, self.sensors, seed, faults or Faults())
         self.robot, self.transmitter = self.site.robots[0], self.site.transmitters[0]
         self.audit = Audit(self.site, settings)
         self.site.before_step = self._step
@@ -40,6 +43,7 @@ class Sim:
             self.site,
             fleet or self.site.fleet(self.lease),
             files=self.files,
+            seed=self.seed,
             on_change=self._see,
         )
         self.picture = self.run.picture

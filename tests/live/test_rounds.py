@@ -99,8 +99,10 @@ def test_a_robot_far_slower_than_its_settings_turns_back_on_its_first_leg(simula
     sim.assert_home_in_time()
 
 
-def test_a_robot_whose_first_leg_could_not_be_timed_is_taken_to_be_slow(simulate):
-    sim = simulate({"x": [8], "y": [0], "capacity_j": [50]}, 300, Faults(pace=2.5))
+@pytest.mark.parametrize(("pace", "x_m", "seed"), [(2.5, 8, 0), (1.6, 5, 1), (2.2, 10, 2), (2.75, 7, 3), (2.95, 9, 4)])
+def test_a_robot_whose_first_leg_could_not_be_timed_is_taken_to_be_slow(simulate, pace, x_m, seed):
+    """Its later legs are hops round one sensor, too short to be timed, and say nothing of the long way home."""
+    sim = simulate({"x": [x_m], "y": [0], "capacity_j": [50]}, 300, Faults(pace=pace), seed=seed)
     sim.when(lambda: sim.robot.pose.x_m > 3, lambda: sim.robot.halts.add(Halt.PAUSED), 2, sim.robot.halts.clear)
     sim.run.run(1)
     assert sim.beaming_s > 60

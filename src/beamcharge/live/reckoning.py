@@ -78,8 +78,8 @@ class Reckoning:
         if not isinstance(charger.stage, Driving):
             return pace.at_most_s(home)
         so_far_s = self._link.now_s() - charger.stage.since_s
-        if not pace.timed:
-            # On its first leg, the way back takes as long as the way out has so far, and a turn.
+        if not pace.timed and self._is_in_dock(charger.stage.way.points[0], charger):
+            # On the leg out of its dock, the way back takes as long as the way out has so far, and a turn.
             seeming_pace = min(so_far_s / max(home.planned_s - home.overhead_s, 1e-9), DRIVING.unknown_pace)
             return DRIVING.caution * max(home.planned_s, so_far_s + seeming_pace * home.overhead_s)
         so_far_m = math.dist(charger.pose[:2], charger.stage.way.points[0])
