@@ -12,9 +12,9 @@ import numpy as np
 
 import beamcharge as bc
 from beamcharge.live import Halt, Pose
-from beamcharge.live.hardware import ACTION_LEASE, OWN_LEASE
-from beamcharge.live.rounds import Run
-from beamcharge.live.simulated.site import Faults, simulated_site
+from beamcharge.live.devices.hardware import ACTION_LEASE, OWN_LEASE
+from beamcharge.live.devices.simulated.site import Faults, simulated_site
+from beamcharge.live.run import Run
 from tests.support import robot_site, scattered
 
 DEADLINE_S = 240
@@ -145,7 +145,7 @@ class Ordeal:
                 self.audit.is_deaf = True
                 self.site.start_clock_after(self.site.now_s() + crash.args[0])
                 self.audit.is_deaf = False
-            self.events += run.picture.events
+            self.events += run.status.events
         self.campaign.close()
         return self.rounds
 
@@ -165,17 +165,17 @@ class Ordeal:
 
         loop.speak = perhaps_crash
 
-    def _see(self, picture):
-        if picture.is_in_round and self._round is None:
-            self._round = picture.started_s
-            self._was_home = self.audit.last_away_s < picture.started_s - 1e-3
+    def _see(self, status):
+        if status.is_in_round and self._round is None:
+            self._round = status.started_s
+            self._was_home = self.audit.last_away_s < status.started_s - 1e-3
             self.audit.spent_wh *= ~self._was_home
-            self.faults += [self._drawn(picture.started_s) for _ in range(self.rng.poisson(1.5))]
-        elif self._round is not None and not picture.is_in_round:
+            self.faults += [self._drawn(status.started_s) for _ in range(self.rng.poisson(1.5))]
+        elif self._round is not None and not status.is_in_round:
             self._close_round(self._round)
             self._round = None
-        assert self._round is None or picture.now_s < self._round + 10 * DEADLINE_S, "a round does not end"
-        assert len(picture.events) < 20 or picture.events[-20][0] < picture.events[-1][0] - 1, "it loops fast"
+        assert self._round is None or status.now_s < self._round + 10 * DEADLINE_S, "a round does not end"
+        assert len(status.events) < 20 or status.events[-20][0] < status.events[-1][0] - 1, "it loops fast"
 
     def _drawn(self, started_s):
         kind = KINDS[self.rng.integers(len(KINDS))] if self.rng.random() < 0.8 else "crash"

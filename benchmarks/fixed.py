@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import beamcharge as bc
-from beamcharge.live.rounds import Run
-from beamcharge.live.simulated.site import Faults, simulated_site
+from beamcharge.live.devices.simulated.site import Faults, simulated_site
+from beamcharge.live.run import Run
 
 THRESHOLD_W = 10 ** (-12 / 10) / 1000
 AT_ONE_METRE_W = 10**0.6 * 10**0.2 * (299.792458 / 915 / (4 * math.pi)) ** 2
@@ -92,12 +92,12 @@ def on_duty(seed, num_rounds=24, count=14, num_counted=5, mounts=None):
     drain_w = link.batteries.drain_w
     can_be_kept = world.scene.harvester.mean_w(power_w.sum(axis=0)) > drain_w
     least = least_on_share(power_w[:, can_be_kept], drain_w[can_be_kept], world.scene.harvester.mean_w)
-    shares = np.array([each["charging_s"] for each in run.picture.rounds]) / 3600
+    shares = np.array([each["charging_s"] for each in run.status.rounds]) / 3600
     return {
         "ratio": shares[-num_counted:].mean() / least,
         "least_share": least / len(mounts),
         "num_beyond": int((~can_be_kept).sum()),
-        "said": [text for _, text in run.picture.events],
+        "said": [text for _, text in run.status.events],
         "downtime_s": link.downtime_s[can_be_kept].sum(),
     }
 

@@ -18,7 +18,7 @@ import numpy as np
 import beamcharge as bc
 from beamcharge.learning import Estimate, Scene
 from beamcharge.planners.clock import Clock, quiet
-from beamcharge.planners.plan_round import Request, make_plan
+from beamcharge.plans.plan_round import Request, make_plan
 from benchmarks.plain_method import plain_visits, poses_round
 
 WIDTH_M, DEPTH_M, HEIGHT_M = 14.0, 10.0, 4.0

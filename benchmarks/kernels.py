@@ -6,8 +6,8 @@ import numpy as np
 import beamcharge as bc
 from beamcharge.simulation import paper_scenario
 from beamcharge.simulation.paper.suite import PRINTED, REPAIRED
-from beamcharge.simulation.scenario import paper_unit_j
-from beamcharge.simulation.world import World
+from beamcharge.simulation.worlds.scenario import paper_unit_j
+from beamcharge.simulation.worlds.world import World
 from benchmarks.timing import fastest, process
 
 
@@ -114,9 +114,10 @@ def simulator():
     power, battery = paper_table(20)
     plain_s = fastest(lambda: plain_greedy(power, battery), 2)[0]
     script = (
-        "import sys; from beamcharge.simulation import paper_scenario; from beamcharge.simulation.run import Run; "
-        "from beamcharge.simulation.sweep import sweep; sweep([Run(paper_scenario(rounds=int(sys.argv[2])), "
-        "sys.argv[1], 0)])"
+        "import sys; from beamcharge.simulation import paper_scenario; "
+        "from beamcharge.simulation.sweeps.run import SimulationRun; "
+        "from beamcharge.simulation.sweeps.sweep import sweep; "
+        "sweep([SimulationRun(paper_scenario(rounds=int(sys.argv[2])), sys.argv[1], 0)])"
     )
     for name, learner in (("repaired", REPAIRED), ("as printed", PRINTED)):
         process("-c", script, learner, 2)

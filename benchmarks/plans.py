@@ -13,7 +13,7 @@ from beamcharge.learning import Estimate, Scene
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.schedule import Route
 from beamcharge.rounds.utility import round_utility
-from beamcharge.site.sensors import batteries_of
+from beamcharge.site.sensors.listed import batteries_of
 from benchmarks.exact import exact_optimum, hard_site, timed_optimum, tiny_site
 from benchmarks.plain_method import two_opt
 from benchmarks.timing import fastest, process

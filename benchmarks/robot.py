@@ -12,9 +12,9 @@ import numpy as np
 
 import beamcharge as bc
 from beamcharge.learning import Scene
-from beamcharge.live import routes
-from beamcharge.live.rounds import Run
-from beamcharge.live.simulated.site import Faults, simulated_site
+from beamcharge.live.control import routes
+from beamcharge.live.devices.simulated.site import Faults, simulated_site
+from beamcharge.live.run import Run
 from benchmarks.plain_method import plain_visits, poses_round
 from benchmarks.plans import INTEL
 from benchmarks.timing import fastest, process
@@ -97,7 +97,7 @@ def driven(seed, num_rounds, replans, num_sensors=10, deadline_s=400, pace_sprea
             run.run(1)
             uncharged_j = np.maximum(start_j - link.batteries.drain_w * (link.now_s() - start_s), 0)
             utility = 100 * np.mean(np.sqrt(link.level_j / 2) - np.sqrt(uncharged_j / 2))
-            rounds.append((run.picture.rounds[-1]["home_s"] - deadline_s, utility))
+            rounds.append((run.status.rounds[-1]["home_s"] - deadline_s, utility))
     return rounds
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
-from beamcharge.campaign.record import Record
+from beamcharge.campaign.storage.record import Record
 from benchmarks.releases import FIRST, SECOND, TODAY, measured
 from benchmarks.workloads import PERIOD_S
 from tests.support import CASES, SHARED

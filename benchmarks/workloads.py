@@ -102,8 +102,8 @@ def young_campaign(path, num_rounds):
 
 def with_true_bases(path):
     """Make the copied lessons of a file of format 2 count as learned. This alone needs that release's internals."""
-    from beamcharge.campaign.record import Record
-    from beamcharge.campaign.replay import _bases
+    from beamcharge.campaign.replay.relearning import _bases
+    from beamcharge.campaign.storage.record import Record
 
     with bc.Campaign(path) as campaign, (database := campaign._database).writing():
         for number, basis in list(_bases(Record(database))):

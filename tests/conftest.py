@@ -26,7 +26,7 @@ def pytest_addoption(parser):
 def pytest_sessionstart(session):
     """Compile the kernels before any workers start, or each would compile its own."""
     if session.config.getoption("numprocesses", None):
-        from beamcharge.live.warming import compile_kernels
+        from beamcharge.live.precompile import compile_kernels
 
         compile_kernels()
 

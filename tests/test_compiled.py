@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import beamcharge
 from beamcharge.cli import app, running
-from beamcharge.live.mqtt import MqttLink
+from beamcharge.live.devices.mqtt import MqttLink
 
 GREEDY = "import beamcharge as bc; print(bc.greedy([[1.0]], [0], 4, 1).utility)"
 ANNOUNCING = "from beamcharge.cli.console import stages; stages(); " + GREEDY
@@ -68,7 +68,7 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(install, tmp_pa
 
 TINY_PLAN = """
 import beamcharge as bc
-from beamcharge.live.warming import compile_kernels
+from beamcharge.live.precompile import compile_kernels
 compile_kernels()
 site = bc.Site(charger={"dock": [0, 0]}, round={"deadline_s": 30, "effort": 0.005}, area={"stops": [[1, 0], [0, 2]]})
 print(bc.plan_round(bc.read_sensors({"x": [2, 0], "y": [0, 3]}), site).utility, bc.greedy([[1.0]], [0], 4, 1).utility)

@@ -20,7 +20,17 @@ from pathlib import Path
 import pytest
 
 from beamcharge.simulation import Conditions
-from beamcharge.site.settings import Antenna, Area, Channel, Charger, Robot, Round, SensorDefaults, Site, Telemetry
+from beamcharge.site.settings.site import Site
+from beamcharge.site.settings.tables import (
+    AntennaSettings,
+    AreaSettings,
+    ChannelSettings,
+    ChargerSettings,
+    RobotSettings,
+    RoundSettings,
+    SensorDefaults,
+    TelemetrySettings,
+)
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -104,7 +114,16 @@ def test_the_reference_describes_every_argument_and_gives_each_arrays_shape():
 
 def test_every_setting_is_described():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    tables = [Charger, Robot, Antenna, Round, Area, Channel, SensorDefaults, Telemetry]
+    tables = [
+        ChargerSettings,
+        RobotSettings,
+        AntennaSettings,
+        RoundSettings,
+        AreaSettings,
+        ChannelSettings,
+        SensorDefaults,
+        TelemetrySettings,
+    ]
     assert len(tables) == len(Site.model_fields) - 1
     assert [key for table in (*tables, Conditions) for key in table.model_fields if f"`{key}`" not in manual] == []
 

@@ -12,16 +12,15 @@ from beamcharge.errors import InputError
 
 if TYPE_CHECKING:
     from beamcharge.campaign.campaign import Campaign
-    from beamcharge.files.plans import read_plan
-    from beamcharge.files.sensors import read_sensors
-    from beamcharge.files.site import read_site
-    from beamcharge.planners.bare_arrays import greedy, greedy_max_energy, upper_bound
-    from beamcharge.planners.plan_round import plan_round
-    from beamcharge.rounds.plan import Plan
-    from beamcharge.simulation.placement import place_transmitters
-    from beamcharge.simulation.sizing import size_site
-    from beamcharge.site.sensors import Sensors
-    from beamcharge.site.settings import Site
+    from beamcharge.placing.place import place_transmitters
+    from beamcharge.planners.paper.bare_arrays import greedy, greedy_max_energy, upper_bound
+    from beamcharge.plans.plan import Plan
+    from beamcharge.plans.plan_round import plan_round
+    from beamcharge.plans.reading import read_plan
+    from beamcharge.site.sensors.listed import Sensors
+    from beamcharge.site.sensors.reading import read_sensors
+    from beamcharge.site.settings.site import Site, read_site
+    from beamcharge.sizing.size import size_site
 
 __all__ = [
     "Campaign",
@@ -43,18 +42,18 @@ __all__ = [
 # Each name is imported on first use, so that `beamcharge --help` does not wait for Numba.
 _MODULES = {
     "Campaign": "campaign.campaign",
-    "Plan": "rounds.plan",
-    "Sensors": "site.sensors",
-    "Site": "site.settings",
-    "greedy": "planners.bare_arrays",
-    "greedy_max_energy": "planners.bare_arrays",
-    "place_transmitters": "simulation.placement",
-    "plan_round": "planners.plan_round",
-    "read_plan": "files.plans",
-    "read_sensors": "files.sensors",
-    "read_site": "files.site",
-    "size_site": "simulation.sizing",
-    "upper_bound": "planners.bare_arrays",
+    "Plan": "plans.plan",
+    "Sensors": "site.sensors.listed",
+    "Site": "site.settings.site",
+    "greedy": "planners.paper.bare_arrays",
+    "greedy_max_energy": "planners.paper.bare_arrays",
+    "place_transmitters": "placing.place",
+    "plan_round": "plans.plan_round",
+    "read_plan": "plans.reading",
+    "read_sensors": "site.sensors.reading",
+    "read_site": "site.settings.site",
+    "size_site": "sizing.size",
+    "upper_bound": "planners.paper.bare_arrays",
 }
 
 

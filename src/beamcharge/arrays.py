@@ -33,6 +33,11 @@ def new_records(fields: np.dtype[Any], count: int, **columns: Any) -> Records:
     return records
 
 
+def or_default(values: Floats, default: float | Floats) -> Floats:
+    """Fill the gaps in a column."""
+    return np.where(np.isnan(values), default, values)
+
+
 def sums_by(group: Ints, values: Floats | Bools | None, num_groups: int = 0) -> Floats:
     """Return each group's sum of `values`, or its count."""
     return np.asarray(np.bincount(group, values, num_groups), float)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from beamcharge.errors import InputError, suggestion
+from beamcharge.errors import MAX_COORDINATE_M, InputError, suggestion
 
 _MOST_PROBLEMS = 4
 _MOST_SHOWN = 60  # characters of a wrong value
@@ -30,6 +30,7 @@ Count = Annotated[int, BeforeValidator(_not_true_or_false)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 PositiveCount = Annotated[Count, Field(ge=1)]
+Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 
 
 class Settings(BaseModel):

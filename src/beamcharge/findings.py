@@ -8,7 +8,7 @@ WARNING_LABEL = "warning: "
 """What a warning starts with, where notes are kept as plain text."""
 
 
-class Kind(StrEnum):
+class FindingKind(StrEnum):
     """What a finding is about. docs/logs.md and docs/campaigns.md list them."""
 
     # Of a file or a message.
@@ -52,7 +52,7 @@ class Finding:
         count: the number of rows that it concerns, if it is about rows.
     """
 
-    kind: Kind
+    kind: FindingKind
     severity: Severity
     text: str
     sensors: tuple[str, ...] = ()

@@ -15,9 +15,9 @@ from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.schedule import Route, Schedule
 from beamcharge.rounds.utility import round_utility
-from beamcharge.simulation.scenario import Conditions, Scenario, paper_scenario
-from beamcharge.simulation.world import World
-from beamcharge.site.settings import Site
+from beamcharge.simulation.worlds.scenario import Conditions, Scenario, paper_scenario
+from beamcharge.simulation.worlds.world import World
+from beamcharge.site.settings.site import Site
 
 __all__ = ["ChargingEnv", "VisitEnv"]
 

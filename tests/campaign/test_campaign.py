@@ -7,7 +7,7 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.simulation import Conditions
-from beamcharge.simulation.rehearsal import rehearse
+from beamcharge.simulation.worlds.rehearsal import rehearse
 from tests.support import ROOT, assert_drivable, scattered, small_site
 
 SITE = small_site(300, round={"effort": 0.3})

@@ -10,9 +10,9 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
-from beamcharge.campaign.record import Record
-from beamcharge.files.logs.messages import Message
-from beamcharge.live.telemetry import Telemetry
+from beamcharge.campaign.logs.messages import Message
+from beamcharge.campaign.storage.record import Record
+from beamcharge.live.devices.telemetry import TelemetryReader
 from tests.campaign.test_logs import CAPACITOR, SAMPLES, SENSORS, START, assert_has_the_samples, at, long
 from tests.support import small_site
 
@@ -127,7 +127,7 @@ def joules(volts):
 
 
 def heard(campaign, messages):
-    return Telemetry(Record(database_of(campaign)), campaign.site, 1).read(messages)
+    return TelemetryReader(Record(database_of(campaign)), campaign.site, 1).read(messages)
 
 
 def kinds(findings):

@@ -12,7 +12,7 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
-from beamcharge.campaign.record import Record
+from beamcharge.campaign.storage.record import Record
 from tests.campaign.test_campaign import SENSORS, SITE
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

@@ -9,8 +9,8 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
-from beamcharge.campaign.joining import Driven, readings_of
-from beamcharge.campaign.record import Record
+from beamcharge.campaign.replay.joining import ExecutedRound, readings_of
+from beamcharge.campaign.storage.record import Record
 from benchmarks.hall import FIRST_ROUND, SITE, Hall, campaign_in, visits_of
 from tests.support import scattered, small_site
 
@@ -69,7 +69,7 @@ def campaign(tmp_path):
 
 def replayed(campaign, number=1):
     record = Record(database_of(campaign))
-    return readings_of(record, Driven.of(record, number), record.samples(number))
+    return readings_of(record, ExecutedRound.of(record, number), record.samples(number))
 
 
 def assert_has_the_samples(campaign):

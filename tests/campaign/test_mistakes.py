@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import beamcharge as bc
-from beamcharge.campaign import schema
+from beamcharge.campaign.storage import schema
 from tests.campaign.test_campaign import SENSORS, SITE, dump, readings_of
 from tests.support import ROOT, scattered
 

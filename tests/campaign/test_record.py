@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import beamcharge as bc
-from beamcharge.campaign import record as record_module
-from beamcharge.campaign import replay
 from beamcharge.campaign.campaign import database_of
-from beamcharge.campaign.entries import Reading, Sample
-from beamcharge.campaign.packing import packed, unpacked
-from beamcharge.campaign.record import Record
+from beamcharge.campaign.replay import relearning as replay
+from beamcharge.campaign.storage import record as record_module
+from beamcharge.campaign.storage.entries import Reading, Sample
+from beamcharge.campaign.storage.packing import packed, unpacked
+from beamcharge.campaign.storage.record import Record
 from tests.support import ROOT, small_site
 
 START_S = 1_800_000_000

@@ -9,8 +9,8 @@ import pytest
 import beamcharge as bc
 from beamcharge.learning import Learner
 from beamcharge.simulation import Conditions, Scenario, simulate
-from beamcharge.simulation.run import build_learner
-from beamcharge.simulation.world import World
+from beamcharge.simulation.sweeps.run import build_learner
+from beamcharge.simulation.worlds.world import World
 from tests.support import schedule_for
 
 LEARNERS = [

@@ -8,7 +8,7 @@ from beamcharge.learning import FieldLearner
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.utility import round_utility
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, simulate
-from beamcharge.simulation.world import World
+from beamcharge.simulation.worlds.world import World
 from tests.support import schedule_for
 
 

@@ -9,7 +9,7 @@ import beamcharge as bc
 from beamcharge.learning import Scene
 from beamcharge.report import write_plan
 from beamcharge.simulation import Conditions, Scenario, simulate
-from beamcharge.site.clouds import averaged, guesses_round
+from beamcharge.site.sensors.position_samples import averaged, guesses_round
 from benchmarks.field_trial import SETTINGS, Trial, trial
 from benchmarks.hall import SITE, visits_of
 from tests.support import robot_site, scattered

@@ -53,14 +53,14 @@ class Plug:
 class Tasmota(Plug):
     flag = "tasmota:plug"
     listens_on = "cmnd/plug/#"
-    pulse = 0
+    watchdog = 0
 
     def hear(self, topic, payload):
         if topic.lower().endswith("/pulsetime"):
-            self.pulse = int(payload)
-            self.say("stat/plug/RESULT", {"PulseTime1": {"Set": self.pulse, "Remaining": 0}})
+            self.watchdog = int(payload)
+            self.say("stat/plug/RESULT", {"PulseTime1": {"Set": self.watchdog, "Remaining": 0}})
         elif topic.lower().endswith("/power"):
-            timer_s = self.pulse / 10 if self.pulse <= 111 else self.pulse - 100
+            timer_s = self.watchdog / 10 if self.watchdog <= 111 else self.watchdog - 100
             self.switch(payload == "ON", timer_s if payload == "ON" else None)
 
     def report(self, _):

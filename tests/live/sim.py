@@ -1,10 +1,10 @@
 """A run on the simulated site, with things that are made to happen at chosen moments."""
 
 import beamcharge as bc
-from beamcharge.live.files import Files
-from beamcharge.live.hardware import ACTION_LEASE
-from beamcharge.live.rounds import Run
-from beamcharge.live.simulated.site import Faults, simulated_site
+from beamcharge.live.devices.hardware import ACTION_LEASE
+from beamcharge.live.devices.simulated.site import Faults, simulated_site
+from beamcharge.live.edits import SiteFiles
+from beamcharge.live.run import Run
 from benchmarks.faults import Audit
 from tests.support import robot_site
 
@@ -22,7 +22,7 @@ class Sim:
         self.sensors = bc.read_sensors(sensors)
         self.files = None
         if files:
-            self.files = Files(folder / "sensors.csv", folder / "site.toml")
+            self.files = SiteFiles(folder / "sensors.csv", folder / "site.toml")
             self.sensors, settings = bc.read_sensors(self.files.sensors), bc.read_site(self.files.site)
         self.campaign = bc.Campaign(folder / "c.db", settings)
         self.site = simulated_site(self.campaign, self.sensors, seed, faults or Faults())
@@ -46,7 +46,7 @@ class Sim:
             seed=self.seed,
             on_change=self._see,
         )
-        self.picture = self.run.picture
+        self.status = self.run.status
 
     def when(self, condition, action, then_after_s=None, then=None):
         """Do something once, as soon as a condition holds, and perhaps something else a while later."""
@@ -65,25 +65,25 @@ class Sim:
 
     @property
     def elapsed_s(self):
-        return self.site.now_s() - self.picture.started_s
+        return self.site.now_s() - self.status.started_s
 
     @property
     def said(self):
-        return " / ".join(text for _, text in self.picture.events)
+        return " / ".join(text for _, text in self.status.events)
 
     @property
     def recorded_s(self):
-        return sum(beam.duration_s for beam in self.picture.played)
+        return sum(beam.duration_s for beam in self.status.played)
 
     def assert_home_in_time(self):
-        assert self.audit.last_away_s.max() <= self.picture.started_s + self.picture.plan.deadline_s, self.said
+        assert self.audit.last_away_s.max() <= self.status.started_s + self.status.plan.deadline_s, self.said
         assert not self.run.left_unsafe
 
-    def _see(self, picture):
-        for cue in [cue for cue in self._cues if picture.plan and cue[0]()]:
+    def _see(self, status):
+        for cue in [cue for cue in self._cues if status.plan and cue[0]()]:
             self._cues.remove(cue)
             cue[1]()
-        assert not picture.plan or self.elapsed_s < 20_000, "it never ends"
+        assert not status.plan or self.elapsed_s < 20_000, "it never ends"
 
     def _step(self, seconds):
         self.audit.step(seconds)

@@ -4,17 +4,17 @@ import logging
 
 import pytest
 
-from beamcharge.live.hardware import OWN_LEASE
+from beamcharge.live.devices.hardware import OWN_LEASE
 from tests.live.sim import TWO
 
 
 def standing(sim):
-    return {(alarm.kind.value, alarm.subject) for alarm in sim.picture.alarms}
+    return {(alarm.kind.value, alarm.subject) for alarm in sim.status.alarms}
 
 
 def test_a_hold_ends_the_beam_and_the_round_goes_on_when_it_is_lifted(simulate):
     sim = simulate(deadline_s=400, lease=OWN_LEASE)
-    hold = sim.run.loop.sentry.hold
+    hold = sim.run.loop.monitor.hold
     seen = []
 
     def note(is_on):
@@ -32,13 +32,13 @@ def test_a_hold_ends_the_beam_and_the_round_goes_on_when_it_is_lifted(simulate):
 
 def test_no_round_starts_during_a_hold(simulate):
     sim = simulate(round={"period_s": 600})
-    hold = sim.run.loop.sentry.hold
+    hold = sim.run.loop.monitor.hold
     sim.when(
-        lambda: sim.picture.rounds, lambda: setattr(hold, "is_on", True), 900, lambda: setattr(hold, "is_on", False)
+        lambda: sim.status.rounds, lambda: setattr(hold, "is_on", True), 900, lambda: setattr(hold, "is_on", False)
     )
     first_s = sim.site.now_s()
     sim.run.run(2)
-    assert sim.picture.started_s - first_s == pytest.approx(sim.picture.rounds[0]["home_s"] + 900, abs=5)
+    assert sim.status.started_s - first_s == pytest.approx(sim.status.rounds[0]["home_s"] + 900, abs=5)
 
 
 def test_no_beam_is_on_while_a_hold_could_go_unheard(simulate):
@@ -59,12 +59,12 @@ def test_rounds_that_charge_nothing_and_sensors_that_run_out_are_alarms_until_th
     sim.transmitter.fails = True
     seen = set()
 
-    def watch():
+    def estimator():
         seen.update(standing(sim))
-        sim.transmitter.fails = len(sim.picture.rounds) < 2
-        sim.when(lambda: True, watch)
+        sim.transmitter.fails = len(sim.status.rounds) < 2
+        sim.when(lambda: True, estimator)
 
-    watch()
+    estimator()
     sim.run.run(4)
     assert seen == {("round_empty", "rounds"), ("sensor_at_risk", "a"), ("sensor_down", "a")}
     assert standing(sim) == set()
@@ -76,7 +76,7 @@ def test_a_sensor_that_stops_reporting_with_energy_to_spare_is_silent(simulate):
     take = sim.site.take_messages
     is_mute = []
     sim.site.take_messages = lambda: [each for each in take() if not (is_mute and b'"b"' in each.payload)]
-    sim.when(lambda: sim.picture.plan.round == 2, lambda: is_mute.append(True))
+    sim.when(lambda: sim.status.plan.round == 2, lambda: is_mute.append(True))
     sim.when(lambda: standing(sim), is_mute.clear)
     sim.run.run(4)
     assert (sim.said.count("ALARM"), sim.said.count("ALARM: b is not reporting"), standing(sim)) == (1, 1, set())
@@ -96,7 +96,7 @@ def test_the_log_has_a_line_for_a_visit_and_not_for_each_probe(simulate, caplog)
         sim.run.run(1)
     beams = [record for record in caplog.records if "played word" in record.message]
     visits = [record for record in caplog.records if "robot0 charged" in record.message and record.levelname == "INFO"]
-    assert ({record.levelname for record in beams}, len(beams)) == ({"DEBUG"}, len(sim.picture.played))
+    assert ({record.levelname for record in beams}, len(beams)) == ({"DEBUG"}, len(sim.status.played))
     assert 2 <= len(visits) < len(beams) / 2
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from beamcharge.live import Beam, Pose, Progress, Trip
-from beamcharge.live.transmitters.script import Script
-from beamcharge.live.wiring import Devices, wired
+from beamcharge.live.devices.transmitters.script import Script
+from beamcharge.live.devices.wiring import Devices, wired
 from tests.live.plugs import Shelly, Tasmota, Zigbee2Mqtt
 from tests.live.rig import Rig
 from tests.live.sim import Sim

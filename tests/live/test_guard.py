@@ -9,9 +9,9 @@ import pytest
 import beamcharge as bc
 from beamcharge.learning import Scene
 from beamcharge.live import Beam, Halt, Pose, Progress, RobotStatus
-from beamcharge.live.aiming import Aim
-from beamcharge.live.guard import Veto, veto
-from beamcharge.live.hardware import ACTION_LEASE, OWN_LEASE
+from beamcharge.live.devices.hardware import ACTION_LEASE, OWN_LEASE
+from beamcharge.live.safety.aiming import Aim
+from beamcharge.live.safety.guard import Veto, veto
 from benchmarks.faults import density_w_m2
 from tests.support import robot_site
 
@@ -90,7 +90,7 @@ def test_a_transmitter_of_its_own_is_never_asked_for_over_15_s_and_plays_long_be
     sim = simulate(lease=OWN_LEASE)
     sim.run.run(1)
     assert max(beam.duration_s for beam in sim.transmitter.started) <= 15
-    assert max(beam.duration_s for beam in sim.picture.played) > 30
+    assert max(beam.duration_s for beam in sim.status.played) > 30
     assert sim.recorded_s == pytest.approx(sim.beaming_s, abs=0.1)
 
 
@@ -126,7 +126,7 @@ def test_exposure_is_checked_where_the_robot_says_that_it_is(simulate, off_m, ma
     sim = simulate({"x": [4], "y": [0]}, area={"zones": [zone], "stops": [[4, -0.6]]})
     sim.robot.landing_offset = (0, -off_m, 0)
     sim.run.run(1)
-    assert sim.picture.plan.chargers[0].charging_s > 100
+    assert sim.status.plan.chargers[0].charging_s > 100
     assert (sim.beaming_s > 100) == may_beam
     assert all(density_w_m2(pose, beam, sim.audit.zones[0]).max() <= 0.25 for _, pose, beam in sim.beams)
 
@@ -150,7 +150,7 @@ def test_two_chargers_do_not_both_beam_where_only_one_may(simulate):
     for robot in sim.site.robots:
         _land_nearer_the_middle(robot)
     sim.run.run(1)
-    assert all(charger.charging_s > 100 for charger in sim.picture.plan.chargers)
+    assert all(charger.charging_s > 100 for charger in sim.status.plan.chargers)
     assert sim.beaming_s > 100
     assert sim.audit.longest_forbidden_s.max() == 0
 
@@ -173,7 +173,7 @@ def test_the_word_is_chosen_for_the_pose_that_is_reported(simulate):
     _, pose, beam = max(sim.beams, key=lambda each: each[2].duration_s)
     there_w = scene.predict_w(np.tile(pose, (12, 1)), np.arange(12))[:, 0]
     planned = max(
-        (beam for stop in sim.picture.plan.chargers[0].stops for beam in stop.beams), key=lambda beam: beam.duration_s
+        (beam for stop in sim.status.plan.chargers[0].stops for beam in stop.beams), key=lambda beam: beam.duration_s
     )
     assert there_w[beam.code_word] == there_w.max() > 2 * there_w[planned.code_word]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import beamcharge as bc
-from beamcharge.live.mqtt import MqttLink
+from beamcharge.live.devices.mqtt import MqttLink
 from tests.live.rig import wait_for
 from tests.support import beamcharge
 

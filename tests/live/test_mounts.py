@@ -6,8 +6,8 @@ import time
 import pytest
 
 import beamcharge as bc
-from beamcharge.live.rounds import Run
-from beamcharge.live.simulated.site import Faults, simulated_site
+from beamcharge.live.devices.simulated.site import Faults, simulated_site
+from beamcharge.live.run import Run
 from benchmarks.fixed import on_duty
 from tests.live.plugs import Tasmota
 from tests.live.rig import wait_for
@@ -39,9 +39,9 @@ def test_a_failed_transmitter_is_one_alarm_and_is_tried_again(starter, tmp_path)
         link.before_step(0)
         run = Run(campaign, sensors, link, link.fleet())
         run.run(1)
-    said = " / ".join(text for _, text in run.picture.events)
+    said = " / ".join(text for _, text in run.status.events)
     assert (said.count("failed to play a beam"), said.count("works again")) == (1, 1)
-    assert min(beam.time_s for beam in run.picture.played) >= mended_s
+    assert min(beam.time_s for beam in run.status.played) >= mended_s
 
 
 def test_logs_teach_a_campaign_and_place_then_says_what_to_add(starter, tmp_path):

@@ -10,11 +10,11 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
-from beamcharge.campaign.record import Record
-from beamcharge.files.logs.messages import Message
+from beamcharge.campaign.logs.messages import Message
+from beamcharge.campaign.storage.record import Record
 from beamcharge.live import Halt
-from beamcharge.live.pace import Leg, Pace
-from beamcharge.live.simulated.site import Faults
+from beamcharge.live.control.pace import Leg, Pace
+from beamcharge.live.devices.simulated.site import Faults
 from benchmarks.faults import Crash, ordeal
 from benchmarks.robot import driven
 from tests.live.sim import TWO
@@ -30,7 +30,7 @@ def report(sim, name, percent):
 
 
 def seconds_near(sim, x_m, since_s=0):
-    return sum(beam.duration_s for beam in sim.picture.played if abs(beam.x_m - x_m) < 2 and beam.time_s >= since_s)
+    return sum(beam.duration_s for beam in sim.status.played if abs(beam.x_m - x_m) < 2 and beam.time_s >= since_s)
 
 
 @pytest.mark.parametrize("seed", range(7))
@@ -153,7 +153,7 @@ def test_beams_that_are_cut_short_do_not_let_the_robot_overspend_its_battery(sim
 
 def test_a_robot_that_has_driven_only_short_legs_is_still_sent_on_a_long_one(simulate):
     sim = simulate({"x": [12], "y": [0]}, 200)
-    sim.run.loop.chargers[0].memory.pace.timed = [(0.6, 6.0, 6.0)]
+    sim.run.loop.chargers[0].state.pace.timed = [(0.6, 6.0, 6.0)]
     sim.run.run(1)
     assert seconds_near(sim, 12) > 80
     sim.assert_home_in_time()
@@ -181,7 +181,7 @@ def test_a_robot_with_a_flat_battery_stays_in_its_dock_until_it_is_charged(simul
     sim.when(lambda: sim.elapsed_s > 100, lambda: setattr(sim.robot, "battery_share", 0.9))
     sim.run.run(1)
     assert "its own battery is at 2%" in sim.said
-    assert 100 < sim.beams[0][0] - sim.picture.started_s < 140
+    assert 100 < sim.beams[0][0] - sim.status.started_s < 140
     sim.assert_home_in_time()
 
 
@@ -200,7 +200,7 @@ def test_when_one_of_two_robots_dies_the_other_takes_over_and_keeps_clear_of_it(
 
     sim.when(lambda: math.hypot(*dead.pose[:2]) > 2.5, die)
     sim.run.run(2)
-    assert [each["round"] for each in sim.picture.rounds] == [1, 2]
+    assert [each["round"] for each in sim.status.rounds] == [1, 2]
     assert sim.said.count("ALARM: simulated/robot0 is offline") == 1
     assert min(seconds_near(sim, 4), seconds_near(sim, -4)) > 50
     assert min(gaps_m) >= 0.8
@@ -212,7 +212,7 @@ def test_no_stop_is_planned_beside_a_robot_that_was_given_up(simulate):
     dead = sim.robot
     sim.when(sim.in_a_long_beam, lambda: dead.halts.add(Halt.FATAL_ERROR))
     sim.run.run(1)
-    late = [pose for time_s, pose, _ in sim.beams if pose != dead.pose and time_s > sim.picture.started_s + 100]
+    late = [pose for time_s, pose, _ in sim.beams if pose != dead.pose and time_s > sim.status.started_s + 100]
     assert min(math.dist(pose[:2], dead.pose[:2]) for pose in late) > 2
 
 
@@ -220,7 +220,7 @@ def test_a_robot_that_stayed_docked_is_called_out_when_the_only_one_at_work_dies
     sim = simulate({"x": [4], "y": [0]}, 400, charger={"count": 2}, area={"stops": [[4, 0.7]]})
     sim.when(lambda: math.hypot(*sim.robot.pose[:2]) > 2, lambda: sim.robot.halts.add(Halt.FATAL_ERROR))
     sim.run.run(1)
-    assert not sim.picture.plan.chargers[1].stops
+    assert not sim.status.plan.chargers[1].stops
     assert sim.site.transmitters[1].started
 
 
@@ -229,8 +229,8 @@ def test_a_robot_that_was_given_up_is_brought_home_and_works_again_when_it_is_ba
     sim.when(sim.in_a_long_beam, lambda: sim.robot.halts.add(Halt.EMERGENCY_STOP), 500, sim.robot.halts.clear)
     sim.run.run(2)
     assert "round 1 is over: simulated/robot0 NOT HOME" in sim.said
-    assert sim.picture.rounds[1]["charging_s"] > 50
-    assert sim.picture.alarms == []
+    assert sim.status.rounds[1]["charging_s"] > 50
+    assert sim.status.alarms == []
     sim.assert_home_in_time()
 
 
@@ -244,7 +244,7 @@ def test_a_robot_that_cannot_move_is_tried_ever_more_seldom_and_its_rounds_end(s
     sim.run.run(3)
     assert sim.said.count("ALARM: simulated/robot0 is stuck") == 1
     assert len(calls) < 4 * 2700 / 120  # three tries after each pause, which grows to two minutes
-    assert len(sim.picture.rounds) == 3
+    assert len(sim.status.rounds) == 3
 
 
 def test_rounds_with_nothing_to_do_do_not_follow_each_other_at_once(simulate):
@@ -282,7 +282,7 @@ def test_a_robot_that_is_paused_as_it_turns_in_the_dock_keeps_no_other_waiting(s
     sim.when(docking, lambda: docking()[0].halts.add(Halt.PAUSED))
     sim.run.run(1)
     assert "is paused" in sim.said
-    assert sim.audit.last_away_s.max() <= sim.picture.started_s + 200
+    assert sim.audit.last_away_s.max() <= sim.status.started_s + 200
 
 
 def crash():
@@ -299,7 +299,7 @@ def test_a_fleet_can_be_changed_after_a_crash_in_the_middle_of_a_round(simulate)
     sim.start([sim.site.fleet()[0]._replace(name="the spare")])
     sim.run.run(1)
     assert "simulated/robot0 left the fleet while out" in sim.said
-    assert (sim.picture.rounds[0]["round"], sim.recorded_s > 100) == (2, True)
+    assert (sim.status.rounds[0]["round"], sim.recorded_s > 100) == (2, True)
 
 
 @pytest.mark.parametrize("failure", [bc.InputError("the disk is full"), RuntimeError("a bug")])
@@ -405,7 +405,7 @@ effort = 0.1
 
 @pytest.fixture
 def edited(simulate, tmp_path, monkeypatch):
-    monkeypatch.setattr("beamcharge.live.files._LOOK_EVERY_S", 0)
+    monkeypatch.setattr("beamcharge.live.edits._LOOK_EVERY_S", 0)
     (tmp_path / "sensors.csv").write_text("id,x,y\na,4,0\nb,-4,1\n")
     (tmp_path / "site.toml").write_text(SITE_FILE)
     return simulate(files=True)
@@ -428,7 +428,7 @@ def test_a_new_zone_counts_at_once(edited, tmp_path):
 def test_an_edit_takes_effect_at_the_next_round(edited, tmp_path):
     edited.when(edited.in_a_long_beam, lambda: (tmp_path / "site.toml").write_text(SITE_FILE.replace("300", "150")))
     edited.run.run(2)
-    assert [each["home_s"] > 150 for each in edited.picture.rounds] == [True, False]
+    assert [each["home_s"] > 150 for each in edited.status.rounds] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -448,11 +448,11 @@ def test_a_broken_edit_is_one_alarm_and_the_old_settings_stay(edited, tmp_path, 
     edited.when(edited.in_a_long_beam, lambda: (tmp_path / name).write_text(text))
     edited.run.run(3)
     assert edited.said.count("ALARM: an edit cannot be used") == 1
-    assert (len(edited.picture.alarms), edited.picture.rounds[2]["charging_s"] > 50) == (1, True)
+    assert (len(edited.status.alarms), edited.status.rounds[2]["charging_s"] > 50) == (1, True)
     time.sleep(0.01)
     (tmp_path / name).write_text(before)
     edited.run.run(1)
-    assert edited.picture.alarms == []
+    assert edited.status.alarms == []
 
 
 def test_simulated_rounds_stay_out_of_a_real_record(simulate):

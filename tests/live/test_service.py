@@ -19,9 +19,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from beamcharge.errors import OutsideError
 from beamcharge.live import Beam
-from beamcharge.live.hold import Hold
-from beamcharge.live.mqtt import MqttLink
-from beamcharge.live.transmitters.plugs import Tasmota as TasmotaDriver
+from beamcharge.live.devices.mqtt import MqttLink
+from beamcharge.live.devices.transmitters.plugs import Tasmota as TasmotaDriver
+from beamcharge.live.safety.hold import Hold
 from tests.live.plugs import Shelly, Tasmota
 from tests.live.rig import free_port, wait_for
 from tests.live.test_contract import example

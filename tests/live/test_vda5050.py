@@ -7,9 +7,9 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.live import Beam, Halt, Pose, Progress, Trip
-from beamcharge.live.vda5050.devices import BeamAction, VdaRobot
-from beamcharge.live.vda5050.messages import Channel
-from beamcharge.live.vda5050.vehicle import Vehicle
+from beamcharge.live.devices.vda5050.devices import BeamAction, VdaRobot
+from beamcharge.live.devices.vda5050.messages import VehicleTopics
+from beamcharge.live.devices.vda5050.vehicle import Vehicle
 
 POSITION = {"x": 2.7, "y": 0, "theta": 0, "mapId": "map", "positionInitialized": True}
 IDLE = {
@@ -40,7 +40,7 @@ class Script:
         self.header_id = 100
         self.sent = []
         self._handlers = {}
-        vehicle = Vehicle(Channel.of("acme/one", "uagv/v2", "2.0.0"), self)
+        vehicle = Vehicle(VehicleTopics.of("acme/one", "uagv/v2", "2.0.0"), self)
         self.robot, self.transmitter = VdaRobot(vehicle), BeamAction(vehicle)
 
     def listen(self, topic, handler, **_):
@@ -228,7 +228,7 @@ def test_the_factsheet_is_asked_for_once_and_heeded(script):
 
 def test_version_3_is_refused_by_the_flag_and_in_a_state():
     with pytest.raises(bc.InputError, match="only versions 1 and 2"):
-        Channel.of("acme/one", "uagv/v3", "3.0.0")
+        VehicleTopics.of("acme/one", "uagv/v3", "3.0.0")
     status = Script().say(version="3.0.0")
     assert (status.pose, "it speaks VDA 5050 3.0.0" in status.detail) == (None, True)
 
@@ -236,4 +236,4 @@ def test_version_3_is_refused_by_the_flag_and_in_a_state():
 @pytest.mark.parametrize("name", ["acme", "a/b/c", "acme/+", "acme/#", "a b/c"])
 def test_a_robots_name_cannot_reach_into_other_topics(name):
     with pytest.raises(bc.InputError, match="MAKER/SERIAL"):
-        Channel.of(name, "uagv/v2", "2.0.0")
+        VehicleTopics.of(name, "uagv/v2", "2.0.0")

@@ -14,7 +14,7 @@ from beamcharge.report.summary import findings
 from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.gaps import gap_chances
-from beamcharge.site.sensors import batteries_of
+from beamcharge.site.sensors.listed import batteries_of
 from tests import referee
 from tests.support import robot_site, scattered, small_site, stepped_batteries
 

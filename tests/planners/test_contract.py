@@ -18,9 +18,9 @@ from beamcharge.planners import Planner, Route
 from beamcharge.planners.long_run import site_problem
 from beamcharge.planners.protocol import checked_routes
 from beamcharge.simulation import Conditions, Scenario, simulate
-from beamcharge.simulation.plugins import PLANNERS as KIND
-from beamcharge.simulation.plugins import Plugin
-from beamcharge.site.sensors import batteries_of
+from beamcharge.simulation.sweeps.plugins import PLANNERS as KIND
+from beamcharge.simulation.sweeps.plugins import Plugin
+from beamcharge.site.sensors.listed import batteries_of
 from tests.support import CASES, robot_site, scattered, small_site
 
 PLANNERS = ["beamcharge", "nearest-job-next", "lowest-battery-first", "renewable-cycle"]

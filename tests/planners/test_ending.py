@@ -6,9 +6,11 @@ import shapely
 
 import beamcharge as bc
 from beamcharge.learning import Scene
-from beamcharge.planners.search import annealing, fleet, timed
+from beamcharge.planners.search import fleet
 from beamcharge.planners.search.params import ANNEALING, FLEET
-from beamcharge.site.sampling import sampled_peak_w_m2
+from beamcharge.planners.search.priced import annealing
+from beamcharge.planners.search.timed import annealing as timed
+from beamcharge.site.exposure.sampling import sampled_peak_w_m2
 from tests.support import CASES, robot_site, scattered, small_site
 
 

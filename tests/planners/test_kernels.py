@@ -10,15 +10,16 @@ import pytest
 from beamcharge.learning import Estimate, Scene
 from beamcharge.planners.clock import Clock
 from beamcharge.planners.long_run import site_problem
-from beamcharge.planners.search import durations, timed_play
-from beamcharge.planners.search.annealing import Annealer, Temper
-from beamcharge.planners.search.priced_loop import anneal
+from beamcharge.planners.search.priced import durations
+from beamcharge.planners.search.priced.annealing import Annealer, AnnealingSchedule
+from beamcharge.planners.search.priced.loop import anneal
+from beamcharge.planners.search.priced.values import energy_values
 from beamcharge.planners.search.table import StrongLinks
 from beamcharge.planners.search.task import Task
-from beamcharge.planners.search.timed import TimedAnnealer
-from beamcharge.planners.search.values import energy_values
+from beamcharge.planners.search.timed import playback as timed_play
+from beamcharge.planners.search.timed.annealing import TimedAnnealer
 from beamcharge.rounds.schedule import Route, Schedule
-from beamcharge.site.sensors import batteries_of
+from beamcharge.site.sensors.listed import batteries_of
 from benchmarks.plain_method import leg_s
 from tests.support import robot_site, scattered, small_site
 
@@ -66,7 +67,7 @@ def test_a_beams_gain_is_the_change_in_the_sum_of_square_roots(seed):
 def test_after_thousands_of_moves_the_running_totals_are_those_of_a_fresh_count(site):
     task, start = task_and_start(1, site, drain_w=np.zeros(6))
     problem = task.problem
-    search = Annealer(task, np.random.default_rng(0), Clock())._prepared(start, Temper(0.5), None)
+    search = Annealer(task, np.random.default_rng(0), Clock())._prepared(start, AnnealingSchedule(0.5), None)
     anneal(search, 3000, 5.0, 1.0, True, False)
     state = search.current
     route = state.route()

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 import beamcharge as bc
-from beamcharge.planners.placing import programmes
+from beamcharge.placing import programmes
 from benchmarks.fixed import AT_ONE_METRE_W, coverage, hall_of
 from tests.support import beamcharge, wave_at
 

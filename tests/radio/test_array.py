@@ -4,7 +4,7 @@ import pytest
 import beamcharge as bc
 from beamcharge.radio import array
 from beamcharge.radio.units import to_db, w_to_dbm
-from beamcharge.site.hardware import transmitter_of
+from beamcharge.site.transmitter.hardware import transmitter_of
 
 
 def broadside_gain(num_elements, off_axis_rad):

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 import beamcharge as bc
 from beamcharge.learning.theory import discretisation_ratio
-from beamcharge.radio.array import Transmitter, array_gain
+from beamcharge.radio.array import AntennaArray, array_gain
 from beamcharge.radio.channel import Propagation
 from beamcharge.radio.links import Links
 from beamcharge.radio.units import to_db
-from beamcharge.site.hardware import transmitter_of
+from beamcharge.site.transmitter.hardware import transmitter_of
 
 RADIO = transmitter_of(bc.Site())
 
@@ -21,7 +21,7 @@ def power_at(propagation, points):
 
 
 def test_friis_gives_the_published_powers():
-    single = Propagation(Transmitter(0.125, np.zeros(1), np.ones((1, 1), complex), 0.05035702, 0.0))
+    single = Propagation(AntennaArray(0.125, np.zeros(1), np.ones((1, 1), complex), 0.05035702, 0.0))
     assert power_at(single, [[100, 0, 0], [0, 1000, 0]])[0] == pytest.approx(
         [4.98265e-10, 4.98265e-12], rel=1e-5, abs=0
     )

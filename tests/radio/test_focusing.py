@@ -9,9 +9,9 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.learning import Scene
-from beamcharge.simulation.alternatives import what_focusing_buys
-from beamcharge.site import codebook
-from beamcharge.site.hardware import transmitter_of
+from beamcharge.site.transmitter import codebook
+from beamcharge.site.transmitter.hardware import transmitter_of
+from beamcharge.sizing.alternatives import what_focusing_buys
 from tests import referee
 from tests.support import refereed_utility, robot_site, scattered, shared, small_site
 

@@ -8,12 +8,12 @@ from playwright.sync_api import sync_playwright
 
 import beamcharge as bc
 from beamcharge.live import Halt
-from beamcharge.live.service.web import Web
+from beamcharge.live.status.web import Web
 from beamcharge.report import plot_map, plot_timeline, write_plan
 from beamcharge.report.run_page import RunPage
 from beamcharge.report.simulation_page import write_comparison
 from beamcharge.simulation import Conditions, paper_scenario, simulate
-from beamcharge.simulation.rehearsal import rehearse
+from beamcharge.simulation.worlds.rehearsal import rehearse
 from tests.live.sim import TWO, Sim
 from tests.support import beamcharge, scattered, small_site
 
@@ -159,19 +159,19 @@ def test_the_page_of_a_run_loads(visit, tmp_path):
 @pytest.mark.parametrize("width", [375, 1200])
 def test_the_live_page_shows_the_present_and_keeps_itself_current(browser, tmp_path, width):
     sim = Sim(tmp_path, TWO | {"id": [HOSTILE, "b"]}, round={"period_s": 600})
-    pictures = []
+    statuses = []
 
     def take():
-        pictures.append(sim.picture.frozen())
+        statuses.append(sim.status.frozen())
 
-    sim.when(lambda: sim.picture.plan.round == 2 and sim.in_a_long_beam(), take)
-    sim.when(lambda: pictures, lambda: sim.robot.halts.add(Halt.EMERGENCY_STOP), 5, take)
+    sim.when(lambda: sim.status.plan.round == 2 and sim.in_a_long_beam(), take)
+    sim.when(lambda: statuses, lambda: sim.robot.halts.add(Halt.EMERGENCY_STOP), 5, take)
     sim.run.run(2)
     sim.campaign.close()
-    beaming, halted = pictures
+    beaming, halted = statuses
     page = browser.new_page(viewport={"width": width, "height": 700})
     with Web("0", RunPage(tmp_path, "lab").text, str) as web:
-        web.picture = beaming
+        web.status = beaming
         page.goto(f"http://127.0.0.1:{web.server_address[1]}/")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator(".beam path").count() > 0
@@ -182,7 +182,7 @@ def test_the_live_page_shows_the_present_and_keeps_itself_current(browser, tmp_p
         assert [page.locator(f".level .{part}").count() for part in ("past", "future", "band")] == [2, 2, 4]
         assert "50 %" in page.locator(".level text").all_text_contents()
 
-        web.picture = halted
+        web.status = halted
         alarm = page.locator("#alarms .critical")
         assert "emergency stop" in alarm.inner_text()
         assert alarm.bounding_box()["y"] < page.locator(".cards").bounding_box()["y"]

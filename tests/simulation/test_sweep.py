@@ -159,7 +159,7 @@ def test_a_changed_learner_is_run_again_though_the_store_and_a_worker_hold_the_o
 
 
 def test_a_cluster_with_no_workers_is_explained(monkeypatch):
-    monkeypatch.setattr("beamcharge.simulation.cluster.NO_WORKERS_S", 1)
+    monkeypatch.setattr("beamcharge.simulation.sweeps.cluster.NO_WORKERS_S", 1)
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
         pytest.raises(bc.InputError, match="no worker"),

@@ -10,8 +10,8 @@ import beamcharge.gym
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, read_channel, read_recording, simulate
 from beamcharge.simulation.paper.suite import joint_scenario
-from beamcharge.simulation.scenario import paper_unit_j
-from beamcharge.simulation.world import World
+from beamcharge.simulation.worlds.scenario import paper_unit_j
+from beamcharge.simulation.worlds.world import World
 from tests.support import ROOT, shared
 
 

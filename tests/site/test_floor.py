@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import shortest_path
 
 import beamcharge as bc
+from beamcharge.geometry.walls import crossings, index_edges
 from beamcharge.site.scene import Scene
-from beamcharge.site.walls import crossings, index_edges
 from tests.support import assert_drivable, driven_points, small_site
 
 WALL = [[4, -3], [5, -3], [5, 8], [4, 8]]

@@ -15,7 +15,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.parallel import checkpoint
-from beamcharge.rounds.utility import SAMPLED, Curve, worth_and_slope
+from beamcharge.rounds.utility import SAMPLED, UtilityCurve, worth_and_slope
 
 _MOST_STEPS = 80
 _GAP_KEPT = 0.12  # each step aims at this share of the present gap
@@ -44,7 +44,9 @@ class _Point(NamedTuple):
         return sum(map(len, self[::2]))
 
 
-def solve_shares(supply: Any, level: Floats, weight: Floats, curve: Curve, tolerance: float) -> tuple[Floats, Floats]:
+def solve_shares(
+    supply: Any, level: Floats, weight: Floats, curve: UtilityCurve, tolerance: float
+) -> tuple[Floats, Floats]:
     """Return the best share of the time for each policy, and each sensor's price per unit of level.
 
     `supply` [policy, sensor], dense or sparse, is the rise in level if a policy had the whole round.
@@ -70,7 +72,7 @@ def solve_shares(supply: Any, level: Floats, weight: Floats, curve: Curve, toler
     return point.shares / point.shares.sum(), point.price
 
 
-def _first_point(supply: Any, level: Floats, weight: Floats, curve: Curve) -> _Point:
+def _first_point(supply: Any, level: Floats, weight: Floats, curve: UtilityCurve) -> _Point:
     num_policies, num_sensors = supply.shape
     room = np.maximum(1 - level, 1e-12)
     shares = np.full(num_policies, 1 / num_policies)
@@ -126,7 +128,7 @@ def _newton_change(supply: Any, at: _Point, slope: Floats, curvature: Floats, ta
     )
 
 
-def _derivatives(curve: Curve, level: Floats) -> tuple[Floats, Floats]:
+def _derivatives(curve: UtilityCurve, level: Floats) -> tuple[Floats, Floats]:
     """Return the slope and minus the second derivative. A sampled utility is smoothed, as it may have corners."""
     is_sampled = curve.kind == SAMPLED
     width = (5e-3 if is_sampled else 1e-4) * np.maximum(level, 1e-11)

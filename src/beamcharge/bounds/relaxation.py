@@ -20,7 +20,7 @@ from beamcharge.checked import Params, Positive, PositiveCount, Share
 from beamcharge.compiled import kernel
 from beamcharge.parallel import checkpoint
 from beamcharge.radio.links import Links
-from beamcharge.rounds.utility import Curve, sampling_error, slope, worth, worth_and_slope, worths_of
+from beamcharge.rounds.utility import UtilityCurve, sampling_error, slope, worth, worth_and_slope, worths_of
 
 Beyond = Callable[[Floats], tuple[Floats, float]]
 """Given prices, returns the most that missing links add to each stop's score, and the most that a missing stop
@@ -83,7 +83,7 @@ class Relaxation:
     level: Floats
     capacity: Floats
     weight: Floats
-    curve: Curve
+    curve: UtilityCurve
     time: float
 
     def bound(
@@ -230,7 +230,7 @@ def _score_policies(power: Floats, links: Links, price: Floats, scores: Floats, 
 
 
 @kernel
-def _surplus(curve: Curve, level: Floats, weight: Floats, price: Floats) -> float:
+def _surplus(curve: UtilityCurve, level: Floats, weight: Floats, price: Floats) -> float:
     """Return the sum over sensors of the most by which the utility gained can exceed its cost, never understated."""
     total = 0.0
     for i in range(len(level)):

@@ -8,9 +8,9 @@ from beamcharge.arrays import Floats
 from beamcharge.errors import counted
 from beamcharge.learning.field.learner import ResumableFieldLearner
 from beamcharge.rounds.power import Estimate
-from beamcharge.site.batteries import Batteries
-from beamcharge.site.sensors import Sensors, batteries_of, lacks_level
-from beamcharge.site.settings import Site
+from beamcharge.site.sensors.listed import Sensors, batteries_of, lacks_level
+from beamcharge.site.settings.site import Site
+from beamcharge.stores.batteries import Batteries
 
 
 @dataclass(frozen=True)

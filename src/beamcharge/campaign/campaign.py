@@ -10,25 +10,26 @@ from typing import Any, Self
 import numpy as np
 
 from beamcharge.campaign.believed import Believed
-from beamcharge.campaign.database import Database
-from beamcharge.campaign.inputs import Inputs
-from beamcharge.campaign.intake import Intake, Observation
-from beamcharge.campaign.record import Record
-from beamcharge.campaign.replay import Replay
-from beamcharge.campaign.rows import roster_of
+from beamcharge.campaign.inputs import PlanInputs
+from beamcharge.campaign.intake.importing import Intake, Observation
+from beamcharge.campaign.intake.rows import roster_of
+from beamcharge.campaign.logs.reading import read_log
+from beamcharge.campaign.replay.relearning import Replay
+from beamcharge.campaign.storage.database import Database
+from beamcharge.campaign.storage.record import Record
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import PathLike
-from beamcharge.files.logs.reading import read_log
 from beamcharge.files.tables.table import TableSource
 from beamcharge.learning.field.learner import ResumableFieldLearner
 from beamcharge.planners.clock import Clock, Progress, quiet
-from beamcharge.planners.plan_round import Request, check_plannable, make_plan, scene_for
-from beamcharge.rounds.plan import Plan
-from beamcharge.site.codebook import with_codebook
-from beamcharge.site.hardware import transmitter_of
+from beamcharge.plans.plan import Plan
+from beamcharge.plans.plan_round import Request, check_plannable, make_plan, scene_for
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors import Sensors, reprojected
-from beamcharge.site.settings import Site, Telemetry
+from beamcharge.site.sensors.listed import Sensors, reprojected
+from beamcharge.site.settings.site import Site
+from beamcharge.site.settings.tables import TelemetrySettings
+from beamcharge.site.transmitter.codebook import with_codebook
+from beamcharge.site.transmitter.hardware import transmitter_of
 from beamcharge.times import Time, checked_time, in_words
 
 _ARRAY_KEYS = ("frequency_mhz", "num_antennas", "spacing_m", "num_code_words", "height_m")
@@ -97,7 +98,7 @@ class Campaign:
         clock = Clock.started(time_limit_s)
         sensors = _in_the_frame(database, sensors, site)
         check_plannable(sensors, site)
-        inputs = Inputs(sensors, site, seed, start)
+        inputs = PlanInputs(sensors, site, seed, start)
         for attempt in itertools.count():
             with database.reading():
                 record = Record(database)
@@ -222,9 +223,9 @@ class Campaign:
         replay.cache(database)
         return status
 
-    def _stored_telemetry(self) -> Telemetry | None:
+    def _stored_telemetry(self) -> TelemetrySettings | None:
         stored = self._database.setting("site").get("telemetry")
-        return None if stored is None else Telemetry(**stored)
+        return None if stored is None else TelemetrySettings(**stored)
 
     def _keep_telemetry(self) -> None:
         """Store how logs are read, which needs no new plan to take effect. The caller holds the transaction."""

@@ -7,17 +7,18 @@ from datetime import datetime
 
 import numpy as np
 
-from beamcharge.campaign.record import Record
-from beamcharge.campaign.schema import LAST_OF_FORMAT_1
-from beamcharge.rounds.plan import Plan, track_of
-from beamcharge.site.sensors import OPTIONAL, Sensors
-from beamcharge.site.settings import FloorMap, Site
+from beamcharge.campaign.storage.record import Record
+from beamcharge.campaign.storage.schema import LAST_OF_FORMAT_1
+from beamcharge.plans.plan import Plan, track_of
+from beamcharge.site.sensors.listed import OPTIONAL, Sensors
+from beamcharge.site.settings.site import Site
+from beamcharge.site.settings.tables import FloorMap
 
 _ROUNDING_M = 1e-6
 
 
 @dataclass(frozen=True)
-class Inputs:
+class PlanInputs:
     """All that a caller gives for a plan."""
 
     sensors: Sensors
@@ -46,7 +47,7 @@ class Inputs:
         when = [self.at.timestamp()] if self.at else []
         return hashlib.sha256(json.dumps([sensors.ids, columns, settings, self.seed, *when]).encode()).hexdigest()
 
-    def _as_read_for(self, record: Record, number: int) -> "Inputs":
+    def _as_read_for(self, record: Record, number: int) -> "PlanInputs":
         """Return these inputs as the release that planned a round would have read them.
 
         The release of format 1 traced other outlines from the same map. Those stand in for today's, provided that the

@@ -147,9 +147,9 @@ def rehearse(
 
     Example: beamcharge rehearse out/plan.json --out readings.csv
     """
-    from beamcharge.files.exports import csv_text
-    from beamcharge.files.plans import read_plan
-    from beamcharge.simulation import rehearsal
+    from beamcharge.plans.exports import csv_text
+    from beamcharge.plans.reading import read_plan
+    from beamcharge.simulation.worlds import rehearsal
 
     stages()
     planned = read_plan(plan)

@@ -55,9 +55,9 @@ def run(
     import beamcharge as bc
     from beamcharge.cli.live_view import logged
     from beamcharge.cli.running import FAULT_OUTSIDE, Job, check_set_up, serve
-    from beamcharge.live.files import Files
-    from beamcharge.live.service.topics import Topics
-    from beamcharge.live.wiring import Devices
+    from beamcharge.live.devices.wiring import Devices
+    from beamcharge.live.edits import SiteFiles
+    from beamcharge.live.status.topics import Topics
 
     stages()
     settings = bc.read_site(site) if site else None
@@ -66,7 +66,7 @@ def run(
     notes([*(settings.notes if settings else ()), *listed.notes])
     topics = Topics.of(name, campaign)
     devices = Devices(topics.name, broker, robot or (), transmitter or (), telemetry, topic_prefix, vda_version)
-    files = Files(sensors, site, encoding)
+    files = SiteFiles(sensors, site, encoding)
     job = Job(files, listed, settings, campaign, devices, topics, out, seed, rounds, http, home_assistant)
     try:
         with logged(log_level):

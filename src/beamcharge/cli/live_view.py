@@ -14,7 +14,7 @@ from rich.text import Text
 
 from beamcharge.cli.console import harmless, say
 from beamcharge.errors import InputError
-from beamcharge.live.picture import Picture
+from beamcharge.live.status.run_status import RunStatus
 from beamcharge.report.run_page import RunPage
 from beamcharge.times import duration, in_words
 
@@ -60,7 +60,7 @@ class LiveView:
         self._page = page
         console = Console()
         self._panel = Live(console=console, auto_refresh=False, transient=True) if console.is_terminal else None
-        self._picture = Picture()
+        self._status = RunStatus()
         self._panel_at = -math.inf
         self._page_at = -math.inf
         self._complaint = ""
@@ -74,41 +74,41 @@ class LiveView:
         if self._panel:
             with suppress(OSError):
                 self._panel.stop()
-        if self._picture.now_s:
+        if self._status.now_s:
             self._write_page(is_running=False)
 
-    def show(self, picture: Picture) -> None:
+    def show(self, status: RunStatus) -> None:
         """Redraw."""
-        self._picture = picture
+        self._status = status
         now = time.monotonic()
         if self._panel and now - self._panel_at > _PANEL_EVERY_S:
             self._panel_at = now
             with suppress(OSError):  # the terminal has gone
-                self._panel.update(Text(harmless(_panel_text(picture))), refresh=True)
+                self._panel.update(Text(harmless(_panel_text(status))), refresh=True)
         if now - self._page_at > _PAGE_EVERY_S:
             self._write_page(is_running=True)
             self._page_at = time.monotonic()
 
     def _write_page(self, is_running: bool) -> None:
         try:
-            self._page.write(self._picture, is_running)
+            self._page.write(self._status, is_running)
         except InputError as error:  # a robot is out, and matters more than the page
             if str(error) != self._complaint:
                 _LOGGER.warning("%s", error)
             self._complaint = str(error)
 
 
-def _panel_text(picture: Picture) -> str:
-    lines = [f"{charger.name}: {charger.doing}" for charger in picture.chargers]
-    if picture.plan and picture.is_in_round:
-        elapsed_s = picture.now_s - picture.started_s
-        done = min(round(_BAR_WIDTH * elapsed_s / picture.plan.deadline_s), _BAR_WIDTH)
+def _panel_text(status: RunStatus) -> str:
+    lines = [f"{charger.name}: {charger.doing}" for charger in status.chargers]
+    if status.plan and status.is_in_round:
+        elapsed_s = status.now_s - status.started_s
+        done = min(round(_BAR_WIDTH * elapsed_s / status.plan.deadline_s), _BAR_WIDTH)
         bar = "#" * done + "-" * (_BAR_WIDTH - done)
         lines.insert(
-            0, f"Round {picture.plan.round}  [{bar}]  {duration(elapsed_s)} of {duration(picture.plan.deadline_s)}"
+            0, f"Round {status.plan.round}  [{bar}]  {duration(elapsed_s)} of {duration(status.plan.deadline_s)}"
         )
-    if picture.history:
-        levels = picture.history[-1].levels
+    if status.history:
+        levels = status.history[-1].levels
         blocks = "".join(_BLOCKS[min(int(level * len(_BLOCKS)), len(_BLOCKS) - 1)] for level in levels[:60])
         lines.append(f"Batteries  {blocks}  lowest {levels.min():.0%}")
     return "\n".join(["", *lines])

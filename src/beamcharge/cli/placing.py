@@ -30,8 +30,8 @@ def place(
     Example: beamcharge place sensors.csv --site site.toml --where walls
     """
     import beamcharge as bc
-    from beamcharge.files.mounted_site import mounted_site_file
     from beamcharge.report.place_page import place_files, place_findings
+    from beamcharge.site.settings.mounted_file import mounted_site_file
 
     progress = stages()
     settings = bc.read_site(site) if site else None

@@ -55,7 +55,7 @@ def simulate(
     """
     from beamcharge import simulation
     from beamcharge.report.simulation_page import cautions, standings, write_comparison
-    from beamcharge.simulation.scenario_file import read_experiment
+    from beamcharge.simulation.sweeps.scenario_file import read_experiment
 
     flags = {
         "learners": learner or None,

@@ -8,28 +8,28 @@ from pathlib import Path
 from typing import Any
 
 from beamcharge.campaign.campaign import Campaign, database_of
-from beamcharge.campaign.database import only_run
+from beamcharge.campaign.storage.database import only_run
 from beamcharge.cli.campaigns import show_learned
 from beamcharge.cli.console import entry, say
 from beamcharge.cli.live_view import LiveView
 from beamcharge.cli.options import open_or_create
 from beamcharge.errors import InputError, counted
-from beamcharge.live.alarms import AlarmKind
 from beamcharge.live.check import check
-from beamcharge.live.files import Files
-from beamcharge.live.hold import Hold
-from beamcharge.live.mqtt import MqttLink
-from beamcharge.live.picture import Picture
-from beamcharge.live.rounds import Run
-from beamcharge.live.service.announcer import Announcer
-from beamcharge.live.service.pulse import Pulse
-from beamcharge.live.service.topics import Topics
-from beamcharge.live.service.web import Web
-from beamcharge.live.warming import compile_kernels
-from beamcharge.live.wiring import Devices, Wiring, simulated, wired
+from beamcharge.live.devices.mqtt import MqttLink
+from beamcharge.live.devices.wiring import Devices, Wiring, simulated, wired
+from beamcharge.live.edits import SiteFiles
+from beamcharge.live.precompile import compile_kernels
+from beamcharge.live.run import Run
+from beamcharge.live.safety.hold import Hold
+from beamcharge.live.status.alarms import AlarmKind
+from beamcharge.live.status.announcer import Announcer
+from beamcharge.live.status.run_status import RunStatus
+from beamcharge.live.status.topics import Topics
+from beamcharge.live.status.watchdog import Watchdog
+from beamcharge.live.status.web import Web
 from beamcharge.report.run_page import RunPage
-from beamcharge.site.sensors import Sensors
-from beamcharge.site.settings import Site
+from beamcharge.site.sensors.listed import Sensors
+from beamcharge.site.settings.site import Site
 
 FAULT_OUTSIDE = 3
 _INTERRUPTED = 130
@@ -41,7 +41,7 @@ _BROKER_PATIENCE_S = 60.0  # systemd gives a service 90 s to start, and then sta
 class Job:
     """What the command was given. With no `site`, the campaign's own is used."""
 
-    files: Files
+    files: SiteFiles
     sensors: Sensors
     site: Site | None
     campaign: Path
@@ -133,7 +133,7 @@ def serve(job: Job) -> int:
         if (state := campaign.status())["rounds"]:
             show_learned(state)
     entry("Wrote", f"{job.out}: report.html, and the last round's plan")
-    charged_nothing = any(alarm.kind is AlarmKind.ROUND_EMPTY for alarm in running.picture.alarms)
+    charged_nothing = any(alarm.kind is AlarmKind.ROUND_EMPTY for alarm in running.status.alarms)
     return FAULT_OUTSIDE if running.left_unsafe or charged_nothing else 0
 
 
@@ -145,7 +145,7 @@ class _Outputs:
         self.hold = Hold()
         self._link = wiring.link if wiring else None
         self._view = LiveView(page)
-        self._pulse = Pulse()
+        self._watchdog = Watchdog()
         self._web = stack.enter_context(Web(job.http, page.text, self._trouble)) if job.http else None
         self._announcer = None
         if isinstance(link := self._link, MqttLink):
@@ -157,29 +157,29 @@ class _Outputs:
     @contextmanager
     def of(self, running: Run, campaign: Campaign) -> Iterator[None]:
         """Show a run while it lasts."""
-        self._pulse.looked_at = lambda: running.loop.sentry.looked_at
+        self._watchdog.looked_at = lambda: running.loop.monitor.looked_at
         if self._announcer:
             self._announcer.begin(database_of(campaign))
         try:
-            with self._view, self._pulse.reported():
+            with self._view, self._watchdog.reported():
                 yield
         finally:
             if self._announcer:
-                self._announcer.show(running.picture, is_last=True)
+                self._announcer.show(running.status, is_last=True)
 
-    def show(self, picture: Picture) -> None:
-        """Pass on the picture of one tick."""
-        self._pulse.beat()
+    def show(self, status: RunStatus) -> None:
+        """Pass on the status of one tick."""
+        self._watchdog.beat()
         if self._announcer:
-            self._announcer.show(picture)
+            self._announcer.show(status)
         if self._web:
-            self._web.picture = picture.frozen()
-        self._view.show(picture)
+            self._web.status = status.frozen()
+        self._view.show(status)
 
     def _trouble(self) -> str:
         if self._link and not self._link.is_up:
             return "the broker cannot be reached"
-        return "" if self._pulse.is_alive else "the loop has stalled"
+        return "" if self._watchdog.is_alive else "the loop has stalled"
 
 
 @contextmanager
@@ -190,7 +190,7 @@ def _leaving_safely(running: Run) -> Iterator[None]:
     """
 
     def interrupt(number: int, _: Any) -> None:
-        is_quiet = not (running.picture.is_in_round or running.is_interrupted)
+        is_quiet = not (running.status.is_in_round or running.is_interrupted)
         is_forced = running.is_interrupted and number == signal.SIGINT
         running.interrupt()
         if is_quiet or is_forced:

@@ -1,1 +1,1 @@
-"""Readers and writers. Input is checked here, once."""
+"""File formats: text, tables, maps and datasheets, and writing safely. Nothing here knows what a site is."""

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Ints
+from beamcharge.arrays import Floats, Ints, or_default
 from beamcharge.errors import InputError, some_of
 from beamcharge.files.tables.cells import Grid, looks_numeric, parse_number
 from beamcharge.files.tables.kinds import CODEBOOK, CURVE, PATTERN
 from beamcharge.files.tables.table import Table, read_grid, read_table, table_of
 from beamcharge.files.text import decode, naming, read_bytes
-from beamcharge.site.sensors import or_default
 
 _FURTHEST_FREQUENCY = 0.1  # how far a harvester's curve, or a pattern, may be from the charger's frequency
 _MOST_REPEAT_GAP_PCT = 10.0  # measurements of one harvester at one level differ by less

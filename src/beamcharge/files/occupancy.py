@@ -12,11 +12,10 @@ from PIL import Image
 from pydantic import ConfigDict, Field, field_validator
 
 from beamcharge.arrays import Bools, Floats
-from beamcharge.checked import Number, Settings
+from beamcharge.checked import Coordinate, Number, Settings
 from beamcharge.errors import MAX_MAP_PIXELS, InputError, check_limit
 from beamcharge.files.outlines import free_shape, placed_polygons, solid_shape
 from beamcharge.files.text import decode, naming, read_bytes
-from beamcharge.site.settings import Coordinate
 
 _UNKNOWN_GREY = 205  # what every map saver writes for a cell that was never seen
 _IMAGE_FORMATS = ("PNG", "PPM", "BMP", "JPEG", "TIFF", "GIF", "TGA", "WEBP")

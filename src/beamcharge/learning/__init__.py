@@ -6,8 +6,8 @@ from beamcharge.learning.bandits.umcb import UMCB
 from beamcharge.learning.field.learner import FieldLearner
 from beamcharge.learning.protocol import Learner, Levels, NoLearning, Readings
 from beamcharge.rounds.power import Estimate
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 __all__ = [
     "CCMAB",

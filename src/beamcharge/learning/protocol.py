@@ -9,8 +9,8 @@ from beamcharge.arrays import Floats, Ints
 from beamcharge.rounds.estimates import physics_estimate
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.schedule import Schedule
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 
 @dataclass(frozen=True)

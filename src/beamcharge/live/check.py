@@ -7,26 +7,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from beamcharge.campaign.campaign import Campaign, database_of
-from beamcharge.campaign.entries import Sample
-from beamcharge.campaign.record import Record
+from beamcharge.campaign.storage.entries import Sample
+from beamcharge.campaign.storage.record import Record
 from beamcharge.errors import counted, some_of
-from beamcharge.findings import Finding, Kind, Severity
-from beamcharge.live.hardware import Hardware, Remark
-from beamcharge.live.link import Link
-from beamcharge.live.mounts import Mount
+from beamcharge.findings import Finding, FindingKind, Severity
+from beamcharge.live.control.mount_driver import Mount
+from beamcharge.live.control.troubles import trouble_of
+from beamcharge.live.devices.hardware import Hardware, Remark
+from beamcharge.live.devices.link import Link
+from beamcharge.live.devices.telemetry import TelemetryReader
+from beamcharge.live.devices.wiring import Wiring
 from beamcharge.live.params import GUARD
-from beamcharge.live.telemetry import Telemetry
-from beamcharge.live.troubles import trouble_of
-from beamcharge.live.wiring import Wiring
-from beamcharge.rounds.plan import ChargerPlan, Plan
-from beamcharge.site.sensors import Sensors
-from beamcharge.site.settings import Site
+from beamcharge.plans.plan import ChargerPlan, Plan
+from beamcharge.site.sensors.listed import Sensors
+from beamcharge.site.settings.site import Site
 
 _QUICK_EFFORT = 0.02
 _LEAST_S = 2.0  # for a factsheet, and for the broker's denials
 _MOST_SENSORS_SHOWN = 30
 _MOST_FINDINGS = 10
-_MISREAD = (Kind.UNREADABLE, Kind.BAD_ROWS, Kind.WRONG_QUANTITY, Kind.UNKNOWN_SENSORS)
+_MISREAD = (FindingKind.UNREADABLE, FindingKind.BAD_ROWS, FindingKind.WRONG_QUANTITY, FindingKind.UNKNOWN_SENSORS)
 
 
 class Verdict(NamedTuple):
@@ -44,7 +44,7 @@ def check(wiring: Wiring, sensors: Sensors, site: Site, hears_sensors: bool, lis
     quick = site.replace(round={"effort": _QUICK_EFFORT})
     with tempfile.TemporaryDirectory() as folder, Campaign(Path(folder) / "check.db", quick) as campaign:
         plan = campaign.plan(sensors)
-        telemetry = Telemetry(Record(database_of(campaign)), site, plan.round)
+        telemetry = TelemetryReader(Record(database_of(campaign)), site, plan.round)
         for hardware in fleet:
             hardware.use_site(site)
         samples, findings = _listen(wiring, telemetry, set(sensors.ids if hears_sensors else ()), listen_s)
@@ -57,7 +57,7 @@ def check(wiring: Wiring, sensors: Sensors, site: Site, hears_sensors: bool, lis
 
 
 def _listen(
-    wiring: Wiring, telemetry: Telemetry, awaited: set[str], listen_s: float
+    wiring: Wiring, telemetry: TelemetryReader, awaited: set[str], listen_s: float
 ) -> tuple[list[Sample], list[Finding]]:
     link: Link = wiring.link
     began_s = link.now_s()

@@ -6,30 +6,30 @@ round is planned again, so no stage needs to be stored and no request is ever re
 
 import secrets
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
-from beamcharge.campaign.database import Database
-from beamcharge.campaign.entries import Rows
-from beamcharge.campaign.record import Record
-from beamcharge.live.battery import Battery
-from beamcharge.live.hardware import Pose
-from beamcharge.live.pace import Pace
-from beamcharge.live.switch import Shot
+from beamcharge.campaign.storage.database import Database
+from beamcharge.campaign.storage.entries import Rows
+from beamcharge.campaign.storage.record import Record
+from beamcharge.live.control.battery import RobotBattery
+from beamcharge.live.control.pace import Pace
+from beamcharge.live.devices.hardware import Pose
+from beamcharge.live.safety.switch import ActiveBeam
 
 _SETTING = "journal"
 _VERSION = 2
 
 
 @dataclass
-class Memory:
+class ChargerState:
     """All that outlives a crash of one charger.
 
     Attributes:
         pose: where it was last seen; None if it never was.
         route: the beams (stop, code word, slots) that it has yet to start.
-        shot: the beam that may be on.
+        active_beam: the beam that may be on. It is stored as "shot".
         is_out: whether it has been sent from its dock, and has not been seen back.
         is_retired: whether it gets no more beams in this round.
         home_s: when it last came home.
@@ -37,9 +37,9 @@ class Memory:
 
     pose: Pose | None = None
     route: list[tuple[int, int, int]] = field(default_factory=list)
-    shot: Shot | None = None
+    active_beam: Annotated[ActiveBeam | None, Field(alias="shot")] = None
     pace: Pace = field(default_factory=Pace)
-    battery: Battery = field(default_factory=Battery)
+    battery: RobotBattery = field(default_factory=RobotBattery)
     is_out: bool = False
     is_retired: bool = False
     home_s: float = 0.0
@@ -61,7 +61,7 @@ class Journal:
     round: int
     own_import: int
     started_s: float
-    robots: dict[str, Memory]
+    robots: dict[str, ChargerState]
     levels_j: dict[str, float] = field(default_factory=dict)
     levels_at_s: float = 0.0
     barred: list[int] = field(default_factory=list)
@@ -82,7 +82,7 @@ class Journal:
         record = Record(database)
         if rows.size and record.has_import(self.own_import):
             record.add_messages(self.own_import, rows, secrets.token_hex(8))
-        database.store_setting(_SETTING, _AS_JSON.dump_json(self).decode())
+        database.store_setting(_SETTING, _AS_JSON.dump_json(self, by_alias=True).decode())
 
 
 _AS_JSON = TypeAdapter(Journal)
@@ -96,7 +96,7 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
         robots[name] = {
             "pose": old["pose"] if is_seen else None,
             "route": old["route"],
-            "shot": _shot_of(old["errand"]) if old["errand"] else None,
+            "shot": _active_beam_of(old["errand"]) if old["errand"] else None,
             "pace": old["pace"],
             "battery": {"counted_s": stored["started_s"]},
             "is_out": old["home_s"] is None,
@@ -105,7 +105,7 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {"robots": robots, "is_over": not any(robot["is_out"] for robot in robots.values())}
 
 
-def _shot_of(errand: dict[str, Any]) -> dict[str, Any] | None:
+def _active_beam_of(errand: dict[str, Any]) -> dict[str, Any] | None:
     beam = next((beam for beam in errand["beams"] if beam["status"] == "RUNNING" and beam["started_s"]), None)
     if beam is None:
         return None

@@ -1,6 +1,6 @@
 """Planners: each turns a round's problem into a route for every charger."""
 
-from beamcharge.planners.gua import GUA
+from beamcharge.planners.paper.gua import GUA
 from beamcharge.planners.protocol import Planner
 from beamcharge.planners.rules import LowestBatteryFirst, NearestJobNext, RenewableCycle
 from beamcharge.planners.search.fleet import RouteSearch

@@ -27,16 +27,16 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, new_records
 from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.geometry.nearest import neighbours
 from beamcharge.planners.margins import with_margin
 from beamcharge.rounds.budget import charging_s
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.objectives import TERMS, Objective
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
-from beamcharge.rounds.utility import Curve, site_weights
-from beamcharge.site.batteries import Batteries
-from beamcharge.site.nearest import neighbours
+from beamcharge.rounds.utility import UtilityCurve, site_weights
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 
 class LongRunParams(Params):
@@ -74,7 +74,9 @@ PARAMS = LongRunParams()
 _LEAST_TIME_COST = 1e-12  # of two plans that are worth the same, the shorter should win
 
 
-def site_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve | None = None) -> RoundProblem:
+def site_problem(
+    scene: Scene, batteries: Batteries, estimate: Estimate, curve: UtilityCurve | None = None
+) -> RoundProblem:
     """Return a whole round with the site's own objective: the least downtime if it has a period, or else utility."""
     problem = utility_problem(scene, batteries, estimate, curve)
     period_s = scene.site.round.period_s

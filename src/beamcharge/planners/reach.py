@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats
+from beamcharge.geometry.nearest import nearest
 from beamcharge.planners.duty.needs import most_harvest_w, powers_w
 from beamcharge.radio.harvester import CurveHarvester
 from beamcharge.radio.links import Links
 from beamcharge.radio.units import w_to_dbm
 from beamcharge.rounds.problem import RoundProblem
-from beamcharge.site.nearest import nearest
 
 _WORTH_REACHING = 1e-6  # of its capacity, if a sensor had the whole round to itself
 _NUM_BEARINGS = 12

@@ -11,7 +11,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.checked import Positive, Share, StrictParams
-from beamcharge.planners.search.starts import nearest_first_order
+from beamcharge.geometry.tours import nearest_first_order, two_opt
 from beamcharge.planners.sharing import open_stops, share_out
 from beamcharge.rounds.budget import slots_beside
 from beamcharge.rounds.problem import RoundProblem
@@ -180,22 +180,7 @@ class RenewableCycle:
             records = problem.motion.places[places]
             xy = np.column_stack([records["x"], records["y"]])
             legs_s = problem.legs_s(np.repeat(places, len(places)), np.tile(places, len(places)))
-            self._tours[places.tobytes()] = _two_opt(
+            self._tours[places.tobytes()] = two_opt(
                 legs_s.reshape(len(places), -1), nearest_first_order(xy[0], xy[1:-1])
             )
         return self._tours[places.tobytes()]
-
-
-def _two_opt(legs_s: Floats, order: Ints) -> Ints:
-    """Shorten a tour of the middle places, from the first to the last, by reversing stretches while that helps."""
-    legs_s = (legs_s + legs_s.T) / 2
-    tour = np.concatenate([[0], order + 1, [len(order) + 1]])
-    while True:
-        before = tour[:-1]
-        after = tour[1:]
-        own_s = legs_s[before, after]
-        saved_s = np.triu(own_s[:, None] + own_s - legs_s[np.ix_(before, before)] - legs_s[np.ix_(after, after)], 2)
-        one, other = np.unravel_index(saved_s.argmax(), saved_s.shape)
-        if not saved_s[one, other] > 1e-9:
-            return tour[1:-1] - 1
-        tour[one + 1 : other + 1] = tour[one + 1 : other + 1][::-1]

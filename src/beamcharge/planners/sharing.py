@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.geometry.nearest import nearest
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route
-from beamcharge.site.nearest import nearest
-from beamcharge.site.passing import passing_gap_m
+from beamcharge.site.floor.passing import passing_gap_m
 
 _ROOM_TO_PASS = 1.1  # stops of real robots are this many times farther apart than they must be, for the way in and out
 

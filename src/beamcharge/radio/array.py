@@ -11,7 +11,7 @@ _NUM_PATTERN_SAMPLES = 8193
 
 
 @dataclass(frozen=True)
-class Transmitter:
+class AntennaArray:
     """An array on its robot.
 
     Attributes:

@@ -19,7 +19,7 @@ from beamcharge.arrays import Complexes, Floats, Ints
 from beamcharge.compiled import inlined, kernel
 from beamcharge.parallel import in_parallel, spans
 from beamcharge.radio.antenna import cut_amplitude
-from beamcharge.radio.array import Transmitter, in_phase_gain
+from beamcharge.radio.array import AntennaArray, in_phase_gain
 from beamcharge.radio.links import Links
 from beamcharge.radio.pose_errors import PoseErrors, displaced
 
@@ -57,7 +57,7 @@ class Propagation:
     [code_word, link]; or [1, link] if `words` gives one code word for each stop.
     """
 
-    transmitter: Transmitter
+    transmitter: AntennaArray
     sensor_gain: float = 1.0
     exponent: float = 2.0
     plane_waves: bool = False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.radio.array import Transmitter
+from beamcharge.radio.array import AntennaArray
 from beamcharge.radio.channel import NEAREST_M, Propagation
 from beamcharge.radio.links import Links
 
@@ -36,14 +36,14 @@ def icnirp_public_limit_w_m2(frequency_mhz: float) -> float:
     return min(max(frequency_mhz, 400), 2000) / 200
 
 
-def power_density_w_m2(transmitter: Transmitter, pose: Floats, points: Floats) -> Floats:
+def power_density_w_m2(transmitter: AntennaArray, pose: Floats, points: Floats) -> Floats:
     """Return the density [code_word, point] at points [point, xyz], with the array at one pose."""
     # An antenna of this gain has an aperture of one square metre.
     probe = Propagation(transmitter, sensor_gain=4 * np.pi / transmitter.wavelength_m**2)
     return probe.power_w(pose[None], points, Links.all_pairs(1, len(points)))
 
 
-def in_phase_density_w_m2(transmitter: Transmitter, element_distance_m: Floats) -> Floats:
+def in_phase_density_w_m2(transmitter: AntennaArray, element_distance_m: Floats) -> Floats:
     """Return the density [code_word, ...] if all waves met in phase, given each element's distance [..., element]."""
     spreading = 1 / np.maximum(element_distance_m, NEAREST_M)
     amplitude = np.tensordot(np.abs(transmitter.codebook), spreading, (1, -1))

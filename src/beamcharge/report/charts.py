@@ -12,7 +12,7 @@ from beamcharge.report.style import COLOURS, DRIVING, INK, axes_or_new, colour_o
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from beamcharge.simulation.comparison import Comparison
+    from beamcharge.simulation.sweeps.comparison import Comparison
 
 _MEASURES = {
     "share": "utility (% of the bound)",
@@ -89,7 +89,7 @@ def plot_comparison(
         measure: "share" (of the bound), "utility", "gap" (to the bound) or "downtime".
         labels: what the legend calls some rivals, by their `Comparison.names`.
     """
-    from beamcharge.simulation.comparison import blocks_of
+    from beamcharge.simulation.sweeps.comparison import blocks_of
 
     if measure not in _MEASURES:
         raise InputError(f"measure = {measure!r}: expected one of {', '.join(_MEASURES)}")

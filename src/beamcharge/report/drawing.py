@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamcharge.arrays import Bools, Floats
+from beamcharge.geometry.nearest import neighbours
+from beamcharge.plans.plan import Plan, sensor_column, track_of
 from beamcharge.radio.channel import Propagation, friis_gain
 from beamcharge.radio.links import Links
 from beamcharge.radio.units import dbm_to_w, to_db
 from beamcharge.report import style
-from beamcharge.rounds.plan import Plan, sensor_column, track_of
-from beamcharge.site.hardware import transmitter_of
-from beamcharge.site.nearest import neighbours
-from beamcharge.site.settings import Area, has_headings
+from beamcharge.site.settings.site import has_headings
+from beamcharge.site.settings.tables import AreaSettings
+from beamcharge.site.transmitter.hardware import transmitter_of
 
 BEAM_LEVELS_DB = (0, -6, -12, -18)  # against the power that the EIRP gives at 0.5 m
 _BEAM_REACH_M = 6.0
@@ -110,7 +111,7 @@ class Drawing:
         return np.round((np.reshape(points, (-1, 2)) - [self.focus[0, 0], self.focus[1, 1]]) * [1, -1], 2)
 
 
-def floor_layers(area: Area) -> list[Layer]:
+def floor_layers(area: AreaSettings) -> list[Layer]:
     """Return what there is of the floor, its zones and its obstacles, from the bottom up."""
     free = area.map.free if area.map else ()
     occupied = area.map.occupied if area.map else ()

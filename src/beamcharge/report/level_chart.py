@@ -16,7 +16,7 @@ _MOST_TICKS = 4
 _STEPS_S = (10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 
 
-class Curve(NamedTuple):
+class ChartLine(NamedTuple):
     """A line, and the band of two standard deviations round it, as SVG paths."""
 
     line: str
@@ -41,7 +41,7 @@ class TimeAxis(NamedTuple):
         times_s = range(math.ceil(self.first_s / step_s) * step_s, math.floor(self.last_s) + 1, step_s)
         return [(float(self.across(at_s)), datetime.fromtimestamp(at_s, UTC).strftime(form)) for at_s in times_s]
 
-    def curve(self, times_s: Floats, levels: Floats, doubts: Floats) -> Curve | None:
+    def curve(self, times_s: Floats, levels: Floats, doubts: Floats) -> ChartLine | None:
         """Draw levels and their doubts, which are shares of the capacity."""
         is_known = np.isfinite(levels + doubts)
         if not is_known.any():
@@ -52,4 +52,4 @@ class TimeAxis(NamedTuple):
             return np.column_stack([across, np.round(np.interp(values[is_known], (0, 1), (BOTTOM, TOP)), 1)])
 
         high, low = points(levels + _DEVIATIONS * doubts), points(levels - _DEVIATIONS * doubts)
-        return Curve(svg_path(points(levels)), svg_path(np.vstack([high, low[::-1]])) + "Z")
+        return ChartLine(svg_path(points(levels)), svg_path(np.vstack([high, low[::-1]])) + "Z")

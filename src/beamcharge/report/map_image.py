@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from beamcharge.arrays import Floats
+from beamcharge.plans.plan import Plan, history_of
 from beamcharge.report.drawing import Drawing, Layer, RouteDrawing, turned
 from beamcharge.report.style import INK, battery_colour
-from beamcharge.rounds.plan import Plan, history_of
 
 # Pixels, before the picture is halved to smooth its edges.
 _SIDE = 1800

@@ -10,7 +10,7 @@ import numpy as np
 from beamcharge.arrays import Complexes, Floats
 from beamcharge.files.atomic import write_files
 from beamcharge.learning.theory import APPROXIMATION_RATIO
-from beamcharge.radio.array import Transmitter, array_gain, element_positions, steering_words
+from beamcharge.radio.array import AntennaArray, array_gain, element_positions, steering_words
 from beamcharge.radio.channel import Propagation
 from beamcharge.radio.fading import Fading
 from beamcharge.radio.links import Links
@@ -53,7 +53,7 @@ def write_reproduction(reproduction: Reproduction, folder: Path) -> list[dict[st
 def _wave(angle_rad: float, points: Floats) -> Complexes:
     """Return the wave at points [point, xy] from an array at the origin that is steered to an angle."""
     words = steering_words(_ELEMENTS_M, _WAVELENGTH_M, np.array([angle_rad]))
-    transmitter = Transmitter(_WAVELENGTH_M, _ELEMENTS_M, words, dbm_to_w(36) / 8, 0.0)
+    transmitter = AntennaArray(_WAVELENGTH_M, _ELEMENTS_M, words, dbm_to_w(36) / 8, 0.0)
     radio = Propagation(transmitter, plane_waves=True, flat_within_m=0.5)
     where = (np.zeros((1, 3)), np.column_stack([points, np.zeros(len(points))]), Links.all_pairs(1, len(points)))
     return np.sqrt(radio.power_w(*where)[0]) * radio.phase(*where, np.zeros(1, np.int64)).ravel()

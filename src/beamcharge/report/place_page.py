@@ -12,7 +12,7 @@ from beamcharge.report import style
 from beamcharge.report.drawing import floor_layers
 from beamcharge.report.plan_pictures import fill_layer
 from beamcharge.report.summary import Line
-from beamcharge.site.settings import Site
+from beamcharge.site.settings.site import Site
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,14 +9,14 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.files.atomic import PathLike, write_files
-from beamcharge.files.exports import plan_files
-from beamcharge.findings import Kind
+from beamcharge.findings import FindingKind
+from beamcharge.plans.exports import plan_files
+from beamcharge.plans.plan import ChargerPlan, Plan, history_of
 from beamcharge.report import style
 from beamcharge.report.charts import plot_learning, plot_predictions
 from beamcharge.report.drawing import BEAM_LEVELS_DB, Drawing, Layer, RouteDrawing, beam_outlines
 from beamcharge.report.map_image import map_png
 from beamcharge.report.summary import defaults_in_words, findings, lasts, level_pct, story
-from beamcharge.rounds.plan import ChargerPlan, Plan, history_of
 
 _ROUNDS_LISTED = 30
 
@@ -107,6 +107,6 @@ def _learned_values(status: Mapping[str, Any] | None) -> dict[str, Any]:
         "rounds": status["rounds"][-_ROUNDS_LISTED:],
         "gains": {sensor["id"]: sensor["gain_db"] for sensor in status["sensors"]},
         "found": [sensor for sensor in status["sensors"] if sensor.get("x_m") is not None],
-        "warnings": [warning for warning in status.get("warnings", ()) if warning["kind"] == Kind.MOVED],
+        "warnings": [warning for warning in status.get("warnings", ()) if warning["kind"] == FindingKind.MOVED],
         "charts": [style.png(plot(status).figure) for plot in (plot_predictions, plot_learning) if has_powers],
     }

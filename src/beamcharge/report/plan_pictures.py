@@ -6,9 +6,9 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.errors import InputError
+from beamcharge.plans.plan import ChargerPlan, Plan, history_of
 from beamcharge.report.drawing import Drawing, Layer, RouteDrawing, beam_outlines, turned
 from beamcharge.report.style import BATTERY_COLOURS, DRIVING, INK, axes_or_new, colour_of, tidy
-from beamcharge.rounds.plan import ChargerPlan, Plan, history_of
 from beamcharge.times import duration
 
 if TYPE_CHECKING:

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcharge.files.atomic import write_files
-from beamcharge.files.exports import plan_files
-from beamcharge.live.picture import Picture
+from beamcharge.live.status.run_status import RunStatus
+from beamcharge.plans.exports import plan_files
+from beamcharge.plans.plan import Plan, sensor_column
 from beamcharge.report import level_chart, style
 from beamcharge.report.drawing import Drawing
 from beamcharge.report.level_chart import TimeAxis
 from beamcharge.report.plan_page import beam_paths, layer_paths
 from beamcharge.report.summary import chance_in_words
-from beamcharge.rounds.plan import Plan, sensor_column
 from beamcharge.times import in_words
 
 _MOST_EVENTS = 100
@@ -46,37 +46,37 @@ class RunPage:
         self._written: Plan | None = None
         self._lock = threading.Lock()
 
-    def write(self, picture: Picture, is_running: bool) -> None:
+    def write(self, status: RunStatus, is_running: bool) -> None:
         """Write report.html, and the plan's files when it is new."""
-        files = plan_files(picture.plan) if picture.plan and picture.plan is not self._written else {}
-        files["report.html"] = self.text(picture, is_running)
+        files = plan_files(status.plan) if status.plan and status.plan is not self._written else {}
+        files["report.html"] = self.text(status, is_running)
         write_files({self._folder / name: text for name, text in files.items()})
-        self._written = picture.plan
+        self._written = status.plan
 
-    def text(self, picture: Picture, is_running: bool = True) -> str:
+    def text(self, status: RunStatus, is_running: bool = True) -> str:
         """Return the page."""
-        of_the_plan = {**self._map(picture, picture.plan), **_charts(picture, picture.plan)} if picture.plan else {}
+        of_the_plan = {**self._map(status, status.plan), **_charts(status, status.plan)} if status.plan else {}
         return style.render(
             "run.html",
             name=self._name,
-            picture=picture,
-            plan=picture.plan,
+            status=status,
+            plan=status.plan,
             is_running=is_running,
             in_words=in_words,
             colour_of=style.colour_of,
             most_alarms=_MOST_ALARMS,
-            events=list(reversed(picture.events))[:_MOST_EVENTS],
+            events=list(reversed(status.events))[:_MOST_EVENTS],
             **of_the_plan,
         )
 
-    def _map(self, picture: Picture, plan: Plan) -> dict[str, Any]:
+    def _map(self, status: RunStatus, plan: Plan) -> dict[str, Any]:
         with self._lock:
             if self._floor is None or self._floor.plan is not plan:
                 drawing = Drawing.of(plan)
                 self._floor = _Floor(plan, drawing, layer_paths(drawing), cache(partial(beam_paths, plan)))
             floor = self._floor
         drawing = floor.drawing
-        levels_j = picture.outlook.level_j if picture.outlook else sensor_column(plan, "start_j")
+        levels_j = status.outlook.level_j if status.outlook else sensor_column(plan, "start_j")
         levels_pct = np.nan_to_num(100 * levels_j / sensor_column(plan, "capacity_j"))
         robots = [
             {
@@ -85,7 +85,7 @@ class RunPage:
                 "path": style.svg_path(drawing.placed(charger.path)),
                 "beam": [] if charger.code_word is None else floor.beam_paths(charger.code_word),
             }
-            for charger in picture.chargers
+            for charger in status.chargers
         ]
         return {
             "drawing": drawing,
@@ -99,17 +99,17 @@ class RunPage:
         }
 
 
-def _charts(picture: Picture, plan: Plan) -> dict[str, Any]:
+def _charts(status: RunStatus, plan: Plan) -> dict[str, Any]:
     """Return a chart for each of the sensors that would run out soonest."""
-    outlook = picture.outlook
-    if outlook is None or not picture.history:
+    outlook = status.outlook
+    if outlook is None or not status.history:
         return {"charts": []}
-    history = picture.history[:: -(len(picture.history) // _MOST_POINTS + 1)][::-1]
+    history = status.history[:: -(len(status.history) // _MOST_POINTS + 1)][::-1]
     times_s, levels, doubts = map(np.array, zip(*history))
-    ahead_s = np.linspace(0, max((picture.next_round_s or 0) - picture.now_s, 0) + plan.deadline_s, _FORECAST_STEPS)
-    axis = TimeAxis(times_s[0], picture.now_s + ahead_s[-1])
+    ahead_s = np.linspace(0, max((status.next_round_s or 0) - status.now_s, 0) + plan.deadline_s, _FORECAST_STEPS)
+    axis = TimeAxis(times_s[0], status.now_s + ahead_s[-1])
     lasts_s = np.nan_to_num(outlook.level_j) / np.maximum(outlook.drain_w, 1e-30)
-    troubled = {alarm.subject for alarm in picture.alarms}
+    troubled = {alarm.subject for alarm in status.alarms}
     charts = []
     for number in np.argsort(lasts_s, kind="stable")[:_MOST_CHARTS].tolist():
         sensor = plan.sensors[number]
@@ -126,7 +126,7 @@ def _charts(picture: Picture, plan: Plan) -> dict[str, Any]:
                 "lasts_s": lasts_s[number] if drain_w > 0 else None,
                 "chance": chance_in_words(sensor.gap_chance) if sensor.gap_chance is not None else None,
                 "past": axis.curve(times_s, levels[:, number], doubts[:, number]),
-                "future": axis.curve(picture.now_s + ahead_s, later, later_doubts),
+                "future": axis.curve(status.now_s + ahead_s, later, later_doubts),
             }
         )
-    return {"charts": charts, "ticks": axis.ticks(), "now_x": float(axis.across(picture.now_s)), "box": level_chart}
+    return {"charts": charts, "ticks": axis.ticks(), "now_x": float(axis.across(status.now_s)), "box": level_chart}

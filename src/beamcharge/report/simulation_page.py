@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from beamcharge.files.atomic import write_files
-from beamcharge.files.exports import csv_text
+from beamcharge.plans.exports import csv_text
 from beamcharge.report import style
 from beamcharge.report.charts import plot_comparison
-from beamcharge.simulation.comparison import Comparison
-from beamcharge.simulation.scenario import Scenario
+from beamcharge.simulation.sweeps.comparison import Comparison
+from beamcharge.simulation.worlds.scenario import Scenario
 
 
-class Standing(NamedTuple):
+class RivalScore(NamedTuple):
     """One rival's percentages: of the bound in all rounds and in the last third, that figure's spread, and of
     time spent empty.
     """
@@ -23,7 +23,7 @@ class Standing(NamedTuple):
     downtime: float
 
 
-def standings(comparison: Comparison) -> list[Standing]:
+def standings(comparison: Comparison) -> list[RivalScore]:
     """Return how each rival did."""
     last_third = slice(comparison.utility.shape[2] * 2 // 3, None)
     found = []
@@ -31,7 +31,7 @@ def standings(comparison: Comparison) -> list[Standing]:
         late = 100 * comparison.share(learner, last_third, planner=planner)
         overall = 100 * comparison.share(learner, planner=planner).mean()
         downtime = 100 * comparison.downtime(learner, planner=planner).mean()
-        found.append(Standing(name, overall, late.mean(), late.std(ddof=len(late) > 1), downtime))
+        found.append(RivalScore(name, overall, late.mean(), late.std(ddof=len(late) > 1), downtime))
     return found
 
 

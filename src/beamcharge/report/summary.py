@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from beamcharge.errors import counted, some_of
+from beamcharge.plans.plan import Plan, SensorPlan
 from beamcharge.rounds.chances import SAFE_CHANCE
-from beamcharge.rounds.plan import Plan, SensorPlan
 from beamcharge.times import duration
 
 

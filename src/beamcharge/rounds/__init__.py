@@ -1,1 +1,1 @@
-"""One round: its problem, power table, routes and schedule, what they do to the batteries, and the finished plan."""
+"""One round: its problem, its routes and schedule, and what they do to the stores."""

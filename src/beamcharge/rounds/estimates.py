@@ -11,10 +11,10 @@ from beamcharge.rounds.objectives import most_utility
 from beamcharge.rounds.power import Estimate, PowerTable
 from beamcharge.rounds.problem import Probes, RoundProblem
 from beamcharge.rounds.schedule import Route
-from beamcharge.rounds.utility import Curve, curve_of
-from beamcharge.site.batteries import Batteries
-from beamcharge.site.clouds import averaged, guesses_round
+from beamcharge.rounds.utility import UtilityCurve, curve_of
 from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.position_samples import averaged, guesses_round
+from beamcharge.stores.batteries import Batteries
 
 _NO_LIMIT_S = 1e30
 
@@ -27,7 +27,9 @@ def physics_estimate(scene: Scene) -> Estimate:
     return Estimate(received_w, doubt=Doubt(np.full(len(scene.ids), np.nan), np.zeros(len(scene.ids)), variance))
 
 
-def utility_problem(scene: Scene, batteries: Batteries, estimate: Estimate, curve: Curve | None = None) -> RoundProblem:
+def utility_problem(
+    scene: Scene, batteries: Batteries, estimate: Estimate, curve: UtilityCurve | None = None
+) -> RoundProblem:
     """Return a whole round that aims for the most utility, once the estimate is checked."""
     site = scene.site
     power = _checked_power(scene, estimate)

@@ -14,10 +14,10 @@ from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.checked import Params, Positive, PositiveCount, Share
 from beamcharge.parallel import checkpoint, spans
 from beamcharge.rounds.landings import Landings, links_that_matter
-from beamcharge.rounds.playback import Outcome, play
+from beamcharge.rounds.playback import StoreOutcome, play
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Schedule
-from beamcharge.site.batteries import Batteries
+from beamcharge.stores.batteries import Batteries
 
 
 class GapParams(Params):
@@ -44,7 +44,7 @@ _NO_TIME = 1e-9  # of the period
 
 
 def gap_chances(
-    problem: RoundProblem, schedule: Schedule, outcome: Outcome, period_s: float, rng: np.random.Generator
+    problem: RoundProblem, schedule: Schedule, outcome: StoreOutcome, period_s: float, rng: np.random.Generator
 ) -> Floats:
     """Return the chances [sensor], for a schedule whose mean `outcome` is known."""
     slack_j = outcome.end_j - problem.batteries.drain_w * (period_s - problem.deadline_s)
@@ -56,7 +56,7 @@ def gap_chances(
     return chances
 
 
-def _are_undecided(problem: RoundProblem, outcome: Outcome, slack_j: Floats, period_s: float) -> Bools:
+def _are_undecided(problem: RoundProblem, outcome: StoreOutcome, slack_j: Floats, period_s: float) -> Bools:
     batteries = problem.batteries
     doubt = problem.doubt
     doubt_j = np.hypot(np.nan_to_num(doubt.level_j), doubt.drain_w * period_s) if doubt else 0.0

@@ -18,9 +18,9 @@ import numpy as np
 from beamcharge.arrays import Bools, Floats, Record, Records, new_records
 from beamcharge.checked import Params, Positive
 from beamcharge.compiled import inlined, kernel
-from beamcharge.rounds.playback import Outcome
-from beamcharge.rounds.utility import Curve, site_weights, slope, worth
-from beamcharge.site.batteries import Batteries
+from beamcharge.rounds.playback import StoreOutcome
+from beamcharge.rounds.utility import UtilityCurve, site_weights, slope, worth
+from beamcharge.stores.batteries import Batteries
 
 _AT_THE_DEADLINE = 1 - 1e-9  # a battery that runs out later in the round than this has lasted
 _STEEPEST_AT = 1e-6  # the utility's slope is taken at no lower level, since it has none at zero
@@ -70,7 +70,7 @@ class Objective:
     """
 
     terms: Records
-    curve: Curve
+    curve: UtilityCurve
     time_cost: float
     lives_first: bool
     reserve: float
@@ -85,7 +85,12 @@ class Objective:
         return values, slopes
 
     def merit(
-        self, batteries: Batteries, deadline_s: float, outcome: Outcome, unlucky_downtime_s: Floats, working_s: float
+        self,
+        batteries: Batteries,
+        deadline_s: float,
+        outcome: StoreOutcome,
+        unlucky_downtime_s: Floats,
+        working_s: float,
     ) -> Merit:
         """Rank an outcome, given the downtime [sensor] if the robot lands badly, and the chargers' time at work."""
         levels_value = self.values_and_slopes(outcome.end_j / batteries.capacity_j)[0].sum()
@@ -103,7 +108,7 @@ UNLUCKY_WEIGHT = 0.2
 """How much the downtime of a robot that lands badly counts, against that of the mean."""
 
 
-def most_utility(batteries: Batteries, curve: Curve, deadline_s: float, reserve: float) -> Objective:
+def most_utility(batteries: Batteries, curve: UtilityCurve, deadline_s: float, reserve: float) -> Objective:
     """Return the objective of a single round: lives, then the reserve, then the paper's utility."""
     params = UtilityParams()
     count = len(batteries.weight)
@@ -121,7 +126,7 @@ def most_utility(batteries: Batteries, curve: Curve, deadline_s: float, reserve:
     )
 
 
-def failing(batteries: Batteries, deadline_s: float, outcome: Outcome, level: float) -> Bools:
+def failing(batteries: Batteries, deadline_s: float, outcome: StoreOutcome, level: float) -> Bools:
     """Return the sensors that fall to `level` (zero or the reserve), or that start below it and end there too."""
     floor_j = level * batteries.capacity_j
     falls_at_s = outcome.low_at_s if level else outcome.empty_at_s
@@ -130,7 +135,7 @@ def failing(batteries: Batteries, deadline_s: float, outcome: Outcome, level: fl
 
 
 @inlined
-def level_value(terms: Record, curve: Curve, level: float) -> float:
+def level_value(terms: Record, curve: UtilityCurve, level: float) -> float:
     """Return the worth of one sensor's level. A level under zero stands for drain that was not met."""
     level = min(level, terms.top)
     held = max(level, 0.0)
@@ -142,7 +147,7 @@ def level_value(terms: Record, curve: Curve, level: float) -> float:
 
 
 @inlined
-def level_slope(terms: Record, curve: Curve, level: float, as_if_revived: bool) -> float:
+def level_slope(terms: Record, curve: UtilityCurve, level: float, as_if_revived: bool) -> float:
     """Return the derivative of `level_value`. With `as_if_revived`, a level under zero has that just above it."""
     held = min(max(level, _STEEPEST_AT), 1.0)
     rise = terms.utility_weight * slope(curve, held) + terms.stock_value
@@ -153,7 +158,7 @@ def level_slope(terms: Record, curve: Curve, level: float, as_if_revived: bool) 
 
 
 @kernel
-def _evaluate(terms: Records, curve: Curve, levels: Floats, values: Floats, slopes: Floats) -> None:
+def _evaluate(terms: Records, curve: UtilityCurve, levels: Floats, values: Floats, slopes: Floats) -> None:
     for i in range(len(levels)):
         values[i] = level_value(terms[i], curve, levels[i])
         slopes[i] = level_slope(terms[i], curve, levels[i], False)

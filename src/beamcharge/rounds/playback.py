@@ -14,7 +14,7 @@ from beamcharge.arrays import Bools, Complexes, Floats, Ints, Records, new_recor
 from beamcharge.compiled import inlined, kernel
 from beamcharge.parallel import in_parallel, spans
 from beamcharge.rounds.schedule import Schedule
-from beamcharge.site.batteries import Batteries
+from beamcharge.stores.batteries import Batteries
 
 _ENTRIES_A_TASK = 2_000_000  # spans times sensors
 
@@ -36,7 +36,7 @@ class Waves(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StoreOutcome:
     """What a round does to the batteries. Arrays are [sensor]; a time is inf if it never comes.
 
     Attributes:
@@ -77,7 +77,7 @@ def play(
     reserve: float = 0.0,
     marks_s: Floats | float = 0.0,
     frames_s: Floats | None = None,
-) -> Outcome:
+) -> StoreOutcome:
     """Play a round.
 
     Args:
@@ -119,7 +119,9 @@ def play(
         return history_j
 
     histories_j = in_parallel(history_of, spans(len(states), _ENTRIES_A_TASK // len(edges_s)))
-    return Outcome(**{name: states[name].copy() for name in (*_RESULTS, "is_down")}, history_j=np.hstack(histories_j))
+    return StoreOutcome(
+        **{name: states[name].copy() for name in (*_RESULTS, "is_down")}, history_j=np.hstack(histories_j)
+    )
 
 
 def span_edges_s(schedule: Schedule, deadline_s: float, more_s: Floats) -> Floats:

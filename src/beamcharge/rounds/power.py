@@ -11,10 +11,10 @@ from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.parallel import spans
 from beamcharge.radio.pose_errors import displaced
 from beamcharge.rounds.doubt import Doubt
-from beamcharge.rounds.playback import Outcome, Waves, play
+from beamcharge.rounds.playback import StoreOutcome, Waves, play
 from beamcharge.rounds.schedule import Schedule
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 _ALL = slice(None)
 _TINY_W = 1e-30
@@ -171,7 +171,7 @@ class PowerTable:
         *,
         marks_s: Floats | float = 0.0,
         frames_s: Floats | None = None,
-    ) -> Outcome:
+    ) -> StoreOutcome:
         """Return what a schedule does if every beam gives its mean. The options are those of `playback.play`."""
         # Each visit errs by itself, so the curve is then applied to each beam, before several chargers are added.
         # But beams that are each under the sensitivity may pass it together, which matters more.

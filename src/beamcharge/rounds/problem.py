@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.geometry.motion import Motion
 from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.objectives import Merit, Objective
 from beamcharge.rounds.options import Options, rank_options
-from beamcharge.rounds.playback import Outcome, Waves, play
+from beamcharge.rounds.playback import StoreOutcome, Waves, play
 from beamcharge.rounds.power import PowerTable
 from beamcharge.rounds.schedule import Route, Schedule
-from beamcharge.site.batteries import Batteries
-from beamcharge.site.motion import Motion
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 _MOST_RANKINGS = 3
 
@@ -190,11 +190,11 @@ class RoundProblem:
         schedule = Schedule(np.full(len(route), charger), route.stop, route.code_word, ready_s[:-1], duration_s)
         return schedule, float(ready_s[-1])
 
-    def play(self, schedule: Schedule, marks_s: Floats | float = 0.0) -> Outcome:
+    def play(self, schedule: Schedule, marks_s: Floats | float = 0.0) -> StoreOutcome:
         """Return what a schedule does to the batteries, if every beam gives its mean."""
         return self.power.play(schedule, self.batteries, self.deadline_s, marks_s=marks_s)
 
-    def merit(self, schedule: Schedule, outcome: Outcome, working_s: float) -> Merit:
+    def merit(self, schedule: Schedule, outcome: StoreOutcome, working_s: float) -> Merit:
         """Rank a schedule with this outcome, which keeps the chargers at work for `working_s` in all."""
         downtime_s = outcome.downtime_s.copy()
         exposed = self.exposed_to_errors

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route, Schedule
-from beamcharge.rounds.traffic import Leg, keep_apart
+from beamcharge.rounds.traffic import TimedLeg, keep_apart
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Timetable:
     problem: RoundProblem
     schedule: Schedule
     return_s: list[float]
-    detailed: list[list[Leg]] | None = None
+    detailed: list[list[TimedLeg]] | None = None
 
     @classmethod
     def of(cls, problem: RoundProblem, routes: Sequence[Route]) -> "Timetable":
@@ -29,7 +29,7 @@ class Timetable:
         timed = [problem.timed(charger, route) for charger, route in enumerate(routes)]
         return cls(problem, Schedule.joined([schedule for schedule, _ in timed]), [return_s for _, return_s in timed])
 
-    def legs(self, charger: int) -> list[Leg]:
+    def legs(self, charger: int) -> list[TimedLeg]:
         """Return a charger's leg to each visit, and last the one home."""
         if self.detailed is not None:
             return self.detailed[charger]
@@ -39,6 +39,6 @@ class Timetable:
         leave_s = np.append(problem.starts[charger].ready_s, end_s).tolist()
         arrive_s = np.append(begin_s - problem.motion.drive.settle_s, self.return_s[charger]).tolist()
         return [
-            Leg(problem.motion.points(start, end), leave_s[k], max(arrive_s[k], leave_s[k]))
+            TimedLeg(problem.motion.points(start, end), leave_s[k], max(arrive_s[k], leave_s[k]))
             for k, (start, end) in enumerate(itertools.pairwise(places))
         ]

@@ -18,14 +18,14 @@ from beamcharge.parallel import checkpoint
 from beamcharge.rounds.budget import slots_beside
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route, Schedule, visit_starts
-from beamcharge.site.passing import passing_gap_m, round_others
+from beamcharge.site.floor.passing import passing_gap_m, round_others
 
 _SAMPLE_M = 0.05  # moving robots are compared each time that one can have driven this far
 _WAIT_STEP_M = 0.5
 _MOST_TRIMS = 8  # after this many, a route that is still late loses half of its beams at each try
 
 
-class Leg(NamedTuple):
+class TimedLeg(NamedTuple):
     """A drive along `points` [point, xy], both ends included."""
 
     points: Floats
@@ -42,7 +42,7 @@ class _Robot:
     track: Floats = field(default_factory=lambda: np.zeros((1, 4)))  # its latest leg: [moment, (time, x, y, heading)]
     is_home: bool = False
     is_blocked: bool = False
-    legs: list[Leg] = field(default_factory=list)
+    legs: list[TimedLeg] = field(default_factory=list)
     beams: list[Schedule] = field(default_factory=list)
 
 
@@ -50,7 +50,7 @@ class _Deadlock(Exception):
     """The robot that is named cannot get home past the others."""
 
 
-def keep_apart(problem: RoundProblem, routes: Sequence[Route]) -> tuple[list[Schedule], list[list[Leg]]]:
+def keep_apart(problem: RoundProblem, routes: Sequence[Route]) -> tuple[list[Schedule], list[list[TimedLeg]]]:
     """Return each charger's beams and legs. Beams are shortened as far as waits and detours make it necessary."""
     routes = list(routes)
     num_trims = 0
@@ -133,7 +133,7 @@ class _Traffic:
         track[:, 0] += leave_s
         robot.track = track
         robot.place = goal
-        robot.legs.append(Leg(clear, leave_s, float(track[-1, 0])))
+        robot.legs.append(TimedLeg(clear, leave_s, float(track[-1, 0])))
         robot.is_home = not robot.visits
         if robot.visits:
             self._play(robot, robot.visits.pop(0))

@@ -9,7 +9,7 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.compiled import inlined, kernel
 from beamcharge.errors import InputError
-from beamcharge.site.batteries import Batteries
+from beamcharge.stores.batteries import Batteries
 
 Utility = str | Callable[[float], float]
 
@@ -19,17 +19,17 @@ _NUM_PIECES = 1 << 15
 _LOWEST = 1e-12
 
 
-class Curve(NamedTuple):
+class UtilityCurve(NamedTuple):
     """A utility as kernels take it. A user's function is sampled at the levels (k / pieces)^2, densest near empty."""
 
     kind: int
     samples: Floats
 
 
-def curve_of(utility: Utility) -> Curve:
+def curve_of(utility: Utility) -> UtilityCurve:
     """Return "sqrt" (the paper's U1), "saturating" (U2), or a function of the level checked to be a utility."""
     if isinstance(utility, str) and utility in _NAMED:
-        return Curve(_NAMED[utility], np.zeros(0))
+        return UtilityCurve(_NAMED[utility], np.zeros(0))
     if not callable(utility):
         raise InputError(f"utility: expected 'sqrt', 'saturating' or a function of the level, got {utility!r}")
     levels = _sampled_levels(_NUM_PIECES)
@@ -37,7 +37,7 @@ def curve_of(utility: Utility) -> Curve:
     if samples.shape != levels.shape:
         raise InputError("utility: the function must return one number for one level")
     _check_shape(levels, samples)
-    return Curve(SAMPLED, samples - samples[0])
+    return UtilityCurve(SAMPLED, samples - samples[0])
 
 
 def _sampled_levels(num_pieces: int) -> Floats:
@@ -62,7 +62,7 @@ def _check_shape(levels: Floats, samples: Floats) -> None:
         raise InputError(f"utility: the function must be concave, but its slope rises at level {level:.4g}")
 
 
-def sampling_error(curve: Curve) -> float:
+def sampling_error(curve: UtilityCurve) -> float:
     """Return the most by which a concave function can exceed its sampled form."""
     if curve.kind != SAMPLED:
         return 0.0
@@ -72,7 +72,7 @@ def sampling_error(curve: Curve) -> float:
 
 
 @inlined
-def worth(curve: Curve, level: float) -> float:
+def worth(curve: UtilityCurve, level: float) -> float:
     """Return the utility at a level from 0 to 1."""
     if curve.kind == SQRT:
         return math.sqrt(level)
@@ -86,7 +86,7 @@ def worth(curve: Curve, level: float) -> float:
 
 
 @inlined
-def slope(curve: Curve, level: float) -> float:
+def slope(curve: UtilityCurve, level: float) -> float:
     """Return the utility's derivative, held finite at an empty battery."""
     level = max(level, _LOWEST)
     if curve.kind == SQRT:
@@ -99,14 +99,14 @@ def slope(curve: Curve, level: float) -> float:
 
 
 @kernel
-def _evaluate(curve: Curve, levels: Floats, worths: Floats, slopes: Floats) -> None:
+def _evaluate(curve: UtilityCurve, levels: Floats, worths: Floats, slopes: Floats) -> None:
     for i in range(len(levels)):
         level = min(max(levels[i], 0.0), 1.0)
         worths[i] = worth(curve, level)
         slopes[i] = slope(curve, level)
 
 
-def worth_and_slope(curve: Curve, levels: Floats) -> tuple[Floats, Floats]:
+def worth_and_slope(curve: UtilityCurve, levels: Floats) -> tuple[Floats, Floats]:
     """Return the utility and its derivative at levels that are first held between empty and full."""
     worths = np.empty(len(levels))
     slopes = np.empty(len(levels))
@@ -114,7 +114,7 @@ def worth_and_slope(curve: Curve, levels: Floats) -> tuple[Floats, Floats]:
     return worths, slopes
 
 
-def worths_of(curve: Curve, levels: Floats) -> Floats:
+def worths_of(curve: UtilityCurve, levels: Floats) -> Floats:
     """Return the utility alone."""
     return worth_and_slope(curve, levels)[0]
 
@@ -124,12 +124,12 @@ def site_weights(weight: Floats) -> Floats:
     return weight * (100 / len(weight))
 
 
-def utility_gain(curve: Curve, weight: Floats, level: Floats, uncharged_level: Floats) -> float:
+def utility_gain(curve: UtilityCurve, weight: Floats, level: Floats, uncharged_level: Floats) -> float:
     """Return the site's utility at `level` [sensor], less what it would be with no charging."""
     return float(site_weights(weight) @ (worths_of(curve, level) - worths_of(curve, uncharged_level)))
 
 
-def round_utility(curve: Curve, batteries: Batteries, end_j: Floats, deadline_s: float) -> float:
+def round_utility(curve: UtilityCurve, batteries: Batteries, end_j: Floats, deadline_s: float) -> float:
     """Return the utility that a round gains over not charging, if it leaves `end_j` [sensor]."""
     uncharged = batteries.uncharged_j(deadline_s) / batteries.capacity_j
     return utility_gain(curve, batteries.weight, np.maximum(end_j / batteries.capacity_j, uncharged), uncharged)

@@ -7,19 +7,19 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Complexes, Floats, Ints, Records, new_records
 from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
+from beamcharge.geometry.motion import PLACE, Motion, patches_of
+from beamcharge.geometry.nearest import nearest
+from beamcharge.geometry.walls import Edges, index_edges, wall_gains
 from beamcharge.radio.fading import Fading
 from beamcharge.radio.links import Links
 from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.radio.units import from_db
-from beamcharge.site import grid
-from beamcharge.site.codebook import with_words
-from beamcharge.site.hardware import errors_of, harvester_of, propagation_of
-from beamcharge.site.layout import given_docks, lay_out
-from beamcharge.site.motion import PLACE, Drive, Motion, patches_of
-from beamcharge.site.nearest import nearest
-from beamcharge.site.sensors import Sensors, places_of, positions, reprojected
-from beamcharge.site.settings import Site, has_headings, with_a_period
-from beamcharge.site.walls import Edges, index_edges, wall_gains
+from beamcharge.site.floor import grid
+from beamcharge.site.floor.layout import given_docks, lay_out
+from beamcharge.site.sensors.listed import Sensors, places_of, positions, reprojected
+from beamcharge.site.settings.site import Site, drive_of, has_headings, with_a_period
+from beamcharge.site.transmitter.codebook import with_words
+from beamcharge.site.transmitter.hardware import errors_of, harvester_of, propagation_of
 
 _METRES_PER_RADIAN = 0.5  # how a difference of heading weighs against one of position, when a pose is looked up
 _ALL = slice(None)
@@ -102,7 +102,7 @@ class Scene:
     @cached_property
     def motion(self) -> Motion:
         """The robot on this floor. Its places are the stops, and then each charger's dock."""
-        drive = Drive.of(self.site)
+        drive = drive_of(self.site)
         stops = _places(self.poses, self.stops)
         stops["settle_s"] = drive.settle_s
         docked = self.dock_poses
@@ -209,7 +209,7 @@ class Scene:
             return np.ones((self.shape[1], len(self.stops)), bool)
         if self.is_fixed:  # together they may still pass a limit, which their schedule sees to
             return np.tile(self.tile_shares.max(axis=1) <= 1, (self.shape[1], 1))
-        from beamcharge.site.zones import limit_share
+        from beamcharge.site.exposure.zones import limit_share
 
         return self._exposure_shares <= limit_share(self.site, num_working)
 
@@ -227,7 +227,7 @@ class Scene:
     @cached_property
     def tile_shares(self) -> Floats:
         """The share of the limit [stop, tile] that each fixed charger takes in each part of the zones."""
-        from beamcharge.site.tiles import tile_shares
+        from beamcharge.site.exposure.tiles import tile_shares
 
         return tile_shares(self.site, self.propagation.transmitter, self.poses)
 
@@ -237,7 +237,7 @@ class Scene:
 
     @cached_property
     def _exposure_shares(self) -> Floats:
-        from beamcharge.site.zones import exposure_shares
+        from beamcharge.site.exposure.zones import exposure_shares
 
         return exposure_shares(self.site, self.propagation.transmitter, self.errors, self.poses)
 

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -320,3 +321,14 @@ def _scaled(value: float, factor: float) -> float:
     """Dividing by 100 gives the nearest float to the decimal that was meant; multiplying by 0.01 may not."""
     divisor = round(1 / factor)
     return value / divisor if factor < 1 and abs(1 / factor - divisor) < 1e-6 else value * factor
+
+
+def warn_of_degrees(table: Table, xy: Floats) -> None:
+    """Warn if positions under x and y are finely given, close together and within the range of degrees."""
+    extent = np.ptp(xy, axis=0).max()
+    is_finely_given = np.abs(xy - np.round(xy, 3)).max() > 1e-9 or 0 < extent < 0.05
+    is_in_range = 1 < np.abs(xy).max() <= 180 and np.abs(xy).max(axis=0).min() <= 90
+    if is_finely_given and extent < 0.5 and is_in_range:
+        note = "warning: x and y look like degrees but were read as metres; if they are degrees, name them lon and lat"
+        table.grid.notes.append(note)
+        warnings.warn(f"{table.name}: {note}", stacklevel=3)

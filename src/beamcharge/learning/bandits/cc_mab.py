@@ -13,11 +13,11 @@ from beamcharge.checked import Positive, PositiveCount, StrictParams
 from beamcharge.learning.bandits.tally import Tally, by_stop, slots_per_round
 from beamcharge.learning.protocol import Readings
 from beamcharge.rounds.power import Estimate
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 
-class _Params(StrictParams):
+class _CcMabParams(StrictParams):
     horizon: Positive
     smoothness: Positive
     context_top: Positive
@@ -47,7 +47,9 @@ class CCMAB:
         context_top: float = 1.0,
         max_cells: int = 32,
     ) -> None:
-        params = _Params.given(horizon=horizon, smoothness=smoothness, context_top=context_top, max_cells=max_cells)
+        params = _CcMabParams.given(
+            horizon=horizon, smoothness=smoothness, context_top=context_top, max_cells=max_cells
+        )
         dimensions = 3 * params.smoothness + len(scene.ids)
         self._params = params
         self._scene = scene

@@ -6,11 +6,11 @@ from beamcharge.checked import PositiveCount, Share, StrictParams
 from beamcharge.learning.bandits.tally import Tally, by_stop, slots_per_round
 from beamcharge.learning.protocol import Readings
 from beamcharge.rounds.power import Estimate
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 
-class _Params(StrictParams):
+class _EpsilonParams(StrictParams):
     epsilon: Share
     window: PositiveCount | None
 
@@ -28,7 +28,7 @@ class EpsilonGreedy:
     def __init__(
         self, scene: Scene, rng: np.random.Generator, *, epsilon: float = 1 / 3, window: int | None = None
     ) -> None:
-        params = _Params.given(epsilon=epsilon, window=window)
+        params = _EpsilonParams.given(epsilon=epsilon, window=window)
         self._tally = Tally(scene, params.window)
         self._scene = scene
         self._rng = rng

@@ -17,14 +17,14 @@ from beamcharge.checked import Number, PositiveCount, StrictParams
 from beamcharge.learning.bandits.tally import Tally, by_stop, slots_per_round
 from beamcharge.learning.protocol import Readings
 from beamcharge.rounds.power import Estimate
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 _UNTRIED_RADIUS = 1e9  # stands for the infinite radius of a beam with no pulls
 _REPROBING_SHARE = 0.1  # of a round, for probes that a window has let lapse, or they would all come due together again
 
 
-class _Params(StrictParams):
+class _UmcbParams(StrictParams):
     radius_scale: Annotated[Number, Field(ge=0)]
     window: PositiveCount | None
     probe_untried: bool
@@ -50,7 +50,7 @@ class UMCB:
         window: int | None = None,
         probe_untried: bool = False,
     ) -> None:
-        self._params = _Params.given(radius_scale=radius_scale, window=window, probe_untried=probe_untried)
+        self._params = _UmcbParams.given(radius_scale=radius_scale, window=window, probe_untried=probe_untried)
         self._tally = Tally(scene, self._params.window)
         self._rng = rng
         self._round = 1

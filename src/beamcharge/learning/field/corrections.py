@@ -18,7 +18,14 @@ from beamcharge.arrays import Floats, Ints, ranks_within
 from beamcharge.learning.field.cells import Cells
 from beamcharge.learning.field.params import VARIANCES
 from beamcharge.learning.field.shadowing import fit_shape, kriged
-from beamcharge.learning.field.variances import ErrorVariances, Sample, beam_variance, fit_variances, screened, softened
+from beamcharge.learning.field.variances import (
+    ErrorVariances,
+    MeasuredCells,
+    beam_variance,
+    fit_variances,
+    screened,
+    softened,
+)
 from beamcharge.parallel import checkpoint, in_parallel, spans
 from beamcharge.site.scene import Scene
 
@@ -28,7 +35,7 @@ _SENSORS_A_TASK = 64
 
 
 @dataclass(frozen=True)
-class Belief:
+class ChannelBelief:
     """The posterior.
 
     Attributes:
@@ -62,12 +69,12 @@ class Corrections:
         )
         self.mean_w = model_w.mean(axis=0) + np.float32(1e-25)
 
-    def belief(self, cells: Cells) -> Belief:
+    def belief(self, cells: Cells) -> ChannelBelief:
         """Return the posterior given the measured cells."""
         scene = self._scene
         if not len(cells):
             ones = np.ones(len(scene.ids))
-            return Belief(
+            return ChannelBelief(
                 self._model_w,
                 np.broadcast_to(np.float32(self._prior.link), self._model_w.shape),
                 ones,
@@ -101,7 +108,7 @@ class Corrections:
         gain = trend.gain + trend.own
         far_m = min(2 * scene.layout.cutoff_m, VARIANCES.farthest_m)
         far_gain = gain + trend.slope * math.log(far_m) + variances.link / 2
-        return Belief(received_w, variance, np.exp(gain), np.exp(far_gain), variances)
+        return ChannelBelief(received_w, variance, np.exp(gain), np.exp(far_gain), variances)
 
     def _representative(self, cells: Cells) -> Cells:
         """Return each sensor's nearest cells. On a large site, every so many sensors stand for the rest."""
@@ -111,9 +118,9 @@ class Corrections:
         is_near = ranks_within(owner, -self._log_distance[cells.link]) < VARIANCES.most_fitted * stride // num_sensors
         return cells[is_near & (owner % stride == owner[0] % stride)]
 
-    def _sample(self, cells: Cells) -> Sample:
+    def _sample(self, cells: Cells) -> MeasuredCells:
         links, group = np.unique(cells.link, return_inverse=True)
-        return Sample(
+        return MeasuredCells(
             cells=cells,
             model_w=self._model_w[cells.word, cells.link].astype(float),
             mean_w=self.mean_w[cells.link].astype(float),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints, sums_by
-from beamcharge.learning.field.corrections import Belief
+from beamcharge.learning.field.corrections import ChannelBelief
 from beamcharge.learning.field.landings import landing_variance, off_mark_factors
 from beamcharge.learning.field.params import LEVELS
 from beamcharge.learning.stores.gaussians import NUM_MAIN_BEAMS
@@ -44,7 +44,9 @@ class Beams:
     landing: Floats
 
     @classmethod
-    def of(cls, scene: Scene, schedule: Schedule, poses: Floats | None, belief: Belief, mean_w: Floats) -> "Beams":
+    def of(
+        cls, scene: Scene, schedule: Schedule, poses: Floats | None, belief: ChannelBelief, mean_w: Floats
+    ) -> "Beams":
         """Look them up in a belief.
 
         Args:

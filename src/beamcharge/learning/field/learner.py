@@ -6,31 +6,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Records, ranks_within
-from beamcharge.findings import Finding, Kind
+from beamcharge.findings import Finding, FindingKind
 from beamcharge.learning.field.cells import Cells
-from beamcharge.learning.field.corrections import Belief, Corrections
+from beamcharge.learning.field.corrections import ChannelBelief, Corrections
 from beamcharge.learning.field.harvests import Beams
 from beamcharge.learning.field.landings import ASSUMED_DIFFUSE, MOVING_DOUBT, landing_variance
-from beamcharge.learning.field.levels import Occasion, Taught, concerned, learn_from_levels
+from beamcharge.learning.field.levels import RoundContext, Taught, concerned, learn_from_levels
 from beamcharge.learning.field.memory import Noise, remember
 from beamcharge.learning.field.params import EXPLORING, LEVELS
-from beamcharge.learning.field.probing import Probes, worthwhile_probes
+from beamcharge.learning.field.probing import ProbeRequests, worthwhile_probes
 from beamcharge.learning.field.sighting import sightings_from_powers
 from beamcharge.learning.field.variances import AFTER_FINDING, ErrorVariances, softened
-from beamcharge.learning.places import whereabouts
+from beamcharge.learning.places import position_estimate
 from beamcharge.learning.places.params import SURVEYS
 from beamcharge.learning.places.surveying import surveys
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.learning.stores.belief import Outlook, outlook, untracked
-from beamcharge.learning.stores.params import MARKS
+from beamcharge.learning.stores.params import GAUGES
 from beamcharge.learning.stores.warnings import doubts_of, warning
 from beamcharge.radio.units import NEPER_DB
 from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
-from beamcharge.site.batteries import Batteries
 from beamcharge.site.scene import Scene
+from beamcharge.stores.batteries import Batteries
 
 _FIRST_DRIFT = 1e-3
 _LOG_OVER_LINEAR = 1.3  # the logarithm of a Rician power varies about this much more than the power does
@@ -50,7 +50,7 @@ class Knowledge:
         has_changed: the sensors whose channel jumped in the latest round.
         is_mute: those that reported no power when a beam was last on them.
         step_j: the step of each one's gauge, if it logs its level through a round; otherwise NaN.
-        whereabouts: WHEREABOUTS records; empty unless the site gives `position_error_m`.
+        position_estimates: POSITION_ESTIMATE records; empty unless the site gives `position_error_m`.
     """
 
     cells: Cells
@@ -60,7 +60,7 @@ class Knowledge:
     has_changed: Bools
     is_mute: Bools
     step_j: Floats
-    whereabouts: Records
+    position_estimates: Records
 
     @classmethod
     def none(cls, scene: Scene) -> "Knowledge":
@@ -75,7 +75,7 @@ class Knowledge:
             has_changed=np.zeros(count, bool),
             is_mute=np.zeros(count, bool),
             step_j=np.full(count, np.nan),
-            whereabouts=whereabouts.unsighted(scene),
+            position_estimates=position_estimate.unsighted(scene),
         )
 
 
@@ -94,7 +94,7 @@ class FieldLearner:
         self._scene = scene
         self._corrections = Corrections(scene, scene.model_w, ErrorVariances())
         self._known = Knowledge.none(scene)
-        self._fitted: Belief | None = None
+        self._fitted: ChannelBelief | None = None
 
     def estimate(self, batteries: Batteries) -> Estimate:
         """Return the expected power, the learned drains and the probes that are worth making."""
@@ -102,7 +102,7 @@ class FieldLearner:
         known = self._known
         belief = self._belief()
         ahead = self._outlook(batteries)
-        restart_j = (ahead.is_down & (batteries.restart_j is None)) * MARKS.unknown_restart * batteries.capacity_j
+        restart_j = (ahead.is_down & (batteries.restart_j is None)) * GAUGES.unknown_restart * batteries.capacity_j
         doubt = Doubt(np.full(len(scene.ids), np.nan), ahead.drain_doubt_w, belief.variance, restart_j)
         estimate = Estimate(belief.received_w, drain_w=ahead.drain_w, far_gain=belief.far_gain, doubt=doubt)
         if scene.is_fixed:  # there is nowhere else to try
@@ -112,7 +112,7 @@ class FieldLearner:
         estimate = replace(
             estimate, probes=probes.beams, probe_worth_s=probes.worth_s, probe_s=probes.length_s, probe_lap=probes.lap
         )
-        if len(known.whereabouts):
+        if len(known.position_estimates):
             # The surveys explore, so the main visits should use the beams that are surely good.
             caution = np.exp(-SURVEYS.caution * belief.variance)
             return replace(estimate, received_w=belief.received_w * caution, expected_w=belief.received_w)
@@ -123,23 +123,23 @@ class FieldLearner:
 
     def observe(self, readings: Readings) -> None:
         """Learn from readings of power first, and then from the batteries."""
-        self._observe(readings, Occasion(self._known.start_s, np.ones(len(self._scene.ids), bool)))
+        self._observe(readings, RoundContext(self._known.start_s, np.ones(len(self._scene.ids), bool)))
 
-    def _observe(self, readings: Readings, occasion: Occasion) -> None:
+    def _observe(self, readings: Readings, context: RoundContext) -> None:
         is_heard = np.count_nonzero(readings.received_w >= 0, axis=0) > 0
         has_levels = readings.levels is not None or bool(np.isfinite(readings.end_j).any())
         self._known = replace(self._known, has_changed=np.zeros_like(is_heard))
         if is_heard.any():
-            if len(self._known.whereabouts):
-                self._sight(sightings_from_powers(self._scene, readings, self._known.noise), occasion)
+            if len(self._known.position_estimates):
+                self._sight(sightings_from_powers(self._scene, readings, self._known.noise), context)
             self._remember(self._cells_of(readings), learns_noise=True)
-        if concerned(self._known.stores, readings, occasion).any():
-            taught = self._through_the_stores(readings, occasion, is_heard)
+        if concerned(self._known.stores, readings, context).any():
+            taught = self._through_the_stores(readings, context, is_heard)
             self._known = replace(self._known, stores=taught.stores)
-            self._sight(taught.sightings, occasion)
+            self._sight(taught.sightings, context)
             if len(taught.cells):
                 self._remember(taught.cells, learns_noise=False)
-        next_s = max(occasion.start_s + self._period_s, self._known.stores["time_s"].max())
+        next_s = max(context.start_s + self._period_s, self._known.stores["time_s"].max())
         self._known = replace(self._known, start_s=next_s)
         if readings.levels is not None:
             self._known = replace(self._known, step_j=self._steps_j(readings.levels, readings.start))
@@ -155,28 +155,28 @@ class FieldLearner:
     def _outlook(self, listed: Batteries) -> Outlook:
         return outlook(self._known.stores, listed, self._known.start_s, self._period_s)
 
-    def _through_the_stores(self, readings: Readings, occasion: Occasion, is_heard: Bools) -> Taught:
-        beams = Beams.of(self._scene, readings.played, occasion.poses, self._belief(), self._corrections.mean_w)
-        return learn_from_levels(self._scene, readings, occasion, beams, self._known.stores, is_heard)
+    def _through_the_stores(self, readings: Readings, context: RoundContext, is_heard: Bools) -> Taught:
+        beams = Beams.of(self._scene, readings.played, context.poses, self._belief(), self._corrections.mean_w)
+        return learn_from_levels(self._scene, readings, context, beams, self._known.stores, is_heard)
 
-    def _probes(self, problem: RoundProblem, batteries: Batteries) -> Probes:
+    def _probes(self, problem: RoundProblem, batteries: Batteries) -> ProbeRequests:
         known = self._known
         variance = self._belief().variance
         readable_j = self._readable_j(batteries)
         slot_variance = known.noise.reading + known.noise.slot
-        if not len(known.whereabouts):
+        if not len(known.position_estimates):
             return worthwhile_probes(problem, variance, slot_variance, readable_j)
         is_logging = (readable_j > 0) & np.isfinite(readable_j)
         step_j = np.where(is_logging & ~known.stores["is_down"], readable_j / EXPLORING.readable_steps, np.nan)
-        doubt_m = whereabouts.doubts_m(self._scene, known.whereabouts)
+        doubt_m = position_estimate.doubts_m(self._scene, known.position_estimates)
         both = [surveys(problem, variance, doubt_m, step_j)]
         if not readable_j.all():
             both.append(worthwhile_probes(problem, variance, slot_variance, np.where(is_logging, np.inf, readable_j)))
-        return Probes(*map(np.concatenate, zip(*both)))
+        return ProbeRequests(*map(np.concatenate, zip(*both)))
 
     def _readable_j(self, batteries: Batteries) -> Floats:
         known = self._known
-        has_heard = len(known.cells) or known.is_mute.any() or known.whereabouts["num_sightings"].any()
+        has_heard = len(known.cells) or known.is_mute.any() or known.position_estimates["num_sightings"].any()
         if not has_heard and self._scene.site.sensors.capacitance_f:
             # A site that describes its capacitors is going to report their voltages.
             return EXPLORING.readable_steps * EXPLORING.usual_step * batteries.capacity_j
@@ -195,32 +195,34 @@ class FieldLearner:
         is_strongest = ranks_within(beam, scene.model_w[readings.played.code_word[beam], link]) == 0
         return np.bincount(scene.links.sensor[link[is_strongest]], minlength=len(scene.ids)) > 0
 
-    def _belief(self) -> Belief:
+    def _belief(self) -> ChannelBelief:
         known = self._known
         if self._fitted is None:
-            self._fitted = self._belief_as_found() if len(known.whereabouts) else self._corrections.belief(known.cells)
+            self._fitted = (
+                self._belief_as_found() if len(known.position_estimates) else self._corrections.belief(known.cells)
+            )
         return self._fitted
 
-    def _belief_as_found(self) -> Belief:
-        """Return the power that the sensors' whereabouts give, corrected for what they leave unexplained."""
+    def _belief_as_found(self) -> ChannelBelief:
+        """Return the power that the sensors' position estimates give, corrected for what they leave unexplained."""
         known = self._known
-        found = whereabouts.expected(self._scene, known.whereabouts)
+        found = position_estimate.expected(self._scene, known.position_estimates)
         belief = Corrections(self._scene, found.received_w, AFTER_FINDING).belief(known.cells)
-        gain = np.exp(whereabouts.mean_patterns(known.whereabouts)[:, 0])
+        gain = np.exp(position_estimate.mean_patterns(known.position_estimates)[:, 0])
         return replace(
             belief, variance=belief.variance + found.variance, gain=belief.gain * gain, far_gain=belief.far_gain * gain
         )
 
-    def _sight(self, sightings: Records, occasion: Occasion) -> None:
+    def _sight(self, sightings: Records, context: RoundContext) -> None:
         """Take sightings in. What was measured of a sensor before it moved no longer holds."""
         known = self._known
         if not len(sightings):
             return
-        sightings["round_s"] = occasion.start_s
-        found = whereabouts.after(self._scene, known.whereabouts, sightings)
-        has_moved = found["moved_s"] > known.whereabouts["moved_s"]
+        sightings["round_s"] = context.start_s
+        found = position_estimate.after(self._scene, known.position_estimates, sightings)
+        has_moved = found["moved_s"] > known.position_estimates["moved_s"]
         cells = known.cells[~has_moved[self._scene.links.sensor[known.cells.link]]]
-        self._known = replace(known, whereabouts=found, cells=cells, has_changed=known.has_changed | has_moved)
+        self._known = replace(known, position_estimates=found, cells=cells, has_changed=known.has_changed | has_moved)
         self._fitted = None
 
     def _remember(self, cells: Cells, learns_noise: bool) -> None:
@@ -276,21 +278,21 @@ class ResumableFieldLearner(FieldLearner):
         """All that it has gathered."""
         return self._known
 
-    def belief(self) -> Belief:
+    def belief(self) -> ChannelBelief:
         """Return the present posterior."""
         return self._belief()
 
-    def observe_on(self, occasion: Occasion, readings: Readings) -> None:
+    def observe_on(self, context: RoundContext, readings: Readings) -> None:
         """Learn from a round of which more is known than its readings say."""
-        self._observe(readings, occasion)
+        self._observe(readings, context)
 
     def outlook(self, listed: Batteries) -> Outlook:
         """Return the stores as the next round will find them."""
         return self._outlook(listed)
 
-    def stores_after(self, occasion: Occasion, readings: Readings) -> Records:
+    def stores_after(self, context: RoundContext, readings: Readings) -> Records:
         """Return the stores after a round, or the part of it that has passed, and learn nothing from it yet."""
-        return self._through_the_stores(readings, occasion, np.zeros(len(self._scene.ids), bool)).stores
+        return self._through_the_stores(readings, context, np.zeros(len(self._scene.ids), bool)).stores
 
     def warnings(self, listed: Batteries) -> list[Finding]:
         """Return what is in doubt, and of which sensors."""
@@ -299,12 +301,14 @@ class ResumableFieldLearner(FieldLearner):
         found = list(doubts_of(known.stores, self._outlook(listed), listed, scene.ids))
         telling = known.cells.link[known.cells.variance < LEVELS.telling_variance]
         is_measured = np.bincount(scene.links.sensor[telling], minlength=len(scene.ids)) > 0
-        if len(known.whereabouts):  # cells are lost whenever a sensor's stops are laid out afresh
-            is_measured |= whereabouts.gain_is_clear(known.whereabouts)
+        if len(known.position_estimates):  # cells are lost whenever a sensor's stops are laid out afresh
+            is_measured |= position_estimate.gain_is_clear(known.position_estimates)
         text = "the gain of {} is still a guess: no beam has shown clearly in the readings, or the store filled first"
-        found += warning(Kind.GAIN_IN_DOUBT, scene.ids, ~is_measured & np.isfinite(known.stores["heard_s"]), text)
+        found += warning(
+            FindingKind.GAIN_IN_DOUBT, scene.ids, ~is_measured & np.isfinite(known.stores["heard_s"]), text
+        )
         text = "{} got under a tenth of the expected power: check the antenna, the listed place and the gauge"
         found += warning(
-            Kind.GAIN_IN_DOUBT, scene.ids, is_measured & (self._belief().gain < LEVELS.least_usual_gain), text
+            FindingKind.GAIN_IN_DOUBT, scene.ids, is_measured & (self._belief().gain < LEVELS.least_usual_gain), text
         )
-        return [*found, *whereabouts.moves(scene, known.whereabouts, known.start_s)]
+        return [*found, *position_estimate.moves(scene, known.position_estimates, known.start_s)]

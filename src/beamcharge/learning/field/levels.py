@@ -16,7 +16,7 @@ from beamcharge.learning.field.sighting import sighting_from_silence, sightings_
 from beamcharge.learning.places.sightings import SIGHTING
 from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.learning.stores.belief import first_doubt_w
-from beamcharge.learning.stores.observing import Evidence, Heard, observe
+from beamcharge.learning.stores.update import Evidence, Heard, observe
 from beamcharge.parallel import checkpoint
 from beamcharge.site.scene import Scene
 
@@ -25,7 +25,7 @@ _FEW_LEVELS = 2  # in a round; so few cannot tell one beam from another
 
 
 @dataclass(frozen=True)
-class Occasion:
+class RoundContext:
     """What readings do not say of their round.
 
     Attributes:
@@ -49,22 +49,22 @@ class Taught(NamedTuple):
     sightings: Records
 
 
-def concerned(stores: Records, readings: Readings, occasion: Occasion) -> Bools:
+def concerned(stores: Records, readings: Readings, context: RoundContext) -> Bools:
     """Return the stores that a round tells of, or that must be reckoned through it."""
-    is_concerned = stores["is_tracked"] | np.isfinite(readings.end_j) | (occasion.watched_s is not None)
+    is_concerned = stores["is_tracked"] | np.isfinite(readings.end_j) | (context.watched_s is not None)
     if readings.levels is not None:
         is_concerned[readings.levels.sensor] = True
     return is_concerned
 
 
 def learn_from_levels(
-    scene: Scene, readings: Readings, occasion: Occasion, beams: Beams, stores: Records, is_heard: Bools
+    scene: Scene, readings: Readings, context: RoundContext, beams: Beams, stores: Records, is_heard: Bools
 ) -> Taught:
     """Take a round's levels in."""
     stores = stores.copy()
     cells = [Cells.none()]
     sightings = [np.zeros(0, SIGHTING)]
-    for sensor, heard in _heard_by_sensor(scene, readings, occasion, stores):
+    for sensor, heard in _heard_by_sensor(scene, readings, context, stores):
         checkpoint()
         harvests = SensorHarvests(beams, sensor, bool(is_heard[sensor]))
         evidence = observe(stores[sensor], heard, harvests)
@@ -85,20 +85,20 @@ def learn_from_levels(
 
 
 def _heard_by_sensor(
-    scene: Scene, readings: Readings, occasion: Occasion, stores: Records
+    scene: Scene, readings: Readings, context: RoundContext, stores: Records
 ) -> Iterator[tuple[int, Heard]]:
     start = readings.start
     deadline_s = scene.site.round.deadline_s
     levels = readings.levels or Levels(np.zeros(0, np.int64), *np.zeros((3, 0)))
     first = np.searchsorted(levels.sensor, np.arange(len(stores) + 1))
-    listened_s = np.append(levels.time_s, [] if occasion.watched_s is None else [0, occasion.watched_s])
+    listened_s = np.append(levels.time_s, [] if context.watched_s is None else [0, context.watched_s])
     listening_s = (float(listened_s.min(initial=math.inf)), float(listened_s.max(initial=-math.inf)))
     doubt_w = first_doubt_w(start, deadline_s)
-    for sensor in np.flatnonzero(concerned(stores, readings, occasion)).tolist():
+    for sensor in np.flatnonzero(concerned(stores, readings, context)).tolist():
         own = slice(first[sensor], first[sensor + 1])
-        is_told = occasion.is_told[sensor] or not stores["is_tracked"][sensor]
+        is_told = context.is_told[sensor] or not stores["is_tracked"][sensor]
         heard = Heard(
-            start_s=occasion.start_s,
+            start_s=context.start_s,
             time_s=levels.time_s[own],
             energy_j=levels.energy_j[own],
             step_j=levels.step_j[own],

@@ -16,7 +16,7 @@ from beamcharge.learning.field.params import EXPLORING
 from beamcharge.rounds.problem import RoundProblem
 
 
-class Probes(NamedTuple):
+class ProbeRequests(NamedTuple):
     """Beams [probe, (stop, code_word)], the seconds of charging that each should win back, its length and lap."""
 
     beams: Ints
@@ -25,7 +25,9 @@ class Probes(NamedTuple):
     lap: Ints
 
 
-def worthwhile_probes(problem: RoundProblem, variance: Floats, slot_variance: float, readable_j: Floats) -> Probes:
+def worthwhile_probes(
+    problem: RoundProblem, variance: Floats, slot_variance: float, readable_j: Floats
+) -> ProbeRequests:
     """Return the probes that are worth more than their own time.
 
     Args:
@@ -42,7 +44,7 @@ def worthwhile_probes(problem: RoundProblem, variance: Floats, slot_variance: fl
     scores, leads = score_policies(table, scene.links, prices)
     top = scores.max()
     if top <= 0:
-        return Probes(np.zeros((0, 2), np.int64), np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
+        return ProbeRequests(np.zeros((0, 2), np.int64), np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
     best_of_lead = np.zeros(len(prices))
     np.maximum.at(best_of_lead, leads, scores.max(axis=0))
 
@@ -77,7 +79,7 @@ def worthwhile_probes(problem: RoundProblem, variance: Floats, slot_variance: fl
     most_in_all = min(int(time_s / problem.slot_s) // 4, EXPLORING.most_probes)
     chosen = chosen[np.argsort(-worth_s[chosen], kind="stable")[:most_in_all]]
     beams = np.column_stack([stop[chosen], word[chosen]])
-    return Probes(beams, worth_s[chosen], length_s[chosen], np.zeros(len(chosen), np.int64))
+    return ProbeRequests(beams, worth_s[chosen], length_s[chosen], np.zeros(len(chosen), np.int64))
 
 
 def _expected_improvement(ratio: Floats, deviation: Floats) -> Floats:

@@ -65,7 +65,7 @@ class Trend(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sample:
+class MeasuredCells:
     """Measured cells with their physics.
 
     Attributes:
@@ -118,7 +118,7 @@ class Sample:
         return trend.gain + trend.slope * self.log_distance + trend.own[self.sensor]
 
 
-def fit_variances(sample: Sample, prior: ErrorVariances) -> ErrorVariances:
+def fit_variances(sample: MeasuredCells, prior: ErrorVariances) -> ErrorVariances:
     """Fit the diffuse share, and the variances of beams and links.
 
     Outliers are screened first, against a plain site: left in, they would widen the very variances that must expose
@@ -140,7 +140,7 @@ def fit_variances(sample: Sample, prior: ErrorVariances) -> ErrorVariances:
     return at(minimize(cost, first, method="Nelder-Mead", bounds=np.log(list(_BOUNDS.values())), options=options).x)
 
 
-def _misfit(sample: Sample, variances: ErrorVariances) -> float:
+def _misfit(sample: MeasuredCells, variances: ErrorVariances) -> float:
     """Return minus twice the log-likelihood, with the tails of Student's t."""
     residual, beam = sample.residuals(variances)
     within_link = beam + sample.cells.variance
@@ -157,7 +157,7 @@ def _misfit(sample: Sample, variances: ErrorVariances) -> float:
     return float(misses + volume + gains_volume + trend.own @ trend.own / variances.gain)
 
 
-def screened(sample: Sample, variances: ErrorVariances) -> tuple[Floats, Floats]:
+def screened(sample: MeasuredCells, variances: ErrorVariances) -> tuple[Floats, Floats]:
     """Return how many times more wrong than usual the physics is for each sensor, and each cell's noise.
 
     A sensor that was moved gets a large scale. A reading that is far off even so, and unconfirmed, gets large noise.

@@ -7,7 +7,7 @@ by candidate stop, because the stops are laid out afresh round each place that i
 |---|---|
 | `sightings` | What is kept of them |
 | `fit` | One sensor's place, gain and facing, given its sightings |
-| `whereabouts` | All sensors between rounds: taking sightings in, noticing a move, and the power that follows |
+| `position_estimate` | All sensors between rounds: taking sightings in, noticing a move, and the power that follows |
 | `surveying` | Probes that show where a sensor is |
 | `params` | Tuning numbers |
 """

@@ -23,9 +23,9 @@ from beamcharge.learning.places.sightings import alike
 from beamcharge.radio.channel import friis_gain
 from beamcharge.radio.links import Links
 from beamcharge.radio.pose_errors import displaced
-from beamcharge.site.clouds import standard_cloud
-from beamcharge.site.places import HEIGHT_SHARE
 from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.places import HEIGHT_SHARE
+from beamcharge.site.sensors.position_samples import standard_cloud
 
 _AXES = np.array([1, 1, HEIGHT_SHARE])
 _NUM_PLAIN_STEPS = 2  # before the heavy tails apply, since a first guess makes every sighting look wild

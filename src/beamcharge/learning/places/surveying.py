@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.learning.field.probing import Probes
+from beamcharge.learning.field.probing import ProbeRequests
 from beamcharge.learning.places.params import SURVEYS
 from beamcharge.rounds.problem import RoundProblem
 
 
-def surveys(problem: RoundProblem, variance: Floats, doubt_m: Floats, step_j: Floats) -> Probes:
+def surveys(problem: RoundProblem, variance: Floats, doubt_m: Floats, step_j: Floats) -> ProbeRequests:
     """Return the probes, with what each is worth.
 
     Args:
@@ -55,7 +55,7 @@ def surveys(problem: RoundProblem, variance: Floats, doubt_m: Floats, step_j: Fl
             rows.append((stop[link], word[link], share * worth_s[sensor], length_s, lap))
             score *= _novelty(side_rad, side_rad[score.argmax()])
     table = np.reshape(rows, (-1, 5))
-    return Probes(table[:, :2].astype(np.int64), table[:, 2], table[:, 3], table[:, 4].astype(np.int64))
+    return ProbeRequests(table[:, :2].astype(np.int64), table[:, 2], table[:, 3], table[:, 4].astype(np.int64))
 
 
 def _novelty(side_rad: Floats, taken_rad: float) -> Floats:

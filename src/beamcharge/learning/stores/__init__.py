@@ -5,10 +5,10 @@ No reading is copied into a plan. Each is weighed against what the earlier ones,
 | Module | Job |
 |---|---|
 | `gauges` | What kind of gauge a sensor has, judged by its recent readings |
-| `marks` | From readings, and from silence, to *marks*: statements that the level was within an interval |
-| `tracking`, `gaussians` | The filter that follows one store from mark to mark |
+| `observations` | From readings, and from silence, to statements that the level was within an interval |
+| `tracking`, `gaussians` | The interacting-multiple-model filter that follows one store |
 | `belief` | All stores between rounds, and their outlook for the next one |
-| `observing` | Taking one round in |
+| `update` | Taking one round in |
 | `warnings` | Naming the sensors of which too little is known |
 | `params` | Tuning numbers |
 """

@@ -11,15 +11,15 @@ from beamcharge.arrays import Bools, Floats, Record, Records, new_records
 from beamcharge.learning.stores.gauges import NUM_KEPT_RUNS, RUN
 from beamcharge.learning.stores.gaussians import DAILY_DRAIN, DAILY_SWING, DRAIN, LEVEL, NUM_LASTING, gaussian_of
 from beamcharge.learning.stores.params import BELIEF, DAY_S, TRACKING
-from beamcharge.learning.stores.tracking import CHANGED, DAILY_RAD_S, NUM_ACCOUNTS, STEADY
-from beamcharge.site.batteries import Batteries
+from beamcharge.learning.stores.tracking import CHANGED, DAILY_RAD_S, NUM_MODES, STEADY
+from beamcharge.stores.batteries import Batteries
 
 STORE = np.dtype(
     [
         ("is_tracked", "?"),
-        ("accounts", gaussian_of(NUM_LASTING), NUM_ACCOUNTS),
+        ("modes", gaussian_of(NUM_LASTING), NUM_MODES),
         ("first_s", "f8"),  # when the tracking began
-        ("time_s", "f8"),  # what the accounts are of
+        ("time_s", "f8"),  # what the modes are of
         ("charged_s", "f8"),  # when the last beam ended
         ("heard_s", "f8"),  # its last report; -inf if there is none
         ("num_levels", "i8"),  # reported, or told
@@ -65,19 +65,19 @@ def first_doubt_w(batteries: Batteries, deadline_s: float) -> Floats:
 
 
 def begin_tracking(store: Record, time_s: float, capacity_j: float, drain_w: float, doubt_w: float) -> None:
-    """Start a store's accounts from its listed drain, and any level."""
+    """Start a store's modes from its listed drain, and any level."""
     deviations = np.zeros(NUM_LASTING)
     deviations[LEVEL] = TRACKING.jump_size * capacity_j
     deviations[DRAIN] = doubt_w
     deviations[DAILY_DRAIN : DAILY_DRAIN + 2] = TRACKING.daily_drain * drain_w
     deviations[DAILY_SWING : DAILY_SWING + 2] = TRACKING.daily_swing * capacity_j
-    accounts = store["accounts"]
-    accounts["mean"][:, LEVEL] = capacity_j / 2
-    accounts["mean"][:, DRAIN] = drain_w
-    accounts["covariance"] = np.diag(deviations**2)
-    accounts["covariance"][CHANGED, DRAIN, DRAIN] *= BELIEF.far_off_factor**2
-    accounts["weight"][STEADY] = 1 - BELIEF.far_off_chance
-    accounts["weight"][CHANGED] = BELIEF.far_off_chance
+    modes = store["modes"]
+    modes["mean"][:, LEVEL] = capacity_j / 2
+    modes["mean"][:, DRAIN] = drain_w
+    modes["covariance"] = np.diag(deviations**2)
+    modes["covariance"][CHANGED, DRAIN, DRAIN] *= BELIEF.far_off_factor**2
+    modes["weight"][STEADY] = 1 - BELIEF.far_off_chance
+    modes["weight"][CHANGED] = BELIEF.far_off_chance
     store["is_tracked"] = True
     store["first_s"] = store["time_s"] = time_s
 
@@ -92,12 +92,12 @@ def outlook(stores: Records, listed: Batteries, start_s: float, period_s: float)
     drain_doubt_w = np.sqrt(drain_doubt_w**2 + loosening * (np.abs(ahead_s) + period_s / 3))
 
     until_then = _mean_row(0, ahead_s)
-    level_j = stores["accounts"]["mean"][:, STEADY, LEVEL] - ahead_s * _drain(stores, until_then, listed)[0]
+    level_j = stores["modes"]["mean"][:, STEADY, LEVEL] - ahead_s * _drain(stores, until_then, listed)[0]
     row = -ahead_s[:, None] * until_then
     row[:, LEVEL] = 1
     means_j, variances = _projected(stores, row)
     lower_j = np.maximum(means_j[:, [STEADY]] - np.maximum(means_j, 0), 0)
-    variance = (stores["accounts"]["weight"] * (variances + lower_j**2)).sum(axis=1)
+    variance = (stores["modes"]["weight"] * (variances + lower_j**2)).sum(axis=1)
     variance += loosening * np.abs(ahead_s) ** 3 / 3 + (_ROUNDING_DOUBT * stores["step_j"]) ** 2
     level_j = np.where(stores["is_down"], 0, np.clip(level_j, 0, listed.capacity_j))
     level_doubt_j = np.where(stores["is_down"], 0, np.minimum(np.sqrt(variance), listed.capacity_j / 2))
@@ -121,7 +121,7 @@ def knows_drain(stores: Records) -> Bools:
 def _drain(stores: Records, row: Floats, listed: Batteries) -> tuple[Floats, Floats]:
     means_w, variances = _projected(stores, row)
     higher_w = np.maximum(means_w - means_w[:, [STEADY]], 0)
-    doubt_w = np.sqrt((stores["accounts"]["weight"] * (variances + higher_w**2)).sum(axis=1))
+    doubt_w = np.sqrt((stores["modes"]["weight"] * (variances + higher_w**2)).sum(axis=1))
     # A drain that is too small to be measured is not none. That would promise years.
     drain_w = np.maximum(means_w[:, STEADY], np.minimum(np.sqrt(variances[:, STEADY]) / 2, listed.drain_w))
     is_known = knows_drain(stores)
@@ -131,14 +131,14 @@ def _drain(stores: Records, row: Floats, listed: Batteries) -> tuple[Floats, Flo
 
 
 def _projected(stores: Records, row: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and the variance [sensor, account] of a linear function [sensor, entry] of the state."""
-    accounts = stores["accounts"]
-    variances = np.einsum("si,saij,sj->sa", row, accounts["covariance"], row)
-    return np.einsum("si,sai->sa", row, accounts["mean"]), np.maximum(variances, 0)
+    """Return the mean and the variance [sensor, mode] of a linear function [sensor, entry] of the state."""
+    modes = stores["modes"]
+    variances = np.einsum("si,saij,sj->sa", row, modes["covariance"], row)
+    return np.einsum("si,sai->sa", row, modes["mean"]), np.maximum(variances, 0)
 
 
 def _mean_row(from_s: Floats | float, until_s: Floats | float) -> Floats:
-    """Return the mean drain between two times after the accounts', as a function [sensor, entry] of the state."""
+    """Return the mean drain between two times after the modes', as a function [sensor, entry] of the state."""
     middle_s = np.add(from_s, until_s) / 2
     smoothing = np.sinc(np.subtract(until_s, from_s) / DAY_S)
     row = np.zeros((len(middle_s), NUM_LASTING))

@@ -38,7 +38,7 @@ class TrackingParams(Params):
     """The deviation of that guess. It is wide, as a full store gives only a lower bound."""
 
 
-class MarkParams(Params):
+class GaugeParams(Params):
     """How gauges behave."""
 
     wild_chance: Share = 0.01
@@ -119,5 +119,5 @@ class BeliefParams(Params):
 
 
 TRACKING = TrackingParams()
-MARKS = MarkParams()
+GAUGES = GaugeParams()
 BELIEF = BeliefParams()

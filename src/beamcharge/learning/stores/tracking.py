@@ -1,16 +1,16 @@
-"""Following one store from mark to mark, with three accounts of it side by side.
+"""Following one store from one observation to the next, in three modes side by side.
 
-Between two marks the level moves by the harvest less the drain, which is linear in the state. So a Kalman filter would
-do, but for two things.
+Between two observations the level moves by the harvest less the drain, which is linear in the state. So a Kalman filter
+would do, but for two things.
 
-- A store stops at full and at empty. On the way to the next mark the level falls, rises and falls again, and may be
+- A store stops at full and at empty. Between two observations the level falls, rises and falls again, and may be
   clipped at each of those three turns. Each way to be clipped is linear again. So all are tried, and each is weighed by
-  the mark and by its own conditions.
-- Things happen. The leading account is STEADY. At each mark it hands a little weight to CHANGED, in which the drain has
-  changed for good, and to JUMPED, in which the level or a beam has. Whichever explains the marks best takes the lead.
-  This is the interacting multiple model filter (Blom and Bar-Shalom, 1988).
+  the observation and by its own conditions.
+- Things happen. The leading mode is STEADY. At each step it hands a little weight to CHANGED, in which the drain has
+  changed for good, and to JUMPED, in which the level or a beam has. Whichever explains the observations best takes the
+  lead. This is the interacting-multiple-model filter (Blom and Bar-Shalom, 1988).
 
-Any mark may also be wild. So one odd reading moves nothing, and a second that agrees with it makes it a jump.
+Any observation may also be wild. So one odd reading moves nothing, and a second that agrees with it makes it a jump.
 """
 
 import math
@@ -22,11 +22,11 @@ from beamcharge.arrays import Floats, Ints, Record, Records, new_record
 from beamcharge.compiled import kernel, subroutine
 from beamcharge.learning.stores import gaussians
 from beamcharge.learning.stores.gaussians import DAILY_DRAIN, DAILY_SWING, DRAIN, GAUSSIAN, LEVEL, NUM_LASTING, SIZE
-from beamcharge.learning.stores.marks import BLANK, LOGGED, REPEAT, TOLD
+from beamcharge.learning.stores.observations import BLANK, LOGGED, REPEAT, TOLD
 from beamcharge.learning.stores.params import DAY_S, TRACKING
 
 STEADY, CHANGED, JUMPED = range(3)
-NUM_ACCOUNTS = 3
+NUM_MODES = 3
 
 DAILY_RAD_S = 2 * math.pi / DAY_S
 
@@ -34,7 +34,7 @@ _NUM_TURNS = 3
 _PEAK = 1  # the turn at which the store may be full; at the two others it may be empty
 _END, _READING = 3, 4  # the rows after those of the turns
 _OUT_OF_THE_QUESTION = 6.0  # deviations
-_ALIKE = 2.0  # an account whose squared error about the lead's level is under so many of the lead's variances
+_ALIKE = 2.0  # a mode whose squared error about the lead's level is under so many of the lead's variances
 _NEGLIGIBLE = 1e-30  # of a weight
 _LEAST_DEVIATION = 1e-6  # of the capacity, so that a level that is known exactly still has a density
 
@@ -56,7 +56,7 @@ class Course(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """Room for the kernel: the accounts after a step, a `parent` and a `child`, and linear functions of the state."""
+    """Room for the kernel: the modes after a step, a `parent` and a `child`, and linear functions of the state."""
 
     after: Records
     parent: Record
@@ -73,43 +73,45 @@ class _Step(NamedTuple):
     end: int
 
 
-def follow(accounts: Records, marks: Records, course: Course, capacity_j: float, listed_drain_w: float) -> None:
-    """Move the GAUSSIAN records [account] from the course's start through all marks, and note each one's trust."""
+def follow(modes: Records, observations: Records, course: Course, capacity_j: float, listed_drain_w: float) -> None:
+    """Move the GAUSSIAN records [mode] from the course's start through all observations, and note each one's trust."""
     store = new_record(_STORE, capacity_j=capacity_j, listed_drain_w=listed_drain_w, **_TUNING)
-    room = np.zeros(NUM_ACCOUNTS + 2, GAUSSIAN)
-    scratch = _Scratch(room[:NUM_ACCOUNTS], room[-2], room[-1], np.zeros((_READING + 1, SIZE + 1)), np.zeros(SIZE))
-    _follow(accounts, marks, np.searchsorted(course.times_s, marks["time_s"]), course, store, scratch)
+    room = np.zeros(NUM_MODES + 2, GAUSSIAN)
+    scratch = _Scratch(room[:NUM_MODES], room[-2], room[-1], np.zeros((_READING + 1, SIZE + 1)), np.zeros(SIZE))
+    _follow(modes, observations, np.searchsorted(course.times_s, observations["time_s"]), course, store, scratch)
 
 
 @kernel
-def _follow(accounts: Records, marks: Records, points: Ints, course: Course, store: Record, scratch: _Scratch) -> None:
+def _follow(
+    modes: Records, observations: Records, points: Ints, course: Course, store: Record, scratch: _Scratch
+) -> None:
     start = 0
-    for number in range(len(marks)):
-        mark = marks[number]
+    for number in range(len(observations)):
+        observation = observations[number]
         end = points[number]
-        step = _Step(start, _turns(course, start, end, accounts[STEADY].mean[DRAIN]), end)
-        if mark.kind == REPEAT and _is_foregone(accounts, mark, step, course, scratch):
-            mark.trust = 1.0
-            if number < len(marks) - 1:
+        step = _Step(start, _turns(course, start, end, modes[STEADY].mean[DRAIN]), end)
+        if observation.kind == REPEAT and _is_foregone(modes, observation, step, course, scratch):
+            observation.trust = 1.0
+            if number < len(observations) - 1:
                 continue
-            mark.kind = BLANK
-        _advance(accounts, mark, step, course, store, scratch)
-        if mark.kind == TOLD:
-            _hear_told(accounts, mark)
-        _rearrange(accounts, scratch.parent)
+            observation.kind = BLANK
+        _advance(modes, observation, step, course, store, scratch)
+        if observation.kind == TOLD:
+            _hear_told(modes, observation)
+        _rearrange(modes, scratch.parent)
         start = end
 
 
 @subroutine
-def _rearrange(accounts: Records, spare: Record) -> None:
-    """Give the lead to the likeliest account, and free JUMPED for the next jump once it says what the lead does."""
-    steady = accounts[STEADY]
+def _rearrange(modes: Records, spare: Record) -> None:
+    """Give the lead to the likeliest mode, and free JUMPED for the next jump once it says what the lead does."""
+    steady = modes[STEADY]
     for rival in (CHANGED, JUMPED):
-        if accounts[rival].weight > steady.weight:
+        if modes[rival].weight > steady.weight:
             gaussians.copy(steady, spare, steady.weight)
-            gaussians.copy(accounts[rival], steady, accounts[rival].weight)
-            gaussians.copy(spare, accounts[rival], spare.weight)
-    jumped = accounts[JUMPED]
+            gaussians.copy(modes[rival], steady, modes[rival].weight)
+            gaussians.copy(spare, modes[rival], spare.weight)
+    jumped = modes[JUMPED]
     apart = (jumped.mean[LEVEL] - steady.mean[LEVEL]) ** 2 + jumped.covariance[LEVEL, LEVEL]
     if jumped.weight > 0 and apart < _ALIKE * steady.covariance[LEVEL, LEVEL]:
         gaussians.merge(jumped, steady)
@@ -141,81 +143,83 @@ def _net_j(course: Course, start: int, end: int, drain_w: float) -> float:
 
 
 @subroutine
-def _is_foregone(accounts: Records, mark: Record, step: _Step, course: Course, scratch: _Scratch) -> bool:
+def _is_foregone(modes: Records, observation: Record, step: _Step, course: Course, scratch: _Scratch) -> bool:
     """Return whether a repeated value only says what is believed already.
 
     Taking the same interval in again and again would pin the level to its middle, and the drain to zero.
     """
     _lay_rows(scratch.rows, 0, step, course, 0.0, True)
-    middle_j = (mark.low_j + mark.high_j) / 2
-    half_j = (mark.high_j - mark.low_j) / 2
+    middle_j = (observation.low_j + observation.high_j) / 2
+    half_j = (observation.high_j - observation.low_j) / 2
     doubt = 0.0
-    for account in range(NUM_ACCOUNTS):
-        mean_j, variance = gaussians.project(accounts[account], scratch.rows[_READING], scratch.along)
+    for mode in range(NUM_MODES):
+        mean_j, variance = gaussians.project(modes[mode], scratch.rows[_READING], scratch.along)
         outside_j = max(abs(mean_j - middle_j) - half_j, 0.0)
-        if outside_j > 0 and account == STEADY:
+        if outside_j > 0 and mode == STEADY:
             return False
-        doubt += accounts[account].weight * (variance + outside_j**2)
+        doubt += modes[mode].weight * (variance + outside_j**2)
     return doubt < (half_j * 2 / 3) ** 2
 
 
 @subroutine
-def _advance(accounts: Records, mark: Record, step: _Step, course: Course, store: Record, scratch: _Scratch) -> None:
-    """Take all accounts, and what may have happened to the leading one, through one step."""
+def _advance(
+    modes: Records, observation: Record, step: _Step, course: Course, store: Record, scratch: _Scratch
+) -> None:
+    """Take all modes, and what may have happened to the leading one, through one step."""
     length_s = course.times_s[step.end] - course.times_s[step.start]
     harvest_j = course.expected_j[step.end] - course.expected_j[step.start]
-    steady = accounts[STEADY]
+    steady = modes[STEADY]
     parent = scratch.parent
     # A drain that was wrongly learned to be nothing must still be free to move.
     drain_w = max(steady.mean[DRAIN], store.listed_drain_w / 4)
-    for account in range(NUM_ACCOUNTS):
-        scratch.after[account].weight = 0.0
-        _wander(accounts[account], length_s, harvest_j, drain_w, store)
-    mark.trust = 0.0
+    for mode in range(NUM_MODES):
+        scratch.after[mode].weight = 0.0
+        _wander(modes[mode], length_s, harvest_j, drain_w, store)
+    observation.trust = 0.0
 
     change_chance = min(length_s / store.change_every_s, 0.2)
     gaussians.copy(steady, parent, steady.weight * change_chance)
     parent.covariance[DRAIN, DRAIN] += (store.change_size * drain_w) ** 2
     gaussians.loosen_wave(parent, DAILY_DRAIN, (store.daily_drain * drain_w) ** 2)
-    _try_clippings(parent, CHANGED, mark, step, course, store, scratch)
+    _try_clippings(parent, CHANGED, observation, step, course, store, scratch)
 
-    jump_chance = 0.0 if mark.kind == TOLD else mark.jump_chance
+    jump_chance = 0.0 if observation.kind == TOLD else observation.jump_chance
     gaussians.copy(steady, parent, steady.weight * jump_chance)
     gaussians.set_level(parent, store.capacity_j / 2, (store.jump_size * store.capacity_j) ** 2)
-    _try_clippings(parent, JUMPED, mark, step, course, store, scratch)
+    _try_clippings(parent, JUMPED, observation, step, course, store, scratch)
 
-    surprise_chance = 0.0 if mark.kind in (BLANK, TOLD) else _with_surprises(steady, parent, step, course, store)
-    _try_clippings(parent, JUMPED, mark, step, course, store, scratch)
+    surprise_chance = 0.0 if observation.kind in (BLANK, TOLD) else _with_surprises(steady, parent, step, course, store)
+    _try_clippings(parent, JUMPED, observation, step, course, store, scratch)
 
     steady.weight *= max(1 - change_chance - jump_chance - surprise_chance, 0.1)
-    for account in range(NUM_ACCOUNTS):
-        _try_clippings(accounts[account], account, mark, step, course, store, scratch)
+    for mode in range(NUM_MODES):
+        _try_clippings(modes[mode], mode, observation, step, course, store, scratch)
 
     total = scratch.after[STEADY].weight + scratch.after[CHANGED].weight + scratch.after[JUMPED].weight
-    mark.trust /= total
+    observation.trust /= total
     fading = math.exp(-length_s / store.daily_memory_s)
     cosine = fading * math.cos(DAILY_RAD_S * length_s)
     sine = fading * math.sin(DAILY_RAD_S * length_s)
-    for account in range(NUM_ACCOUNTS):
-        gaussians.copy(scratch.after[account], accounts[account], scratch.after[account].weight / total)
-        gaussians.turn_wave(accounts[account], DAILY_DRAIN, cosine, sine)
-        gaussians.turn_wave(accounts[account], DAILY_SWING, cosine, sine)
+    for mode in range(NUM_MODES):
+        gaussians.copy(scratch.after[mode], modes[mode], scratch.after[mode].weight / total)
+        gaussians.turn_wave(modes[mode], DAILY_DRAIN, cosine, sine)
+        gaussians.turn_wave(modes[mode], DAILY_SWING, cosine, sine)
 
 
 @subroutine
-def _wander(account: Record, length_s: float, harvest_j: float, drain_w: float, store: Record) -> None:
+def _wander(mode: Record, length_s: float, harvest_j: float, drain_w: float, store: Record) -> None:
     """Add the doubt that comes with time alone."""
     bursts = (store.drain_bursts * drain_w) ** 2 * 3600 * length_s
-    account.covariance[LEVEL, LEVEL] += bursts + (store.harvest_noise * harvest_j) ** 2
-    account.covariance[DRAIN, DRAIN] += (store.drain_wander * drain_w) ** 2 * length_s / DAY_S
+    mode.covariance[LEVEL, LEVEL] += bursts + (store.harvest_noise * harvest_j) ** 2
+    mode.covariance[DRAIN, DRAIN] += (store.drain_wander * drain_w) ** 2 * length_s / DAY_S
     renewed = 1 - math.exp(-2 * length_s / store.daily_memory_s)
-    gaussians.loosen_wave(account, DAILY_DRAIN, renewed * (store.daily_drain * drain_w) ** 2)
-    gaussians.loosen_wave(account, DAILY_SWING, renewed * (store.daily_swing * store.capacity_j) ** 2)
+    gaussians.loosen_wave(mode, DAILY_DRAIN, renewed * (store.daily_drain * drain_w) ** 2)
+    gaussians.loosen_wave(mode, DAILY_SWING, renewed * (store.daily_swing * store.capacity_j) ** 2)
 
 
 @subroutine
 def _with_surprises(steady: Record, parent: Record, step: _Step, course: Course, store: Record) -> float:
-    """Make the parent an account in which the step's beams are unlike what is known of them. Return its chance."""
+    """Make the parent a mode in which the step's beams are unlike what is known of them. Return its chance."""
     gaussians.copy(steady, parent, 0.0)
     most_played = 0.0
     for error in range(1, SIZE - NUM_LASTING):
@@ -229,27 +233,27 @@ def _with_surprises(steady: Record, parent: Record, step: _Step, course: Course,
 
 @subroutine
 def _try_clippings(
-    parent: Record, account: int, mark: Record, step: _Step, course: Course, store: Record, scratch: _Scratch
+    parent: Record, mode: int, observation: Record, step: _Step, course: Course, store: Record, scratch: _Scratch
 ) -> None:
-    """Add to an account each way in which a parent may come to the mark. Bit k of `clipped` is for turn k."""
+    """Add to a mode each way in which a parent may come to the observation. Bit k of `clipped` is for turn k."""
     if parent.weight < _NEGLIGIBLE:
         return
     child = scratch.child
     for clipped in range(1 << _NUM_TURNS):
         if _clips_twice(clipped, step):
             continue
-        _lay_rows(scratch.rows, clipped, step, course, store.capacity_j, mark.kind in (LOGGED, REPEAT))
+        _lay_rows(scratch.rows, clipped, step, course, store.capacity_j, observation.kind in (LOGGED, REPEAT))
         if not _may_be_clipped(parent, clipped, store, scratch):
             continue
         gaussians.copy(parent, child, parent.weight)
-        trust = 1.0 if mark.kind in (BLANK, TOLD) else _weigh_mark(child, mark, store, scratch)
+        trust = 1.0 if observation.kind in (BLANK, TOLD) else _weigh_observation(child, observation, store, scratch)
         for turn in range(_NUM_TURNS):
             if not _clips_twice(1 << turn, step):
                 _weigh_turn(child, turn, clipped >> turn & 1, step, course, store, scratch)
         if child.weight > 0:
-            mark.trust += child.weight * trust
+            observation.trust += child.weight * trust
             gaussians.move_level(child, scratch.rows[_END], scratch.along)
-            gaussians.merge(child, scratch.after[account])
+            gaussians.merge(child, scratch.after[mode])
 
 
 @subroutine
@@ -314,18 +318,20 @@ def _may_be_clipped(parent: Record, clipped: int, store: Record, scratch: _Scrat
 
 
 @subroutine
-def _weigh_mark(child: Record, mark: Record, store: Record, scratch: _Scratch) -> float:
-    """Take in a mark that may be sound, taken in a sag, or wild. Return the chance that it is not wild."""
+def _weigh_observation(child: Record, observation: Record, store: Record, scratch: _Scratch) -> float:
+    """Take in an observation that may be sound, taken in a sag, or wild. Return the chance that it is not wild."""
     mean_j, variance = gaussians.project(child, scratch.rows[_READING], scratch.along)
-    variance += mark.noise_j**2
-    sound = gaussians.chance_within(mark.low_j, mark.high_j, mean_j, variance)
-    sag = gaussians.chance_within(mark.low_j, mark.high_j, mean_j, variance + (store.sag_size * store.capacity_j) ** 2)
-    chance = sound[0] + mark.sag_chance * sag[0] + mark.wild_likelihood
-    slope = (sound[1] + mark.sag_chance * sag[1]) / chance
-    curvature = (sound[2] + mark.sag_chance * sag[2]) / chance
+    variance += observation.noise_j**2
+    sound = gaussians.chance_within(observation.low_j, observation.high_j, mean_j, variance)
+    sag = gaussians.chance_within(
+        observation.low_j, observation.high_j, mean_j, variance + (store.sag_size * store.capacity_j) ** 2
+    )
+    chance = sound[0] + observation.sag_chance * sag[0] + observation.wild_likelihood
+    slope = (sound[1] + observation.sag_chance * sag[1]) / chance
+    curvature = (sound[2] + observation.sag_chance * sag[2]) / chance
     gaussians.learn(child, scratch.along, slope, curvature)
     child.weight *= chance
-    return 1 - mark.wild_likelihood / chance
+    return 1 - observation.wild_likelihood / chance
 
 
 @subroutine
@@ -354,14 +360,14 @@ def _weigh_turn(
 
 
 @subroutine
-def _hear_told(accounts: Records, mark: Record) -> None:
+def _hear_told(modes: Records, observation: Record) -> None:
     """Take in a level from the sensors' file. It replaces what was believed, with its `jump_chance`."""
-    mark.trust = 1.0
-    if mark.jump_chance >= 1:
-        for account in range(NUM_ACCOUNTS):
-            gaussians.set_level(accounts[account], mark.low_j, mark.noise_j**2)
+    observation.trust = 1.0
+    if observation.jump_chance >= 1:
+        for mode in range(NUM_MODES):
+            gaussians.set_level(modes[mode], observation.low_j, observation.noise_j**2)
         return
-    accounts[STEADY].weight = (accounts[STEADY].weight + accounts[JUMPED].weight) * (1 - mark.jump_chance)
-    accounts[CHANGED].weight *= 1 - mark.jump_chance
-    gaussians.copy(accounts[STEADY], accounts[JUMPED], mark.jump_chance)
-    gaussians.set_level(accounts[JUMPED], mark.low_j, mark.noise_j**2)
+    modes[STEADY].weight = (modes[STEADY].weight + modes[JUMPED].weight) * (1 - observation.jump_chance)
+    modes[CHANGED].weight *= 1 - observation.jump_chance
+    gaussians.copy(modes[STEADY], modes[JUMPED], observation.jump_chance)
+    gaussians.set_level(modes[JUMPED], observation.low_j, observation.noise_j**2)

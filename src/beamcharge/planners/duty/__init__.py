@@ -3,7 +3,7 @@
 | Module | Job |
 |---|---|
 | `needs` | The energy that each sensor should get in this round, and who is beyond help |
-| `settings` | The least time on that gives it, as a linear programme over what all chargers play together |
+| `programme` | The least time on that gives it, as a linear programme over what all chargers play together |
 | `schedule` | Putting that in time order |
 | `params` | Tuning numbers |
 """

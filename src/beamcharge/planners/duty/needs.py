@@ -9,7 +9,7 @@ from beamcharge.planners.duty.params import DUTY
 from beamcharge.rounds.problem import RoundProblem
 
 
-class Needs(NamedTuple):
+class EnergyNeeds(NamedTuple):
     """What a round should give [sensor], those that are beyond help, and the time that the chargers may use."""
 
     energy_j: Floats
@@ -28,7 +28,7 @@ def most_harvest_w(problem: RoundProblem, luck: Floats | float = 1.0) -> Floats:
     return problem.scene.harvester.mean_w(powers_w(problem).max(axis=1).sum(axis=0, dtype=float) * luck)
 
 
-def needs_of(problem: RoundProblem) -> Needs:
+def needs_of(problem: RoundProblem) -> EnergyNeeds:
     """Return enough to be safe, and besides that what moves each store a little towards its usual stock."""
     batteries = problem.batteries
     this_round = problem.scene.site.round
@@ -60,7 +60,7 @@ def needs_of(problem: RoundProblem) -> Needs:
     is_unsure &= batteries.start_j < DUTY.most_level * capacity_j
     can_rest = (batteries.start_j > period_j)[is_served].all()
     rest_s = DUTY.rest_share * period_s if is_unsure.any() and can_rest else 0.0
-    return Needs(np.maximum(energy_j, 0) * is_served, is_let_go, min(problem.deadline_s, period_s - rest_s))
+    return EnergyNeeds(np.maximum(energy_j, 0) * is_served, is_let_go, min(problem.deadline_s, period_s - rest_s))
 
 
 def _doubts(problem: RoundProblem) -> tuple[Floats, Floats, Floats]:

@@ -8,11 +8,11 @@ import numpy as np
 from beamcharge.arrays import Floats, Ints
 from beamcharge.planners.duty.needs import needs_of, powers_w
 from beamcharge.planners.duty.params import DUTY
-from beamcharge.planners.duty.settings import OFF, Chargers, least_on
+from beamcharge.planners.duty.programme import OFF, Chargers, least_on
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.rounds.timetable import Timetable
-from beamcharge.rounds.traffic import Leg
+from beamcharge.rounds.traffic import TimedLeg
 
 
 def chargers_of(problem: RoundProblem) -> Chargers:
@@ -41,7 +41,7 @@ def duty_timetable(problem: RoundProblem) -> Timetable:
     return_s = [float(schedule.of_charger(number).end_s.max(initial=0)) for number in range(problem.num_chargers)]
     legs = []
     for place, end_s in zip(problem.scene.stops, return_s):
-        legs.append([Leg(np.array([place, place]), at_s, at_s) for at_s in ([0.0, end_s] if end_s else [0.0])])
+        legs.append([TimedLeg(np.array([place, place]), at_s, at_s) for at_s in ([0.0, end_s] if end_s else [0.0])])
     letting_go = problem.aiming_for(replace(problem.objective, is_let_go=needs.is_let_go))
     return Timetable(letting_go, schedule, return_s, legs)
 

@@ -3,11 +3,9 @@
 | Module | Job |
 |---|---|
 | `fleet` | Shares the sensors out, and plans each charger given the others |
-| `single`, `priced`, `rescues` | One charger: which searches run, from which starts, and for how long |
-| `task`, `table`, `values`, `locked` | What a search is given |
-| `route_state` | The route that both searches edit |
-| `annealing`, `priced_loop`, `moves`, `durations`, `priced_state` | The priced search, with time order held fixed |
-| `timed`, `timed_moves`, `timed_play` | The timed search, which plays every trial in time order |
-| `starts`, `urgent`, `probes` | First routes, and the learner's probes |
-| `params`, `draws` | Tuning numbers and random numbers |
+| `single` | One charger: which searches run |
+| `priced/` | The quick search, which puts a price on time and holds the order in time fixed |
+| `timed/` | The exact search, which plays every trial in time order |
+| `rescues`, `urgent`, `probes` | Saving sensors that would run out, and fitting in the learner's probes |
+| `task`, `table`, `route_state`, `draws`, `params` | What the searches share |
 """

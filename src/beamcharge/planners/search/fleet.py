@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamcharge.arrays import Bools, Ints
+from beamcharge.geometry.nearest import nearest
 from beamcharge.planners.clock import Clock, Progress, quiet
 from beamcharge.planners.search.params import ENDING, FLEET
 from beamcharge.planners.search.probes import with_probes
@@ -22,7 +23,6 @@ from beamcharge.rounds.objectives import Merit
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route, Schedule
 from beamcharge.rounds.timetable import Timetable
-from beamcharge.site.nearest import nearest
 from beamcharge.site.scene import Scene
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.parallel import checkpoint
-from beamcharge.planners.search.annealing import Annealer
 from beamcharge.planners.search.params import SINGLE
+from beamcharge.planners.search.priced.annealing import Annealer
 from beamcharge.planners.search.task import Candidate, Task
 from beamcharge.rounds.problem import Probes
 from beamcharge.rounds.schedule import Route, visit_starts

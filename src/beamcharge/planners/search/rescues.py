@@ -13,20 +13,20 @@ import numpy as np
 
 from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.params import SINGLE
-from beamcharge.planners.search.priced import priced_search
+from beamcharge.planners.search.priced.restarts import priced_search
 from beamcharge.planners.search.task import Candidate
-from beamcharge.planners.search.urgent import Needs, urgent_head
+from beamcharge.planners.search.urgent import SurvivalNeeds, urgent_head
 from beamcharge.rounds.objectives import failing
 from beamcharge.rounds.schedule import Route
 
 
-def fails_some(needs: Needs, candidate: Candidate) -> bool:
+def fails_some(needs: SurvivalNeeds, candidate: Candidate) -> bool:
     """Return whether a route lets a sensor that could be saved fall under the needs' level."""
     problem = needs.task.problem
     return bool((needs.savable & failing(problem.batteries, problem.deadline_s, candidate.outcome, needs.level)).any())
 
 
-def rescues(needs: Needs, known: Route, rng: np.random.Generator, effort: float) -> list[Candidate]:
+def rescues(needs: SurvivalNeeds, known: Route, rng: np.random.Generator, effort: float) -> list[Candidate]:
     """Return the first remedy's route, if there is time to meet all needs; and the second's, unless the first works."""
     task = needs.task
     dear_time, head_time = SINGLE.rescue_times
@@ -39,7 +39,7 @@ def rescues(needs: Needs, known: Route, rng: np.random.Generator, effort: float)
     return found
 
 
-def after_head(needs: Needs, rng: np.random.Generator, effort: float, clock: Clock) -> Candidate:
+def after_head(needs: SurvivalNeeds, rng: np.random.Generator, effort: float, clock: Clock) -> Candidate:
     """Return the urgent visits, followed by the best use of the time that they leave."""
     task = needs.task
     head = urgent_head(needs)

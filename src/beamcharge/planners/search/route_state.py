@@ -10,8 +10,8 @@ import numpy as np
 
 from beamcharge.arrays import Floats, Ints, Record, Records, new_record, new_records
 from beamcharge.compiled import inlined, subroutine
+from beamcharge.geometry.motion import Legs, Motion, leg_s
 from beamcharge.rounds.schedule import Route
-from beamcharge.site.motion import Legs, Motion, leg_s
 
 BEAM = np.dtype(
     [

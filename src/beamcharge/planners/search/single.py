@@ -10,17 +10,17 @@ import numpy as np
 
 from beamcharge.parallel import in_parallel
 from beamcharge.planners.search.params import SINGLE, TIMED
-from beamcharge.planners.search.priced import NUM_CHAINS, priced_search
+from beamcharge.planners.search.priced.restarts import NUM_CHAINS, priced_search
 from beamcharge.planners.search.rescues import after_head, fails_some, rescues
 from beamcharge.planners.search.task import Candidate, Task, best_first, best_of
-from beamcharge.planners.search.timed import TimedAnnealer
-from beamcharge.planners.search.urgent import Needs
+from beamcharge.planners.search.timed.annealing import TimedAnnealer
+from beamcharge.planners.search.urgent import SurvivalNeeds
 from beamcharge.rounds.schedule import Route
 
 
 def best_route(task: Task, rng: np.random.Generator, known: Route | None = None) -> Candidate:
     """Return the route with the most merit that is found, going on from a `known` one if there is one."""
-    to_live = Needs(task, 0.0)
+    to_live = SurvivalNeeds(task, 0.0)
     if task.problem.objective.lives_first and not task.can_be_timed and known is None and not to_live.are_affordable:
         # Some will run out whatever is done. Steps 1 and 2 would then end with this route, at twice the cost.
         return after_head(to_live, rng, 1.0, task.clock)
@@ -40,11 +40,11 @@ def best_route(task: Task, rng: np.random.Generator, known: Route | None = None)
     return _timed(task, best_first(found), rng, TIMED.later_pass_share if is_later_pass else 1.0)
 
 
-def _ranked_needs(task: Task) -> list[Needs]:
+def _ranked_needs(task: Task) -> list[SurvivalNeeds]:
     """Return the levels that rank before the utility: the reserve, which saves lives too, and then bare life."""
     objective = task.problem.objective
     levels = sorted({objective.reserve, 0.0}, reverse=True) if objective.lives_first else []
-    return [Needs(task, level) for level in levels]
+    return [SurvivalNeeds(task, level) for level in levels]
 
 
 def _order_matters(task: Task, candidate: Candidate) -> bool:

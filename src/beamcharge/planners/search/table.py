@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.geometry.nearest import nearest, neighbours
 from beamcharge.planners.search.params import TABLE
 from beamcharge.radio.links import Links
 from beamcharge.rounds.problem import RoundProblem
-from beamcharge.site.nearest import nearest, neighbours
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records
+from beamcharge.geometry.nearest import nearest
 from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.params import ENDING, FLEET, TIMED
 from beamcharge.planners.search.table import StrongLinks
 from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.rounds.objectives import Merit
-from beamcharge.rounds.playback import Outcome
+from beamcharge.rounds.playback import StoreOutcome
 from beamcharge.rounds.problem import RoundProblem, Start
 from beamcharge.rounds.schedule import Route, Schedule
-from beamcharge.site.nearest import nearest
 
 _LEAST_OVERFLOW = 1e-6  # of the capacity; less is rounding
 
@@ -33,7 +33,7 @@ class Candidate:
     route: Route
     schedule: Schedule
     passing_s: Floats
-    outcome: Outcome
+    outcome: StoreOutcome
     merit: Merit
     idle_s: float
     price: float = 0.0

@@ -18,7 +18,7 @@ _MOST_REORDERED = 150  # sensors; more are only tried cheapest first
 
 
 @dataclass(frozen=True)
-class Needs:
+class SurvivalNeeds:
     """What it takes to hold the sensors above `level`, which is zero or the reserve, if this charger is their
     only hope.
     """
@@ -77,7 +77,7 @@ class Needs:
         return bool(needed_s <= charging_s(self.task.budget, 0.0))
 
 
-def urgent_head(needs: Needs) -> Route:
+def urgent_head(needs: SurvivalNeeds) -> Route:
     """Try several ways to order the visits to those at risk; return the one that saves most, and then ends soonest.
 
     A sensor gets all that it needs in one visit, or in two laps: first just enough to last until the second.

@@ -8,9 +8,9 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats
 from beamcharge.learning.theory import APPROXIMATION_RATIO
-from beamcharge.simulation.comparison import Comparison, blocks_of
 from beamcharge.simulation.paper import suite
 from beamcharge.simulation.paper.suite import LABELS, Findings, Reproduction, Size
+from beamcharge.simulation.sweeps.comparison import Comparison, blocks_of
 
 STATED: Literal["stated"] = "stated"
 READ: Literal["our reading"] = "our reading"

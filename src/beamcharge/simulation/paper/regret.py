@@ -6,8 +6,8 @@ import numpy as np
 
 from beamcharge.arrays import Floats, Ints
 from beamcharge.learning import theory
-from beamcharge.simulation.comparison import Comparison
 from beamcharge.simulation.paper.suite import MAIN, Reproduction
+from beamcharge.simulation.sweeps.comparison import Comparison
 
 _PAPER_SIZES = {"num_stops": 1600, "num_code_words": 12, "num_slots": 1000}
 

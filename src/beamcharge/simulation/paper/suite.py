@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.planners.bare_arrays import greedy, greedy_max_energy, upper_bound
-from beamcharge.simulation.comparison import Comparison, Rival, comparison_of, runs_of
-from beamcharge.simulation.joint_arms import JointScene
-from beamcharge.simulation.plugins import DEFAULT_PLANNER
-from beamcharge.simulation.run import Run, variation
-from beamcharge.simulation.scenario import Scenario, paper_scenario
-from beamcharge.simulation.sweep import RoundsDone, sweep
-from beamcharge.simulation.world import World
+from beamcharge.planners.paper.bare_arrays import greedy, greedy_max_energy, upper_bound
+from beamcharge.simulation.sweeps.comparison import Comparison, Rival, comparison_of, runs_of
+from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER
+from beamcharge.simulation.sweeps.run import SimulationRun, variation
+from beamcharge.simulation.sweeps.sweep import RoundsDone, sweep
+from beamcharge.simulation.worlds.joint_arms import JointScene
+from beamcharge.simulation.worlds.scenario import Scenario, paper_scenario
+from beamcharge.simulation.worlds.world import World
 
 UTILITIES = {"U1": "sqrt", "U2": "saturating"}
 ORACLES = ("UB", "GUA", "GMQ", "GMQ, capacity-blind", "level")
@@ -85,7 +85,7 @@ _ORACLE_SENSORS = 30
 _JOINT_SHARE_OF_ROUNDS = 20
 
 
-class OracleRun(Run):
+class OracleRun(SimulationRun):
     """Independent rounds with the channel known, scored by the paper's own objective, which ignores time order."""
 
     def execute(self, on_round: Callable[[], None] = lambda: None) -> Floats:
@@ -107,7 +107,7 @@ class OracleRun(Run):
         return np.transpose(results)
 
 
-class FactsRun(Run):
+class FactsRun(SimulationRun):
     """What the theorems need to know of a world, and the count of its joint arms."""
 
     def execute(self, on_round: Callable[[], None] = lambda: None) -> Floats:
@@ -188,7 +188,7 @@ def run_suite(
     joint = joint_scenario(max(size.rounds // _JOINT_SHARE_OF_ROUNDS, 2))
     contests["U1", "joint"] = (joint, [rival_of(learner) for learner in (PRINTED, TENTH, REPAIRED, "oracle")])
 
-    groups: dict[tuple[str, Setting | str], list[Run]] = {}
+    groups: dict[tuple[str, Setting | str], list[SimulationRun]] = {}
     for name, utility in UTILITIES.items():
         scenarios = [
             paper_scenario(num_sensors=_ORACLE_SENSORS, capacity=capacity, utility=utility, rounds=size.oracle_rounds)

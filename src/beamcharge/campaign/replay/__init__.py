@@ -1,0 +1,1 @@
+"""Rebuilding the learner from the record."""

@@ -1,0 +1,174 @@
+"""A field learner's knowledge by sensor id and pose, so that it outlives changes of sensors, stops and power."""
+
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints, Records, new_records
+from beamcharge.learning.field.cells import Cells
+from beamcharge.learning.field.learner import Knowledge
+from beamcharge.learning.field.memory import Noise
+from beamcharge.learning.places.position_estimate import POSITION_ESTIMATE, place_to_plan_for
+from beamcharge.learning.stores.belief import STORE, untracked
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.listed import Sensors, places_of
+from beamcharge.site.settings.site import Site
+
+_MOVED_M = 0.05  # a sensor listed farther than this from where it was starts afresh
+_SAME_POSE_M = 1e-3
+
+# `xyz` is the listed place. The next round's stops are laid out for `place` and `doubt_m`.
+_SENSOR = np.dtype(
+    [("xyz", "f8", 3), ("place", "f8", 3), ("doubt_m", "f8"), ("store", STORE), ("is_mute", "?"), ("step_j", "f8")]
+)
+_FOUND = np.dtype([("sensor", "i8"), ("position_estimates", POSITION_ESTIMATE)])
+# A level is relative to the word's radiated power.
+_CELL = np.dtype(
+    [("sensor", "i8"), ("pose", "f8", 3), ("word", "i8"), ("level", "f8"), ("variance", "f8"), ("count", "i8")]
+)
+
+
+@dataclass(frozen=True)
+class LearnerSnapshot:
+    """Knowledge in tables of records. Sensors that are not in the present scene are kept for their return.
+
+    `start_s` is when the last round that it has learned from started, on the stores' clock.
+    """
+
+    ids: list[str] = field(default_factory=list)
+    sensors: Records = field(default_factory=lambda: new_records(_SENSOR, 0))
+    cells: Records = field(default_factory=lambda: new_records(_CELL, 0))
+    noise: dict[str, float] | None = None
+    start_s: float = 0.0
+    found: Records = field(default_factory=lambda: new_records(_FOUND, 0))
+
+    def to_bytes(self) -> bytes:
+        """Return the stored form."""
+        buffer = io.BytesIO()
+        head = np.frombuffer(json.dumps([self.ids, self.noise, self.start_s]).encode(), np.uint8)
+        np.savez(buffer, head=head, sensors=self.sensors, cells=self.cells, found=self.found)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "LearnerSnapshot":
+        """Read the stored form."""
+        with np.load(io.BytesIO(data)) as arrays:
+            ids, noise, start_s = json.loads(arrays["head"].tobytes())
+            return cls(ids, arrays["sensors"], arrays["cells"], noise, start_s, arrays["found"])
+
+    def without_stores(self) -> "LearnerSnapshot":
+        """Return what still holds after rounds that were passed over: all but the levels and the drains."""
+        sensors = self.sensors.copy()
+        sensors["store"] = untracked(len(sensors))
+        return replace(self, sensors=sensors)
+
+    def with_places(self, sensors: Sensors, site: Site) -> Sensors:
+        """Return the sensors with the places that were found for them, if the site doubts its list."""
+        if not site.sensors.position_error_m:
+            return sensors
+        places = places_of(sensors, site)
+        index_now, found = self._found_among(sensors.ids, places.xyz, site)
+        places.xyz[index_now] = self.sensors["place"][found["sensor"]]
+        places.doubt_m[index_now] = self.sensors["doubt_m"][found["sensor"]]
+        return replace(sensors, found=places)
+
+    def _found_among(self, ids: Sequence[str], listed: Floats, site: Site) -> tuple[Ints, Records]:
+        """Return what was found that still holds, and the present index of each.
+
+        It does if the sensor is listed where it was before, or about where it was found.
+        """
+        index_of = {name: index for index, name in enumerate(ids)}
+        index_now = np.array([index_of.get(self.ids[sensor], -1) for sensor in self.found["sensor"]], np.int64)
+        from_before_m = np.linalg.norm(listed[index_now] - self.sensors["xyz"][self.found["sensor"]], axis=1)
+        from_found_m = np.linalg.norm(listed[index_now] - self.found["position_estimates"]["place"], axis=1)
+        error_m = site.sensors.position_error_m or 0.0
+        holds = (index_now >= 0) & ((from_before_m <= _MOVED_M) | (from_found_m <= error_m)) & (error_m > 0)
+        return index_now[holds], self.found[holds]
+
+    def placed_in(self, scene: Scene, start_s: float) -> Knowledge:
+        """Return what applies to a scene, in a round that starts at this time on the stores' clock."""
+        blank = Knowledge.none(scene)
+        if self.noise is None:
+            return blank
+        index_of = {name: index for index, name in enumerate(scene.ids)}
+        index_now = np.array([index_of.get(name, -1) for name in self.ids])
+        here = index_now[index_now >= 0]
+        present = self.sensors[index_now >= 0]
+        blank.stores[here] = present["store"]
+        blank.is_mute[here] = present["is_mute"]
+        blank.step_j[here] = present["step_j"]
+
+        sighted, found = self._found_among(scene.ids, scene.listed, scene.site)
+        blank.position_estimates[sighted] = found["position_estimates"]
+
+        has_moved = np.linalg.norm(scene.listed[index_now] - self.sensors["xyz"], axis=1) > _MOVED_M
+        sensor = np.where(has_moved, -1, index_now)[self.cells["sensor"]]
+        unlike_m, stop = scene.nearest_stops(self.cells["pose"])
+        pairs = scene.links.stops().astype(np.int64) * len(scene.ids) + scene.links.sensor
+        wanted = stop * len(scene.ids) + sensor
+        link = np.minimum(np.searchsorted(pairs, wanted), len(pairs) - 1)
+        cells = Cells(
+            link,
+            self.cells["word"],
+            self.cells["level"] + _log_powers(scene)[self.cells["word"]],
+            self.cells["variance"],
+            self.cells["count"],
+        )
+        cells = cells[(sensor >= 0) & (unlike_m < _SAME_POSE_M) & (pairs[link] == wanted)]
+        cells = cells[np.unique(cells.key, return_index=True)[1]]
+        return replace(blank, cells=cells, noise=Noise(**self.noise), start_s=start_s)
+
+    def updated(self, scene: Scene, knowledge: Knowledge, start_s: float) -> "LearnerSnapshot":
+        """Return this with the scene's sensors replaced by what is known of them after a round that began then."""
+        present = set(scene.ids)
+        is_absent = np.array([name not in present for name in self.ids], bool)
+
+        def resting(table: Records) -> Records:
+            rows = table[is_absent[table["sensor"]]]
+            rows["sensor"] = len(scene.ids) + (np.cumsum(is_absent) - 1)[rows["sensor"]]
+            return rows
+
+        cells = knowledge.cells
+        fresh = new_records(
+            _CELL,
+            len(cells),
+            sensor=scene.links.sensor[cells.link],
+            pose=scene.poses[scene.links.stop_of(cells.link)],
+            word=cells.word,
+            level=cells.level - _log_powers(scene)[cells.word],
+            variance=cells.variance,
+        )
+        fresh["count"] = cells.count
+        sensors = new_records(
+            _SENSOR,
+            len(scene.ids),
+            xyz=scene.listed,
+            place=scene.sensors,
+            doubt_m=scene.places.doubt_m,
+            store=knowledge.stores,
+            is_mute=knowledge.is_mute,
+            step_j=knowledge.step_j,
+        )
+        sighted = np.flatnonzero(knowledge.position_estimates["num_sightings"])
+        for sensor in sighted.tolist():
+            sensors["place"][sensor], sensors["doubt_m"][sensor] = place_to_plan_for(
+                scene, knowledge.position_estimates, sensor
+            )
+        found = new_records(
+            _FOUND, len(sighted), sensor=sighted, position_estimates=knowledge.position_estimates[sighted]
+        )
+        return LearnerSnapshot(
+            ids=[*scene.ids, *(name for name, absent in zip(self.ids, is_absent) if absent)],
+            sensors=np.concatenate([sensors, self.sensors[is_absent]]),
+            cells=np.concatenate([fresh, resting(self.cells)]),
+            noise={name: float(value) for name, value in vars(knowledge.noise).items()},
+            start_s=start_s,
+            found=np.concatenate([found, resting(self.found)]),
+        )
+
+
+def _log_powers(scene: Scene) -> Floats:
+    return np.log(scene.propagation.transmitter.word_powers_w)

@@ -1,0 +1,1 @@
+"""The record of plans, beams and readings, in its SQLite file."""

@@ -1,0 +1,83 @@
+"""The stores as believed from moment to moment, by the same filter that learns from the round afterwards."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from beamcharge.campaign.replay.joining import ExecutedRound, levels_of
+from beamcharge.campaign.replay.relearning import Replay
+from beamcharge.campaign.storage.entries import PlayedBeam, Sample
+from beamcharge.campaign.storage.record import Record
+from beamcharge.learning.protocol import Readings
+from beamcharge.learning.stores.belief import Outlook, outlook
+from beamcharge.planners.clock import quiet
+from beamcharge.plans.plan import sensors_of
+from beamcharge.site.sensors.listed import batteries_of
+
+
+class LevelEstimator:
+    """Follows the stores from the start of one round until that of the next. All times are Unix seconds.
+
+    Attributes:
+        learner: as it was before the round.
+        listed: the batteries that the round was planned with, and the listed drains.
+        stores: STORE records, as of the last `outlook`.
+        checkpoint: the summary of the round before, if there was one.
+    """
+
+    def __init__(self, record: Record, number: int) -> None:
+        self._planned = ExecutedRound.as_planned(record, number)
+        replay = Replay.of(record, quiet, number - 1)
+        self.learner, self._context = replay.learner_in(record, self._planned.plan)
+        self.listed = batteries_of(sensors_of(self._planned.plan), self._planned.scene.site)
+        self.checkpoint = replay.last
+        self._samples = record.samples(number)
+        self._beams = record.beams(number)
+        self.stores = self.learner.knowledge.stores
+        self._reckoned_at_s = -math.inf
+        self._started_s = math.nan
+
+    def start(self, started_s: float) -> None:
+        """Note when the round started."""
+        self._started_s = started_s
+
+    def hear(self, samples: Sequence[Sample], beams: Sequence[PlayedBeam]) -> None:
+        """Take in readings, and beams that have ended."""
+        self._samples += [sample._replace(time_s=sample.time_s - self._started_s) for sample in samples]
+        self._beams += self._from_the_start(beams)
+
+    def outlook(self, now_s: float, playing: Sequence[PlayedBeam] = (), may_lag_s: float = 0.0) -> Outlook:
+        """Return the stores now. `playing` are the beams that are on, as far as they have come.
+
+        Weighing all readings takes milliseconds for each sensor. What came in the last `may_lag_s` may be left out.
+        """
+        site = self._planned.scene.site
+        if now_s - self._reckoned_at_s >= may_lag_s:
+            self._reckoned_at_s = now_s
+            executed = self._planned.as_played(self._beams + self._from_the_start(playing))
+            context = replace(self._context, watched_s=now_s - self._started_s, poses=executed.poses)
+            self.stores = self.learner.stores_after(context, self._readings(executed))
+        on_the_clock_s = self._context.start_s + now_s - self._started_s
+        return outlook(self.stores, self.listed, on_the_clock_s, site.round.period_s or site.round.deadline_s)
+
+    def _from_the_start(self, beams: Sequence[PlayedBeam]) -> list[PlayedBeam]:
+        return [beam._replace(time_s=beam.time_s - self._started_s) for beam in beams]
+
+    def _readings(self, executed: ExecutedRound) -> Readings:
+        """Return the round so far. Powers teach only the channel, which waits until the round is over."""
+        ids = self._planned.scene.ids
+        no_beams = np.zeros(0, np.int64)
+        no_powers = np.zeros((0, len(ids)))
+        return Readings(
+            stop=no_beams,
+            code_word=no_beams,
+            received_w=no_powers,
+            samples=no_powers,
+            xy_m=np.zeros((0, 2)),
+            played=executed.played,
+            start=self.listed,
+            end_j=np.full(len(ids), np.nan),
+            levels=levels_of(ids, self._samples),
+        )

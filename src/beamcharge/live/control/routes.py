@@ -1,0 +1,156 @@
+"""Keeping the fleet's routes fit for the time that is left: by trimming them, or by planning the rest again."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from beamcharge.live.control.budget import ChargerBudget, as_list, as_route
+from beamcharge.live.control.charger import Charger
+from beamcharge.live.control.replanning import Situation, replan
+from beamcharge.live.control.sensor_events import SensorEvents
+from beamcharge.live.control.stages import Beaming, Driving, GivenUp
+from beamcharge.live.devices.link import Link
+from beamcharge.live.journal import Journal
+from beamcharge.live.params import DRIVING, REPLAN
+from beamcharge.live.safety.monitor import SafetyMonitor
+from beamcharge.live.status.events import Tell
+from beamcharge.planners.clock import Clock
+from beamcharge.rounds.problem import RoundProblem
+from beamcharge.rounds.schedule import Route
+
+
+class Routes:
+    """Looks after the routes in the chargers' states. Unless it `replans`, what no longer fits is only cut short.
+
+    Attributes:
+        visited: the stops that have been reached in this round.
+    """
+
+    def __init__(
+        self,
+        problem: RoundProblem,
+        journal: Journal,
+        chargers: Sequence[Charger],
+        budget: ChargerBudget,
+        sensor_events: SensorEvents,
+        monitor: SafetyMonitor,
+        link: Link,
+        tell: Tell,
+        rng: np.random.Generator,
+        replans: bool,
+    ) -> None:
+        self.visited: set[int] = set()
+        self.num_replans = 0
+        self._problem = problem
+        self._journal = journal
+        self._chargers = chargers
+        self._budget = budget
+        self._sensor_events = sensor_events
+        self._monitor = monitor
+        self._link = link
+        self._tell = tell
+        self._rng = rng
+        self._replans = replans
+        self._why: str | None = None
+        self._is_allowed = np.ones(problem.scene.shape[1::-1], bool)
+        self._has_new_zones = False
+        self._replanned_s = -math.inf
+        self._spare_s = [budget.spare_time_s(charger, pace=1.0) for charger in chargers]
+
+    def request_replan(self, why: str) -> None:
+        """Note that something has happened which calls for new routes. The first reason is the one that is told."""
+        self._why = self._why or why
+
+    def mind_new_zones(self) -> None:
+        """Note that the monitor's aim has zones that the plan did not know."""
+        self._has_new_zones = True
+        self.request_replan("a zone was added")
+
+    def fit(self, charger: Charger) -> None:
+        """Make the route of a charger that is about to set out as long as the time that it has."""
+        state = charger.state
+        if not (self._replans and state.route):
+            return
+        route = as_route(state.route)
+        slot_s = self._problem.slot_s
+        spare_s = self._budget.spare_time_s(charger, state.pace.factor)
+        tolerance_s = REPLAN.trimmed_share * max(self._budget.left_s(charger), 0) + 2 * DRIVING.margin_s
+        is_behind = spare_s < -tolerance_s and route.num_slots.sum() * slot_s > REPLAN.worth_cutting_s
+        is_ahead = spare_s > max(self._spare_s[charger.number], 0) + REPLAN.gained_share * self._problem.deadline_s
+        may_replan = self._link.now_s() - self._replanned_s >= REPLAN.least_gap_s
+        if may_replan and is_behind:
+            self.request_replan(f"{charger.name} is {-spare_s:.0f} s behind")
+        elif may_replan and is_ahead:
+            self.request_replan(f"{charger.name} is ahead")
+        if not self.replan_if_requested() and spare_s < 0:
+            state.route = _trimmed(route, int(route.num_slots.sum() + spare_s // slot_s))
+
+    def replan_if_requested(self) -> bool:
+        """Plan the rest of the round if that is called for and there is time, and return whether it was."""
+        why, self._why = self._why, None
+        working = self._working()
+        if not (why and self._replans and working):
+            return False
+        self._tell(f"replanning, since {why}")
+        self.num_replans += 1
+        self._replanned_s = self._link.now_s()
+        # The simulated clock stands still while we think, and a seed must give one result there.
+        thinking_s = 0.0 if self._link.is_simulated else REPLAN.thinking_s
+        budget = self._budget
+        left_s = max(budget.left_s(charger) for charger in working)
+        robots = [
+            budget.standing(charger, left_s) if charger in working else budget.standing_aside(charger)
+            for charger in self._chargers
+        ]
+        barred = [*self._journal.barred, *budget.stops_taken_by_lost_robots()]
+        with self._monitor.standing_in():
+            situation = Situation(
+                robots=robots,
+                level_j=self._levels_once_free_j(),
+                left_s=left_s - DRIVING.margin_s - thinking_s,
+                pace=max(charger.state.pace.factor for charger in working),
+                is_usable=self._allowed() & ~np.isin(np.arange(len(self._problem.scene.stops)), barred),
+                visited=self.visited,
+                is_urgent=self._sensor_events.is_urgent,
+            )
+            routes = replan(self._problem, situation, self._rng, Clock.started(thinking_s or None))
+        for charger, route in zip(self._chargers, routes):
+            charger.state.route = as_list(route) if charger in working else []
+        self._spare_s = [budget.spare_time_s(charger, charger.state.pace.factor) for charger in self._chargers]
+        return True
+
+    def _working(self) -> list[Charger]:
+        """Return the chargers that may get work. No more are out than the plan shared the exposure limits among."""
+
+        def can_work(charger: Charger) -> bool:
+            is_homeward = isinstance(charger.stage, Driving) and charger.stage.stop is None
+            if isinstance(charger.stage, GivenUp) or charger.state.is_retired or is_homeward:
+                return False
+            home_s = self._budget.way_home(charger).leg.planned_s
+            return self._budget.seconds_for_beams(charger, home_s) > DRIVING.margin_s
+
+        able = sorted(filter(can_work, self._chargers), key=lambda charger: not charger.state.is_out)
+        return able[: self._problem.power.num_working]
+
+    def _allowed(self) -> np.ndarray:
+        if self._has_new_zones and self._monitor.aim:
+            self._has_new_zones = False
+            self._is_allowed = self._monitor.aim.allowed_by_new_zones(self._problem.power.num_working)
+        return self._is_allowed
+
+    def _levels_once_free_j(self) -> np.ndarray:
+        capacity_j = self._problem.batteries.capacity_j
+        level_j = self._sensor_events.levels_j()
+        for charger in self._chargers:
+            if isinstance(stage := charger.stage, Beaming):
+                left_s = charger.switch.left_s(self._link.now_s())
+                level_j = level_j + left_s * self._budget.beam_w(stage.stop, stage.planned_word)
+        return np.where(self._sensor_events.is_full, capacity_j, np.minimum(level_j, capacity_j))
+
+
+def _trimmed(route: Route, num_slots: int) -> list[tuple[int, int, int]]:
+    """Return a route cut evenly to so many slots. Each beam keeps one, so that probes stay whole."""
+    spare = route.num_slots - 1
+    kept = np.cumsum(spare) * min(max(num_slots - len(route), 0), spare.sum()) // max(spare.sum(), 1)
+    return as_list(Route(route.stop, route.code_word, 1 + np.diff(kept, prepend=0)))

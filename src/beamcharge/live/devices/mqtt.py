@@ -1,0 +1,147 @@
+"""The link to a real broker, and its topics."""
+
+import math
+import queue
+import re
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, Self
+
+from paho.mqtt.client import topic_matches_sub
+
+from beamcharge.campaign.logs.messages import Message
+from beamcharge.errors import InputError
+from beamcharge.findings import Finding, FindingKind, Severity
+from beamcharge.live.devices.broker import Arrival, Broker, Will
+from beamcharge.live.devices.link import LONGEST_WAIT_S, ClockAlone
+
+_TOPIC_FILTER = re.compile(r"(?:(?:[^/+#\x00]*|\+)/)*(?:[^/+#\x00]*|\+|#)")
+_TOPIC = re.compile(r"[^+#\x00-\x1f\x7f]{1,500}")
+_MOST_WAITING = 100_000
+
+Handler = Callable[[bytes, float], None]
+"""Takes a payload, and the time of its arrival by the link's clock. It raises ValueError if it cannot read it."""
+
+
+def checked_topic(topic: str, flag: str) -> str:
+    """Return a topic that may be published to, or raise InputError."""
+    if not _TOPIC.fullmatch(topic):
+        raise InputError(f"{flag}: {topic!r} is not an MQTT topic: it may not be empty, or have + or # in it")
+    return topic
+
+
+class _Listener(NamedTuple):
+    handler: Handler
+    of_retained: Handler | None
+
+
+class MqttLink(ClockAlone):
+    """Subscribe first, and then enter it to connect. It connects again by itself whenever the broker comes back.
+
+    Attributes:
+        patience_s: how long a broker that cannot be reached is waited for at first.
+        takes_retained_reports: whether sensors' messages of unknown age are passed on too.
+    """
+
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        self._inbox: queue.Queue[Arrival] = queue.Queue(_MOST_WAITING)
+        self.patience_s = 0.0
+        self.takes_retained_reports = False
+        self._broker = Broker(address, self._inbox)
+        self._listeners: dict[str, _Listener] = {}
+        self._sensor_topics: list[str] = []
+        self._own_topics: set[str] = set()
+        self._messages: deque[Message] = deque(maxlen=_MOST_WAITING)
+        self._findings: deque[Finding] = deque(maxlen=_MOST_WAITING)
+
+    def __enter__(self) -> Self:
+        self._broker.open([*self._listeners, *self._sensor_topics], self.patience_s)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._broker.close()
+
+    @property
+    def is_up(self) -> bool:
+        """Whether messages get through."""
+        return self._broker.is_up
+
+    def listen(self, topic: str, handler: Handler, *, takes_retained: bool = False, is_optional: bool = False) -> None:
+        """Have one topic's messages passed to a device.
+
+        A retained one is of unknown age, and usually left out. The broker may deny a topic that `is_optional`.
+        """
+        self._listeners[topic] = _Listener(handler, handler if takes_retained else None)
+        if is_optional:
+            self._broker.optional.add(topic)
+
+    def listen_to_a_setting(self, topic: str, of_new: Handler, of_retained: Handler) -> None:
+        """Have new and retained messages handled apart. A run starts even if the topic is denied, with an alarm."""
+        self._listeners[topic] = _Listener(of_new, of_retained)
+        self._broker.dispensable.add(topic)
+
+    def leave_will(self, topic: str, payload: str) -> None:
+        """Have a message retained when the link ends, in whatever way."""
+        self._own_topics.add(topic)
+        self._broker.will = Will(topic, payload)
+
+    def retain(self, topic: str, payload: str) -> None:
+        """Have the broker keep a message. An empty one removes what it keeps."""
+        self._own_topics.add(topic)
+        self._broker.retain(topic, payload)
+
+    def recall(self, topic: str) -> None:
+        """Have the broker send again what it retains on a topic."""
+        self._broker.recall(topic)
+
+    def listen_to_sensors(self, topics: str) -> None:
+        """Keep the messages that match a filter for `take_messages`."""
+        if not _TOPIC_FILTER.fullmatch(topics):
+            raise InputError(
+                f"{topics!r} is not an MQTT topic: + and # stand for whole levels, and # only for the last"
+            )
+        self._sensor_topics.append(topics)
+
+    def publish(self, topic: str, payload: str) -> None:
+        """Send a message, or drop it if the broker is gone: a stale order must not be delivered after an outage."""
+        self._own_topics.add(topic)
+        self._broker.publish(topic, payload)
+
+    def wait(self, wait_s: float) -> None:
+        """Wait at most so long for a message, and pass on all that have come."""
+        with suppress(queue.Empty):
+            self._pass_on(self._inbox.get(timeout=min(max(wait_s, math.ulp(1)), LONGEST_WAIT_S)))
+            for _ in range(self._inbox.qsize()):
+                self._pass_on(self._inbox.get_nowait())
+
+    def take_messages(self) -> list[Message]:
+        """Return the sensors' messages since the last call."""
+        # Another thread may be adding to them.
+        return [self._messages.popleft() for _ in range(len(self._messages))]
+
+    def take_findings(self) -> list[Finding]:
+        """Return a note for each device's message that could not be read."""
+        return [self._findings.popleft() for _ in range(len(self._findings))]
+
+    def faults(self) -> dict[str, str]:
+        """Return whether the broker is gone, and what it denies."""
+        return self._broker.faults()
+
+    def _pass_on(self, arrival: Arrival) -> None:
+        arrived_s = self._epoch_s + arrival.monotonic_s
+        if listener := self._listeners.get(arrival.topic):
+            if handler := listener.of_retained if arrival.is_retained else listener.handler:
+                self._hand_over(handler, arrival, arrived_s)
+            return
+        is_news = arrival.topic not in self._own_topics and (self.takes_retained_reports or not arrival.is_retained)
+        if is_news and any(topic_matches_sub(topics, arrival.topic) for topics in self._sensor_topics):
+            self._messages.append(Message(arrival.topic, arrival.payload, arrived_s + self.host_ahead_s()))
+
+    def _hand_over(self, handler: Handler, arrival: Arrival, arrived_s: float) -> None:
+        try:
+            handler(arrival.payload, arrived_s)
+        except ValueError:
+            text = f"dropped a malformed or huge message on {arrival.topic}"
+            self._findings.append(Finding(FindingKind.UNREADABLE, Severity.NOTE, text, count=1))

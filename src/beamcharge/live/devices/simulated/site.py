@@ -1,0 +1,192 @@
+"""A simulated site as the loop's link: its clock, its sensors and what they report."""
+
+import json
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.campaign.campaign import Campaign, database_of, in_the_frame_of, with_words_of
+from beamcharge.campaign.logs.messages import Message
+from beamcharge.findings import Finding
+from beamcharge.geometry.motion import Drive
+from beamcharge.live.control.mount_driver import on_a_mount
+from beamcharge.live.devices.hardware import ACTION_LEASE, Hardware, Lease, Pose
+from beamcharge.live.devices.simulated.devices import SimulatedRobot, SimulatedTransmitter
+from beamcharge.live.journal import Journal
+from beamcharge.simulation.worlds.gauges import gauged
+from beamcharge.simulation.worlds.rehearsal import hidden_conditions
+from beamcharge.simulation.worlds.scenario import Scenario
+from beamcharge.simulation.worlds.world import World
+from beamcharge.site.sensors.listed import Sensors
+
+TELEMETRY_TOPIC = "sensors"
+_REPORT_EVERY_S = 60.0
+_GAUGE_STEP = 0.005  # of the capacity
+_LOST_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What goes wrong on the way.
+
+    Attributes:
+        pace: a factor on the time of every leg.
+        blocked_share: the chance that a stop cannot be reached.
+        pace_spread: the deviation of the logarithm of a further factor, which is drawn for each leg.
+    """
+
+    pace: float = 1.0
+    blocked_share: float = 0.0
+    pace_spread: float = 0.0
+
+
+class SimulatedSite:
+    """A world's chargers and sensors. The sensors report their levels once a minute, in steps, unless they are down.
+
+    Attributes:
+        level_j, downtime_s: the truth [sensor].
+        messages: those that the loop has not taken yet.
+        before_step: called with the length of each stretch of time, before it passes.
+    """
+
+    is_simulated = True
+    is_up = True
+
+    def __init__(self, world: World, now_s: float, seed: int, faults: Faults) -> None:
+        scene = world.scene
+        self._world = world
+        self._now_s = now_s
+        self._rng = np.random.default_rng([seed, 2])
+        self._reports_at_s = now_s + 1
+        self._is_down = np.zeros(len(scene.ids), bool)
+        self._received: dict[int, tuple[object, Floats]] = {}
+        self.batteries = world.true_batteries
+        self.level_j = world.true_batteries.start_j.copy()
+        self.downtime_s = np.zeros(len(self.level_j))
+        self.messages: list[Message] = []
+        self.before_step: Callable[[float], None] = lambda _: None
+        pace_rng = np.random.default_rng([seed, 3])
+
+        def next_drive() -> Drive:
+            return scene.motion.drive.slowed(faults.pace * pace_rng.lognormal(0, faults.pace_spread))
+
+        def is_blocked() -> bool:
+            return bool(self._rng.random() < faults.blocked_share)
+
+        docks = [Pose(*pose) for pose in scene.dock_poses.tolist()]
+        self.robots = [SimulatedRobot(next_drive, dock, self.now_s, is_blocked) for dock in docks]
+        self.transmitters = [SimulatedTransmitter(self.now_s) for _ in docks]
+
+    def fleet(self, lease: Lease = ACTION_LEASE) -> list[Hardware]:
+        """Return its chargers."""
+        if self._world.scene.is_fixed:
+            return [on_a_mount(f"simulated/mount{k}", k, each, lease) for k, each in enumerate(self.transmitters)]
+        devices = enumerate(zip(self.robots, self.transmitters))
+        return [Hardware(f"simulated/robot{number}", *pair, lease) for number, pair in devices]
+
+    def now_s(self) -> float:
+        """Return the simulated time."""
+        return self._now_s
+
+    def start_clock_after(self, time_s: float) -> None:
+        """Let time pass until a time that the record already has."""
+        while self._now_s < time_s:
+            self._pass(time_s - self._now_s)
+
+    def host_ahead_s(self) -> float:
+        """Return zero: the sensors keep the same clock."""
+        return 0.0
+
+    def faults(self) -> dict[str, str]:
+        """Return nothing: there is no broker to fail."""
+        return {}
+
+    def take_findings(self) -> list[Finding]:
+        """Return nothing: its devices garble no message."""
+        return []
+
+    def take_messages(self) -> list[Message]:
+        """Return the sensors' messages since the last call."""
+        messages, self.messages = self.messages, []
+        return messages
+
+    def wait(self, wait_s: float) -> None:
+        """Let time pass until a robot arrives or a transmitter has something to say, or for `wait_s`."""
+        if any(each.has_news for each in self.transmitters):
+            wait_s = 0.0
+        self._pass(wait_s)
+
+    def _pass(self, wait_s: float) -> None:
+        events_s = [robot.arrives_in_s for robot in self.robots] + [each.ends_in_s for each in self.transmitters]
+        until_s = self._now_s + max(min(wait_s, *events_s), 0.0)
+        while True:
+            self._step_to(min(until_s, self._reports_at_s))
+            if self._now_s >= self._reports_at_s:
+                self._report()
+            if self._now_s >= until_s:
+                return
+
+    def _step_to(self, time_s: float) -> None:
+        seconds = time_s - self._now_s
+        self.before_step(seconds)
+        received_w = np.sum([self._received_w(number) for number in range(len(self.robots))], axis=0)
+        net_w = self._world.scene.harvester.mean_w(received_w) - self.batteries.drain_w
+        level_j = self.level_j + net_w * seconds
+        restart_j = 0.0 if self.batteries.restart_j is None else self.batteries.restart_j
+        stays_down = self._is_down & (level_j <= restart_j)
+        self.downtime_s += np.where(stays_down, seconds, np.minimum(level_j, 0) / np.minimum(net_w, -1e-300))
+        self._is_down = stays_down | (level_j <= 0)
+        self.level_j = np.clip(level_j, 0, self.batteries.capacity_j)
+        self._now_s = time_s
+        for robot, transmitter in zip(self.robots, self.transmitters):
+            robot.advance(seconds)
+            transmitter.advance()
+
+    def _received_w(self, number: int) -> Floats:
+        robot = self.robots[number]
+        beam = self.transmitters[number].beam
+        if beam is None:
+            return np.zeros(len(self.level_j))
+        occasion = (robot.num_trips, robot.pose, beam.code_word)
+        if self._received.get(number, (None,))[0] != occasion:
+            self._received[number] = (occasion, self._world.received_at_w(np.array(robot.pose), beam.code_word))
+        return self._received[number][1]
+
+    def _report(self) -> None:
+        capacity_j = self.batteries.capacity_j
+        levels_pct = 100 * gauged(self.level_j, _GAUGE_STEP * capacity_j) / capacity_j
+        is_heard = ~self._is_down & (self.level_j > 0) & (self._rng.random(len(capacity_j)) >= _LOST_SHARE)
+        for sensor in np.flatnonzero(is_heard):
+            said = {
+                "time": round(self._now_s, 3),
+                "sensor": self._world.scene.ids[sensor],
+                "battery_pct": round(levels_pct[sensor], 2),
+            }
+            self.messages.append(Message(TELEMETRY_TOPIC, json.dumps(said).encode(), self._now_s))
+        self._reports_at_s += _REPORT_EVERY_S
+
+
+def simulated_site(campaign: Campaign, sensors: Sensors, seed: int, faults: Faults) -> SimulatedSite:
+    """Return a site that is unlike its physics. It goes on from where an earlier run left it."""
+    conditions = hidden_conditions(front_to_back_db=6, batteries="carried")
+    world = World(
+        Scenario(
+            site=with_words_of(campaign, campaign.site),
+            conditions=conditions,
+            layout=in_the_frame_of(campaign, sensors),
+        ),
+        seed,
+    )
+    world.begin_round()
+    journal = Journal.stored_in(database_of(campaign))
+    site = SimulatedSite(world, journal.levels_at_s if journal else math.floor(time.time() / 3600) * 3600, seed, faults)
+    if journal:
+        site.level_j = np.array([journal.levels_j.get(*listed) for listed in zip(world.scene.ids, site.level_j)])
+        for hardware, robot in zip(site.fleet(), site.robots):
+            state = journal.robots.get(hardware.name)
+            robot.pose = (state and state.pose) or robot.pose
+    return site

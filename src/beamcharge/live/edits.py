@@ -1,0 +1,105 @@
+"""The site's files, which may be edited while a run goes on. A broken edit is an alarm, and changes nothing."""
+
+import math
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from beamcharge.errors import InputError
+from beamcharge.live.status.alarms import AlarmKind, Alarms
+from beamcharge.live.status.events import Tell
+from beamcharge.site.floor.shapes import polygon
+from beamcharge.site.sensors.listed import Sensors
+from beamcharge.site.sensors.reading import read_sensors
+from beamcharge.site.settings.site import Site, read_site
+from beamcharge.site.settings.tables import Zone
+
+_LOOK_EVERY_S = 0.3  # two looks must agree, so an edit is seen within a second
+_SUBJECT = "files"
+
+Stamp = tuple[int, int] | None
+
+
+class SiteFiles(NamedTuple):
+    """The sensors' file and, unless the campaign's own settings are used, the site's."""
+
+    sensors: Path
+    site: Path | None = None
+    encoding: str | None = None
+
+
+class SiteInputs(NamedTuple):
+    """What rounds are planned from."""
+
+    sensors: Sensors
+    site: Site
+
+
+class Edits:
+    """Follows the files. Nothing here touches a device.
+
+    Attributes:
+        zones: those of the latest site file that could be read, even if it could not be used otherwise.
+    """
+
+    def __init__(self, files: SiteFiles, inputs: SiteInputs, alarms: Alarms, tell: Tell) -> None:
+        self.zones: tuple[Zone, ...] = inputs.site.area.zones
+        self._files = files
+        self._inputs = inputs
+        self._alarms = alarms
+        self._tell = tell
+        self._read = self._seen = self._stamps()
+        self._refused: list[Stamp] | None = None
+        self._looked_at = -math.inf
+
+    def look(self) -> None:
+        """Read the files if one has been edited. An editor may save in steps, and is let finish."""
+        if time.monotonic() - self._looked_at < _LOOK_EVERY_S:
+            return
+        self._looked_at = time.monotonic()
+        before, self._seen = self._seen, self._stamps()
+        if self._seen == before != self._read and self._take_in():
+            self._tell("the files were edited: a new zone counts at once, and all else from the next round")
+
+    def read(self) -> SiteInputs:
+        """Return the latest inputs that could be read. The files that the site names are read again too."""
+        if self._stamps() != self._refused:
+            self._take_in()
+        return self._inputs
+
+    def refuse(self, error: InputError, instead: SiteInputs) -> None:
+        """Go on with earlier inputs until the files are edited again."""
+        self._inputs = instead
+        self._refused = self._read
+        self._alarms.sound(AlarmKind.BAD_EDIT, _SUBJECT, f"an edit cannot be used, so the old settings stay: {error}")
+
+    def _take_in(self) -> bool:
+        self._read = self._stamps()
+        files = self._files
+        was = self._inputs.site
+        try:
+            site = read_site(files.site) if files.site else was
+            for number, zone in enumerate(site.area.zones):
+                polygon(zone.outline, f"{files.site}: area.zones[{number}]")
+            self.zones = site.area.zones
+            if site.charger.count != was.charger.count:
+                raise InputError(f"{files.site}: charger.count can change only between starts, with the robots given")
+            if bool(site.charger.mounts) != bool(was.charger.mounts):
+                raise InputError(f"{files.site}: robots and mounts can be exchanged only between starts")
+            self._inputs = SiteInputs(read_sensors(files.sensors, encoding=files.encoding), site)
+        except InputError as error:
+            self.refuse(error, self._inputs)
+            return False
+        self._alarms.clear(AlarmKind.BAD_EDIT, _SUBJECT, "the files can be read again")
+        return True
+
+    def _stamps(self) -> list[Stamp]:
+        return [_stamp(path) for path in self._files[:2] if path]
+
+
+def _stamp(path: Path) -> Stamp:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_mtime_ns, found.st_size

@@ -1,0 +1,230 @@
+"""The whole job, round after round: plan, drive, listen, learn, and wait for the next period."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from beamcharge.campaign.campaign import Campaign, database_of, use_site
+from beamcharge.campaign.storage.entries import RUN, Rows
+from beamcharge.campaign.storage.record import Record
+from beamcharge.errors import InputError, counted, some_of
+from beamcharge.live.devices.hardware import Hardware
+from beamcharge.live.devices.link import Link
+from beamcharge.live.edits import Edits, SiteFiles, SiteInputs
+from beamcharge.live.journal import Journal
+from beamcharge.live.loop import Loop
+from beamcharge.live.params import PATIENCE
+from beamcharge.live.safety.hold import Hold
+from beamcharge.live.safety.shutdown import leave_safely
+from beamcharge.live.status.run_status import RunStatus
+from beamcharge.plans.plan import Plan, schedule_of
+from beamcharge.site.sensors.listed import Sensors, without_levels
+from beamcharge.site.settings.site import Site, with_a_period
+from beamcharge.times import duration
+
+_PLANNING_LEAD_S = 20.0  # a real round is planned this long before it is due
+_FLEET_WAIT_S = 3.0  # once one robot of a fleet has answered, the others get this long before a round starts without
+
+
+class Run:
+    """Keeps a campaign's site alive.
+
+    `on_change` is called with the status at every tick, and `check_site` may refuse an edited site by InputError.
+
+    Attributes:
+        is_interrupted: set by `interrupt`.
+        left_unsafe: once `run` has ended, in any way, what could not be made safe.
+    """
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        sensors: Sensors,
+        link: Link,
+        fleet: Sequence[Hardware],
+        *,
+        files: SiteFiles | None = None,
+        seed: int = 0,
+        on_change: Callable[[RunStatus], None] = lambda _: None,
+        replans: bool = True,
+        hold: Hold | None = None,
+        check_site: Callable[[Site], None] = lambda _: None,
+        expects_reports: bool = False,
+    ) -> None:
+        self.is_interrupted = False
+        self.left_unsafe: list[str] = []
+        self._campaign = campaign
+        self._database = database_of(campaign)
+        self._link = link
+        self._seed = seed
+        self._check_site = check_site
+        self._stored = Journal.stored_in(self._database)
+        self._names = [hardware.name for hardware in fleet]
+        self._check_fits()
+        if self._stored:
+            link.start_clock_after(self._stored.levels_at_s)
+        self._inputs = SiteInputs(sensors, campaign.site)
+        self.loop = Loop(campaign, link, fleet, self._stored, seed, on_change, replans, hold or Hold(), expects_reports)
+        self.status = self.loop.status
+        if files:
+            self.loop.edits = Edits(files, self._inputs, self.loop.alarms, self.loop.tell)
+        self._due_s = -math.inf
+
+    def interrupt(self) -> None:
+        """End all beams, send the robots home, and have `run` return. A signal's handler may call this."""
+        self.is_interrupted = True
+        self.loop.monitor.is_leaving = True
+
+    def run(self, num_rounds: int | None) -> None:
+        """Drive so many rounds, or for good. However that ends, the beams are ended and the robots sent home first."""
+        try:
+            with self.loop.monitor.posted():
+                self.drive_rounds(num_rounds)
+        finally:
+            leave_safely(self.loop, self.left_unsafe)
+
+    def drive_rounds(self, num_rounds: int | None) -> None:
+        """Do the work of `run`, without its way out. A round that was left unfinished is the first."""
+        num_done = 0
+        stored, self._stored = self._stored, None
+        if stored and stored.round == Record(self._database).latest_round:
+            num_done += self._take_up(stored)
+        while num_done != num_rounds and not self.is_interrupted:
+            self._wait_for_the_next_round()
+            if self._begin_round():
+                self._drive()
+                num_done += 1
+
+    def _check_fits(self) -> None:
+        path = self._database.path
+        count = self._campaign.site.charger.count
+        if len(set(self._names)) != len(self._names) or len(self._names) != count:
+            raise InputError(f"the site has charger.count = {count}, so give {counted(count, 'different --robot')}")
+        is_real = not self._stored.is_simulated if self._stored else bool(self._campaign.imports())
+        if self._link.is_simulated and is_real:
+            raise InputError(
+                f"{path} holds a real site's record, which simulated rounds would spoil: name another file"
+            )
+        if not self._link.is_simulated and self._stored and self._stored.is_simulated:
+            raise InputError(
+                f"{path} was learned on a simulated site, which would mislead a real robot: name another file"
+            )
+
+    def _take_up(self, journal: Journal) -> bool:
+        """Go on from where an earlier process left off, and return whether that meant finishing its round."""
+        loop = self.loop
+        is_same_fleet = list(journal.robots) == self._names
+        if gone := [name for name, state in journal.robots.items() if state.is_out and name not in self._names]:
+            loop.tell(f"{some_of(gone)} left the fleet while out, and must be brought home by hand", logging.WARNING)
+        is_unfinished = not journal.is_over and is_same_fleet
+        if not (journal.is_over or is_same_fleet):
+            loop.tell(f"the fleet has changed, so round {journal.round} is closed and the next starts at once")
+        loop.take_up(replace(journal, is_over=not is_unfinished), Record(self._database))
+        if journal.is_over or is_same_fleet:
+            self._due_s = self._due_after(journal)
+        if is_unfinished:
+            loop.tell(f"taking up round {journal.round} again")
+            self._drive()
+        return is_unfinished
+
+    def _due_after(self, journal: Journal) -> float:
+        this_round = with_a_period(self._campaign.site).round
+        return journal.started_s + (this_round.period_s or min(PATIENCE.least_round_s, this_round.deadline_s))
+
+    def _wait_for_the_next_round(self) -> None:
+        loop = self.loop
+        link = self._link
+        self.status.next_round_s = self._due_s if math.isfinite(self._due_s) else None
+        if (wait_s := self._due_s - link.now_s()) > 1:
+            loop.tell(f"the next round starts in {duration(wait_s)}")
+        self._wait(self._due_s - (0 if link.is_simulated else _PLANNING_LEAD_S))
+        # With no robot at all, a round is still begun in the end, so that the sensors' reports are recorded.
+        self._wait(
+            link.now_s() + PATIENCE.first_robot_s, lambda: any(charger.is_available for charger in loop.chargers)
+        )
+        self._wait(link.now_s() + _FLEET_WAIT_S, lambda: all(charger.is_available for charger in loop.chargers))
+        self._wait(math.inf, lambda: not loop.monitor.is_held)
+
+    def _wait(self, until_s: float, is_ready: Callable[[], bool] | None = None) -> None:
+        """Wait until some time or, if a condition is given, only until that holds."""
+        self.loop.tick(0)
+        while (left_s := until_s - self._link.now_s()) > 1e-3 and not self.is_interrupted:
+            if is_ready and is_ready():
+                return
+            self.loop.tick(min(left_s, 1.0) if is_ready else left_s)
+
+    def _begin_round(self) -> bool:
+        loop = self.loop
+        if self.is_interrupted:
+            return False
+        with loop.monitor.standing_in():
+            plan = self._plan(max(self._due_s, self._link.now_s()))
+        loop.use_site(plan.site)
+        self._wait(self._due_s)
+        if loop.monitor.is_held:
+            return False
+        with self._database.writing():
+            record = Record(self._database)
+            self._hand_out(plan, record)
+            journal = Journal(self._link.is_simulated, plan.round, 0, math.nan, {})
+            loop.take_up(journal, record)
+            journal.own_import = record.add_import(f"run, round {plan.round}", RUN, plan.round, journal.started_s)
+            journal.levels_j = {sensor.id: sensor.start_j for sensor in plan.sensors}
+            journal.store(self._database, Rows([], [], [], []))
+        self._due_s = self.status.next_round_s = self._due_after(journal)
+        num_stops = sum(len(charger.stops) for charger in plan.chargers)
+        loop.tell(f"round {plan.round} starts: {counted(num_stops, 'charger' if plan.site.charger.mounts else 'stop')}")
+        return True
+
+    def _hand_out(self, plan: Plan, record: Record) -> None:
+        """Give each charger its route."""
+        schedule = schedule_of(plan, record.scene(plan))
+        slots = np.rint(schedule.duration_s / plan.site.round.slot_s).astype(int)
+        beams = list(zip(schedule.stop.tolist(), schedule.code_word.tolist(), slots.tolist()))
+        for charger in self.loop.chargers:
+            state = charger.state
+            state.route = [beam for beam, number in zip(beams, schedule.charger) if number == charger.number]
+            state.is_retired = False
+            if not state.is_out:
+                charger.fill_battery()
+
+    def _plan(self, at_s: float) -> Plan:
+        """Plan with the files as they are now or, if that fails, with those of the round before."""
+        edits = self.loop.edits
+        if edits and (edited := edits.read()) is not self._inputs:
+            try:
+                plan = self._plan_with(edited, at_s)
+            except InputError as error:
+                edits.refuse(error, self._inputs)
+            else:
+                self._inputs = edited
+                return plan
+        return self._plan_with(self._inputs, at_s)
+
+    def _plan_with(self, inputs: SiteInputs, at_s: float) -> Plan:
+        sensors, site = inputs
+        self._check_site(site)
+        use_site(self._campaign, site)
+        if self.status.plan:
+            # The file's levels were for the first round.
+            sensors = without_levels(sensors, [sensor.id for sensor in self.status.plan.sensors])
+        with self._database.writing():
+            # A plan that a run made and never began gives its number to this one.
+            record = Record(self._database)
+            record.make_stale(self._database.setting("unbegun"))
+            if self._database.setting("unbegun") != record.latest_round or record.is_observed(record.latest_round):
+                self._database.store_setting("unbegun", str(record.latest_round + 1))
+        return self._campaign.plan(sensors, seed=self._seed, at=datetime.fromtimestamp(round(at_s, 3), UTC))
+
+    def _drive(self) -> None:
+        loop = self.loop
+        assert loop.round
+        loop.tick(0)
+        while not (loop.round.driver.is_done or self.is_interrupted):
+            loop.tick(loop.round.driver.tick_s)
+        if not self.is_interrupted:
+            loop.end_round()

@@ -1,0 +1,91 @@
+"""Beams from where a robot says that it is, and not from where it was sent: their exposure, and the best word."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from beamcharge.arrays import Bools, Floats
+from beamcharge.live.devices.hardware import Beam, Pose
+from beamcharge.live.params import GUARD
+from beamcharge.site.exposure.tiles import tile_shares
+from beamcharge.site.exposure.zones import exposure_shares, limit_share, zone_shares
+from beamcharge.site.scene import Scene
+from beamcharge.site.settings.tables import Zone
+
+_POSES_REMEMBERED = 256
+_SAME_POSE_DIGITS = 3  # poses are rounded to a millimetre, so that one which stands still is looked at once
+
+
+class Aim:
+    """Answers for one scene, and for any zones that were added since it was laid out."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._radio = scene.propagation.transmitter
+        self._site = scene.site
+        self._shares = lru_cache(_POSES_REMEMBERED + scene.num_chargers)(self._shares_at)
+
+    def add_zones(self, zones: Sequence[Zone]) -> bool:
+        """Obey these zones too, and return whether any is new. None is dropped before the next round."""
+        known = self._site.area.zones
+        new = tuple(zone for zone in zones if zone not in known)
+        if new:
+            area = self._site.area.model_copy(update={"zones": known + new})
+            self._site = self._site.model_copy(update={"area": area})
+            self._shares.cache_clear()
+        return bool(new)
+
+    def allowed_by_new_zones(self, num_working: int) -> Bools:
+        """Return which beams [code_word, stop] the zones that the scene lacks allow, with so many chargers out."""
+        scene = self._scene
+        area = self._site.area.model_copy(update={"zones": self._site.area.zones[len(scene.site.area.zones) :]})
+        shares = exposure_shares(self._site.model_copy(update={"area": area}), self._radio, scene.errors, scene.poses)
+        return shares <= limit_share(self._site, num_working)
+
+    def exposure(self, pose: Pose, others: Sequence[tuple[Pose, int]]) -> Floats:
+        """Return the greatest share of a limit, for each [code_word] beside other beams (pose, code word)."""
+        if not self._site.area.zones:
+            return np.zeros(len(self._radio.codebook))
+        # The waves of locked chargers may meet in phase, and then their amplitudes add.
+        exponent = 0.5 if self._site.charger.coherent else 1.0
+        total = self._shares(_rounded(pose)) ** exponent
+        for other, word in others:
+            total = total + self._shares(_rounded(other))[:, [word]] ** exponent
+        return total.max(axis=0) ** (1 / exponent)
+
+    def word_for(self, pose: Pose, stop: int, planned: int, wanted_w: Floats, is_allowed: Bools) -> int | None:
+        """Return the allowed word that best does from a pose what the planned one would from its stop, if any does.
+
+        `wanted_w` [sensor] is what the planned beam was to give, and `is_allowed` is [code_word].
+        """
+        served = np.flatnonzero(wanted_w >= wanted_w.max() / 10)
+        at_the_stop, here = (self._worth(at, served, wanted_w) for at in (self._scene.poses[stop], np.array(pose)))
+        best = int(np.argmax(np.where(is_allowed, here, -1)))
+        if not is_allowed[planned]:
+            return best if is_allowed[best] and here[best] >= at_the_stop[planned] / 2 else None
+        # The plan may have passed over a word that physics prefers, and it had its reasons.
+        passed_over = at_the_stop.max() / max(at_the_stop[planned], 1e-300)
+        return best if here[best] > GUARD.better_word * passed_over * here[planned] else planned
+
+    def request(self, beam_id: str, code_word: int, duration_s: float) -> Beam:
+        """Return what a transmitter needs to play a word."""
+        weights = tuple(self._radio.unit_words[code_word].tolist())
+        return Beam(beam_id, code_word, weights, float(self._radio.word_powers_w[code_word]), duration_s)
+
+    def _worth(self, pose: Floats, served: np.ndarray, wanted_w: Floats) -> Floats:
+        words = np.arange(len(self._radio.codebook))
+        return self._scene.predict_w(np.tile(pose, (len(words), 1)), words, served) @ wanted_w[served].astype(float)
+
+    def _shares_at(self, pose: Pose) -> Floats:
+        if self._scene.is_fixed:
+            shares = tile_shares(self._site, self._radio, np.array([pose], float))
+            return np.repeat(shares.T, len(self._radio.codebook), axis=1)
+        errors = self._scene.errors
+        shift_m = GUARD.margin_deviations * errors.position_m
+        turn_rad = GUARD.margin_deviations * errors.heading_rad
+        return zone_shares(self._site, self._radio, np.array(pose, float), shift_m, turn_rad)
+
+
+def _rounded(pose: Pose) -> Pose:
+    return Pose(*(round(value, _SAME_POSE_DIGITS) for value in pose))

@@ -1,0 +1,132 @@
+"""Putting the guard's question to every beam, also while the loop is busy planning, writing or drawing.
+
+The devices are used by one thread at a time. The loop holds their lock, and lets go of it only for slow work. A second
+thread takes it then, and may switch a beam off but never on.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from beamcharge.arrays import Floats
+from beamcharge.live.control.charger import Charger
+from beamcharge.live.control.stages import Outcome
+from beamcharge.live.devices.hardware import Halt, Pose
+from beamcharge.live.devices.link import Link
+from beamcharge.live.safety.aiming import Aim
+from beamcharge.live.safety.guard import Veto, veto
+from beamcharge.live.safety.hold import Hold
+from beamcharge.live.safety.switch import Phase
+
+_LOOK_EVERY_S = 0.1
+_OUTCOMES = {
+    Veto.HELD: Outcome.HELD,
+    Veto.STALE: Outcome.SILENT,
+    Veto.DRIFT: Outcome.DRIFTED,
+    Veto.EXPOSURE: Outcome.FORBIDDEN,
+}
+
+
+class SafetyMonitor:
+    """Watches a fleet's beams. With no `aim`, before the first round, none may be on.
+
+    Attributes:
+        is_leaving: set this, from any thread or a signal's handler, to end all beams.
+        looked_at: when the beams were last looked at, by `time.monotonic`.
+    """
+
+    def __init__(self, chargers: Sequence[Charger], link: Link, hold: Hold) -> None:
+        self.aim: Aim | None = None
+        self.hold = hold
+        self.is_leaving = False
+        self.looked_at = time.monotonic()
+        self._chargers = chargers
+        self._link = link
+        self._lock = threading.Lock()
+        self._is_posted = False
+        self._failure: BaseException | None = None
+
+    @property
+    def is_held(self) -> bool:
+        """Whether all beams must be off, and all robots go home."""
+        return self.is_leaving or self.hold.is_on
+
+    def look(self, wait_s: float = 0.0) -> None:
+        """Wait at most so long for news, read all devices, and end each beam that may not be on."""
+        self._link.wait(wait_s)
+        self.looked_at = time.monotonic()
+        now_s = self._link.now_s()
+        for charger in self._chargers:
+            charger.look(now_s)
+        for charger in self._chargers:
+            active_beam = charger.switch.active_beam
+            if active_beam is None or active_beam.phase is Phase.ENDING:
+                continue
+            why = self.veto(charger, active_beam.pose, active_beam.code_word)
+            # Some vehicles say that they drive while they take the order for a beam, though they stay where they are.
+            is_taking_it = (
+                why is Veto.DRIFT and active_beam.phase is Phase.ASKED and charger.status.pose == active_beam.pose
+            )
+            if why and not is_taking_it:
+                charger.switch.cut(Outcome.HALTED if isinstance(why, Halt) else _OUTCOMES[why], now_s)
+
+    def veto(self, charger: Charger, aimed_from: Pose, code_word: int) -> Halt | Veto | None:
+        """Return why a charger may not play a word now, if there is a reason."""
+        if not (self._link.is_up or self.is_held):
+            return Veto.STALE  # a hold would go unheard
+        exposure = self.exposure(charger)[code_word] if self.aim else math.inf
+        return veto(charger.status, aimed_from, exposure, self.is_held)
+
+    def exposure(self, charger: Charger) -> Floats:
+        """Return the greatest share of a limit, for each [code_word] from where a charger is, beside the others."""
+        assert self.aim
+        others = [other for other in self._chargers if other is not charger]
+        on = [(other.pose, other.switch.active_beam.code_word) for other in others if other.switch.active_beam]
+        return self.aim.exposure(charger.pose, on)
+
+    @contextmanager
+    def posted(self) -> Iterator[None]:
+        """Keep the second thread for the enclosed work. A simulated clock stands still meanwhile, and needs none."""
+        if self._link.is_simulated:
+            yield
+            return
+        is_over = threading.Event()
+        thread = threading.Thread(target=self._stand_in, args=(is_over,), name="safety monitor", daemon=True)
+        self._lock = threading.Lock()
+        self._lock.acquire()
+        self._is_posted = True
+        thread.start()
+        try:
+            yield
+        finally:
+            self._is_posted = False
+            is_over.set()
+            thread.join()
+
+    @contextmanager
+    def standing_in(self) -> Iterator[None]:
+        """Watch the beams during slow work, which must leave the devices alone."""
+        if not self._is_posted:
+            yield
+            return
+        self._lock.release()
+        try:
+            yield
+        finally:
+            self._lock.acquire()
+        if self._failure:
+            raise self._failure
+
+    def _stand_in(self, is_over: threading.Event) -> None:
+        while not is_over.wait(_LOOK_EVERY_S):
+            if not self._lock.acquire(timeout=_LOOK_EVERY_S):
+                continue
+            try:
+                self.look()
+            except Exception as failure:
+                self._failure = failure
+                self.is_leaving = True
+            finally:
+                self._lock.release()

@@ -1,0 +1,83 @@
+"""What is wrong now. An alarm is raised once, and cleared when its cause has gone."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from beamcharge.live.status.events import Tell
+
+
+class AlarmKind(StrEnum):
+    """What an alarm is about. docs/safety.md lists them."""
+
+    BEAM_UNCONFIRMED = "beam_unconfirmed"
+    TRANSMITTER_FAILED = "transmitter_failed"
+    ROBOT_LOST = "robot_lost"
+    ROBOT_HALTED = "robot_halted"
+    ROBOT_STUCK = "robot_stuck"
+    ROBOT_BATTERY = "robot_battery"
+    BAD_EDIT = "bad_edit"
+    BROKER = "broker"
+    SENSOR_DOWN = "sensor_down"
+    SENSOR_SILENT = "sensor_silent"
+    SENSOR_AT_RISK = "sensor_at_risk"
+    ROUND_LATE = "round_late"
+    ROUND_EMPTY = "round_empty"
+
+    @property
+    def severity(self) -> Literal["warning", "critical"]:
+        """Whether it can wait for working hours."""
+        return "warning" if self in _CAN_WAIT else "critical"
+
+
+_CAN_WAIT = {
+    AlarmKind.ROBOT_BATTERY,
+    AlarmKind.BAD_EDIT,
+    AlarmKind.SENSOR_SILENT,
+    AlarmKind.SENSOR_AT_RISK,
+    AlarmKind.ROUND_LATE,
+}
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """One thing that needs a person. Its `subject` is the name of a robot, a sensor, a file or a topic."""
+
+    kind: AlarmKind
+    subject: str
+    text: str
+    since_s: float
+
+
+class Alarms:
+    """The alarms that stand. Each change is passed to `tell`."""
+
+    def __init__(self, tell: Tell, now_s: Callable[[], float]) -> None:
+        self._tell = tell
+        self._now_s = now_s
+        self._standing: dict[tuple[AlarmKind, str], Alarm] = {}
+
+    @property
+    def standing(self) -> list[Alarm]:
+        """All of them: the critical ones first, and then the oldest."""
+        return sorted(self._standing.values(), key=lambda alarm: alarm.kind.severity != "critical")
+
+    def sound(self, kind: AlarmKind, subject: str, text: str) -> None:
+        """Raise an alarm, unless it stands already."""
+        if (kind, subject) not in self._standing:
+            self._standing[kind, subject] = Alarm(kind, subject, text, self._now_s())
+            self._tell(f"ALARM: {text}", logging.ERROR if kind.severity == "critical" else logging.WARNING)
+
+    def clear(self, kind: AlarmKind, subject: str, text: str = "") -> None:
+        """Clear an alarm, if it stands. `text` says what is so now."""
+        if alarm := self._standing.pop((kind, subject), None):
+            self._tell(f"cleared: {text or alarm.text}")
+
+    def keep_only(self, kind: AlarmKind, texts: Mapping[str, str], cleared: str) -> None:
+        """Have just these subjects' alarms of a kind stand. `cleared` is said of any other, with its name for {}."""
+        for subject in [subject for each, subject in self._standing if each is kind and subject not in texts]:
+            self.clear(kind, subject, cleared.format(subject))
+        for subject, text in texts.items():
+            self.sound(kind, subject, text)

@@ -1,0 +1,71 @@
+"""The status as plain values: the content of the `state` topic, which docs/service.md describes."""
+
+import hashlib
+import math
+import re
+from typing import Any
+
+from beamcharge.live.status.run_status import ChargerView, RunStatus
+from beamcharge.times import in_words
+
+_MOST_KEY_LETTERS = 32
+
+
+def key_of(name: str) -> str:
+    """Return a stand-in for any text that is safe in a topic or a template, and differs for different texts."""
+    letters = re.sub(r"[^a-z0-9]+", "_", name.lower())[:_MOST_KEY_LETTERS].strip("_")
+    return f"{letters}_{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}".lstrip("_")
+
+
+def state_of(status: RunStatus) -> dict[str, Any]:
+    """Return the state."""
+    return {
+        "time": in_words(status.now_s),
+        "round": status.plan.round if status.plan else 0,
+        "in_round": status.is_in_round,
+        "next_round": None if status.next_round_s is None else in_words(status.next_round_s),
+        "hold": "ON" if status.is_held else "OFF",
+        "chargers": [_charger(charger) for charger in status.chargers],
+        "sensors": _sensors(status),
+        "alarms": [
+            {
+                "kind": alarm.kind.value,
+                "severity": alarm.kind.severity,
+                "subject": alarm.subject,
+                "text": alarm.text,
+                "since": in_words(alarm.since_s),
+            }
+            for alarm in status.alarms
+        ],
+    }
+
+
+def _charger(charger: ChargerView) -> dict[str, Any]:
+    return {
+        "name": charger.name,
+        "doing": charger.doing,
+        **{key: _number(value) for key, value in charger.pose._asdict().items()},
+        "code_word": charger.code_word,
+        "battery_pct": None if charger.battery_share is None else _number(100 * charger.battery_share),
+    }
+
+
+def _sensors(status: RunStatus) -> list[dict[str, Any]]:
+    if status.plan is None or status.outlook is None:
+        return []
+    return [
+        {
+            "id": sensor.id,
+            "key": key_of(sensor.id),
+            "level_pct": _number(100 * level_j / sensor.capacity_j),
+            "level_doubt_pct": _number(100 * doubt_j / sensor.capacity_j),
+            "drain_w": _number(drain_w),
+            "gap_chance": sensor.gap_chance,
+            "is_down": bool(is_down),
+        }
+        for sensor, level_j, doubt_j, drain_w, _, is_down in zip(status.plan.sensors, *status.outlook)
+    ]
+
+
+def _number(value: float) -> float | None:
+    return float(f"{value:.5g}") if math.isfinite(value) else None

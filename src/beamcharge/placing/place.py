@@ -1,0 +1,296 @@
+"""Where fixed chargers should go, and how many a site needs."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from beamcharge.arrays import Bools, Floats, or_default
+from beamcharge.campaign.campaign import Campaign, in_the_frame_of, learner_of, with_words_of
+from beamcharge.errors import InputError
+from beamcharge.learning.stores.belief import recent_drain
+from beamcharge.parallel import interruptible
+from beamcharge.placing import programmes
+from beamcharge.placing.candidates import Candidates, Demand, Where, exposure_at, free_poses, power_at_w
+from beamcharge.placing.cover import Cover, evened_out, servable
+from beamcharge.placing.params import PLACING
+from beamcharge.placing.power_map import power_map
+from beamcharge.planners.clock import Progress, quiet
+from beamcharge.planners.duty.programme import OFF, Chargers, least_on
+from beamcharge.plans.assumptions import USUAL_SENSITIVITY_DBM
+from beamcharge.plans.plan_round import check_plannable
+from beamcharge.radio.units import from_db, to_db, w_to_dbm
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.listed import Sensors, batteries_of
+from beamcharge.site.settings.mounting import on_mounts
+from beamcharge.site.settings.site import Site
+
+_MOST_MOUNTS_RECONSIDERED = 20
+_EFFORT_OF_A_MOVE = 0.1
+_MET = 1 - 1e-6
+
+
+def place_transmitters(
+    sensors: Sensors,
+    site: Site | None = None,
+    *,
+    margin_db: float = 3.0,
+    where: Where | None = None,
+    campaign: Campaign | None = None,
+    seed: int = 0,
+    progress: Progress = quiet,
+) -> dict[str, Any]:
+    """Find the fewest fixed transmitters that give every sensor its drain, and return the content of place.json.
+
+    Args:
+        sensors: from `read_sensors`.
+        site: its `charger.mounts` are kept. The default is the campaign's site, or else the default one.
+        margin_db: by how much the RF power may fall short of the prediction, in decibels.
+        where: "grid", "walls" or "stops". The default is the site's `area.stops` if it has any, and else the grid.
+        campaign: whose learned drains and channel are to be used.
+        seed: the same seed gives the same answer.
+        progress: called with the name of each stage.
+    """
+    site = site or (campaign.site if campaign else Site())
+    placer = Placer(Known.of(sensors, site, campaign), margin_db, where, seed, progress)
+    return interruptible(placer.answer)
+
+
+@dataclass(frozen=True)
+class Known:
+    """What placing rests on.
+
+    Attributes:
+        scene: of the site's own mounts; or of a stand-in for them, if `kept_w` is empty.
+        kept_w: the RF power [mount, code_word, sensor] of those.
+        gain: a factor [sensor] on the physics of any other.
+    """
+
+    scene: Scene
+    kept_w: Floats
+    gain: Floats
+    drain_w: Floats
+    weight: Floats
+    notes: list[str]
+    is_learned: bool
+
+    @classmethod
+    def of(cls, sensors: Sensors, site: Site, campaign: Campaign | None) -> "Known":
+        """Take it from the physics, or from a campaign."""
+        check_plannable(sensors, site)
+        sensors = in_the_frame_of(campaign, sensors) if campaign else sensors
+        num_kept = len(site.charger.mounts or ())
+        fixed = site if num_kept else on_mounts(site, [[*sensors.xy_m.mean(axis=0).tolist(), 0.0]])
+        batteries = batteries_of(sensors, site)
+        notes = [*site.notes, *sensors.notes]
+        if campaign is None:
+            scene = Scene(sensors, fixed)
+            kept_w = power_at_w(scene, scene.poses)[:num_kept]
+            return cls(scene, kept_w, np.ones(len(sensors)), batteries.drain_w, batteries.weight, notes, False)
+        scene, learner = learner_of(campaign, sensors, fixed if num_kept else site, quiet)
+        belief = learner.belief()
+        drain_w = or_default(recent_drain(learner.knowledge.stores, batteries)[0], batteries.drain_w)
+        if num_kept:
+            kept_w = belief.received_w.reshape(scene.shape[1], num_kept, -1).transpose(1, 0, 2)
+        else:
+            scene = Scene(replace(sensors, found=scene.places), with_words_of(campaign, fixed))
+            kept_w = np.zeros((0, *scene.shape[1:]), np.float32)
+        return cls(scene, kept_w, belief.gain, drain_w, batteries.weight, notes, True)
+
+
+class Placer:
+    """Answers for one site. `effort` is a factor on the length of its searches."""
+
+    def __init__(
+        self, known: Known, margin_db: float, where: Where | None, seed: int, progress: Progress, effort: float = 1.0
+    ) -> None:
+        if not 0 <= margin_db <= 60:
+            raise InputError(f"margin_db = {margin_db}: expected decibels from 0 to 60")
+        if where not in (None, "grid", "walls", "stops") or seed < 0:
+            raise InputError(f"where = {where!r} and seed = {seed}: expected grid, walls or stops, and 0 or more")
+        scene = self._scene = known.scene
+        self._known = known
+        self._margin_db = margin_db
+        self._where: Where = where or ("stops" if scene.site.area.stops else "grid")
+        self._rng = np.random.default_rng(seed)
+        self._progress = progress
+        self._effort = effort
+        self._on_share = scene.site.round.deadline_s / (scene.site.round.period_s or scene.site.round.deadline_s)
+        self._is_wanted = (known.drain_w > 0) & (known.weight > 0)
+        self._demand = Demand(scene, known.drain_w / self._on_share, from_db(margin_db))
+
+    def answer(self, in_full: bool = True) -> dict[str, Any]:
+        """Return the content of place.json. Unless it is wanted `in_full`, the alternatives are left out."""
+        self._progress("Tracing the candidate places")
+        everything, step_m = self._candidates()
+        is_in_reach = self._is_wanted & everything.reach()
+        is_served = servable(everything, is_in_reach, self._rng)
+        candidates = everything.for_sensors(is_served)
+        self._progress("Proving the least count")
+        least = programmes.relaxed_least(candidates)
+        self._progress("Searching for a cover")
+        cover, least = self._covered(candidates, least, self._effort)
+        members = cover.members.copy()
+        if self._scene.shape[1] == 1:
+            members = evened_out(candidates, everything.shares[:, 0, is_served], members)
+        met = np.zeros(len(is_served))
+        met[is_served] = programmes.shared_out(everything.shares[members][..., is_served]).sum(axis=0)
+        power_w = self._power_w(candidates, members)
+        is_short = self._is_wanted & (met < _MET)
+        answer = {
+            "mounts": self._mounts(candidates, members),
+            "proven_least": min(least, len(members)),
+            "margin_db": self._margin_db,
+            "where": self._where,
+            "step_m": step_m,
+            "energy_wh_a_day": self._energy_wh_a_day(candidates, members, ~is_short),
+            "unreachable": self._unreachable(everything, is_short, is_in_reach),
+            "sensors": self._sensors(power_w, met),
+            "learned": self._known.is_learned,
+            "notes": [*self._known.notes, *self._cautions(candidates, power_w, is_served)],
+        }
+        if in_full:
+            self._progress("Trying fewer transmitters")
+            answer["fewer"] = self._fewer(candidates, cover, self._known.weight[is_served])
+            answer["moves"] = self._moves(candidates, members)
+            answer["power_map"] = power_map(self._scene, candidates.poses[members])
+        return answer
+
+    def _candidates(self) -> tuple[Candidates, float | None]:
+        scene = self._scene
+        num_kept = len(self._known.kept_w)
+        free, step_m = free_poses(scene, self._where)
+        poses = np.vstack([scene.poses[:num_kept], free])
+        exposure = exposure_at(scene, poses)
+        is_lawful = exposure.max(axis=1, initial=0) <= 1
+        is_taken = (np.abs(poses[:, None] - poses[:num_kept]).max(axis=2, initial=0) < 1e-6).any(axis=1)
+        is_offered = (is_lawful & ~is_taken) | (np.arange(len(poses)) < num_kept)
+        power_w = np.vstack(
+            [self._known.kept_w, power_at_w(scene, poses[is_offered][num_kept:]) * self._known.gain.astype(np.float32)]
+        )
+        # A kept transmitter that breaks a limit by itself will never be switched on.
+        is_on = is_lawful[is_offered]
+        shares = self._demand.shares(power_w * is_on[:, None, None])
+        return Candidates(poses[is_offered], shares, exposure[is_offered] * is_on[:, None], num_kept), step_m
+
+    def _covered(self, candidates: Candidates, least: int, effort: float) -> tuple[Cover, int]:
+        """Return the smallest cover that is found, and the least count as it is then proven."""
+        cover = Cover(candidates, self._rng)
+        members = cover.smallest(least, effort)
+        is_cover = cover.met.min(initial=1) >= 1
+        if programmes.is_small(candidates) and candidates.shares.size and (len(members) > least or not is_cover):
+            exact, proven = programmes.exact_cover(candidates)
+            least = max(least, proven)
+            members = exact if exact is not None and (len(exact) < len(members) or not is_cover) else members
+        members = _without_spares(candidates, sorted(members))
+        cover.restart_from(members, programmes.shared_out(candidates.shares[members]))
+        return cover, least
+
+    def _power_w(self, candidates: Candidates, members: list[int]) -> Floats:
+        added = candidates.poses[members[candidates.num_kept :]]
+        return np.vstack([self._known.kept_w, power_at_w(self._scene, added) * self._known.gain])
+
+    def _mounts(self, candidates: Candidates, members: list[int]) -> list[dict[str, Any]]:
+        keys = ("x_m", "y_m", "heading_rad")
+        return [dict(zip(keys, candidates.poses[k].tolist())) | {"is_new": k >= candidates.num_kept} for k in members]
+
+    def _energy_wh_a_day(self, candidates: Candidates, members: list[int], is_kept_up: Bools) -> float:
+        """Return what they draw if they are on only as long as the drains take, with no margin."""
+        if not members:
+            return 0.0
+        chargers = Chargers(self._power_w(candidates, members), self._scene.harvester, candidates.exposure[members])
+        settings, shares = least_on(
+            chargers, self._demand.harvest_w * (is_kept_up & self._is_wanted), self._known.weight
+        )
+        num_on = float((settings != OFF).sum(axis=1) @ shares)
+        return 24 * self._on_share * num_on * self._scene.site.charger.transmitting_w
+
+    def _unreachable(self, everything: Candidates, is_short: Bools, is_in_reach: Bools) -> list[dict[str, str]]:
+        best = everything.shares.max(axis=(0, 1), initial=0)
+        found = []
+        for sensor in np.flatnonzero(is_short).tolist():
+            because = f"the best place that is allowed gives it {100 * best[sensor]:.2g} % of what it needs"
+            if is_in_reach[sensor]:
+                because = (
+                    "the exposure limits, or the places that are allowed, leave too little for it beside the others"
+                )
+            found.append({"id": self._scene.ids[sensor], "because": because})
+        return found
+
+    def _sensors(self, power_w: Floats, met: Floats) -> list[dict[str, Any]]:
+        if self._scene.shape[1] == 1:
+            met = self._demand.shares(power_w.sum(axis=(0, 1)))
+        margin_db = np.where(self._is_wanted & (met > 0), to_db(np.maximum(met, 1e-30)) + self._margin_db, np.nan)
+        received_dbm = w_to_dbm(np.maximum(power_w.max(axis=1, initial=0).sum(axis=0), 1e-15))
+        rows = zip(
+            self._scene.ids,
+            self._scene.sensors.tolist(),
+            self._known.drain_w.tolist(),
+            received_dbm.tolist(),
+            margin_db.tolist(),
+        )
+        return [
+            {"id": name, **dict(zip(("x_m", "y_m", "z_m"), place)), "drain_w": drain_w, "received_dbm": round(dbm, 2)}
+            | {"margin_db": None if math.isnan(spare_db) else round(spare_db, 2)}
+            for name, place, drain_w, dbm, spare_db in rows
+        ]
+
+    def _cautions(self, candidates: Candidates, power_w: Floats, is_served: Bools) -> list[str]:
+        notes = []
+        weakest_w = power_w.max(axis=1, initial=0).sum(axis=0)[is_served].min(initial=np.inf)
+        if self._scene.harvester.is_linear and w_to_dbm(weakest_w) < USUAL_SENSITIVITY_DBM + self._margin_db:
+            notes.append(
+                f"warning: with its margin, this counts on power under {USUAL_SENSITIVITY_DBM:g} dBm, of which most "
+                "harvesters take nothing. Give sensors.sensitivity_dbm"
+            )
+        if not candidates.shares[: candidates.num_kept].any(axis=(1, 2)).all() and self._scene.site.area.zones:
+            notes.append("warning: a mount that is kept gives nothing, as when it would break an exposure limit")
+        return notes
+
+    def _fewer(self, candidates: Candidates, cover: Cover, worth: Floats) -> list[dict[str, Any]]:
+        """Return the best cover that is found for each smaller count, the smallest first."""
+        counts = range(len(cover.members) - 1, max(candidates.num_kept, 1) - 1, -1)
+        num_steps = min(PLACING.steps_a_smaller_count, PLACING.most_smaller_steps // max(len(counts), 1))
+        found = []
+        for count in counts:
+            members = cover.with_one_fewer(worth, num_steps)
+            met = cover.met
+            if programmes.is_small(candidates):
+                exact, exact_met = programmes.exact_best(candidates, count, worth)
+                if (exact_met >= _MET) @ worth > (met >= _MET) @ worth:
+                    members, met = exact, exact_met
+            found.append(
+                {
+                    "count": count,
+                    "num_covered": int((met >= _MET).sum()),
+                    "mounts": self._mounts(candidates, sorted(members)),
+                }
+            )
+        return found[::-1]
+
+    def _moves(self, candidates: Candidates, members: list[int]) -> list[dict[str, Any]]:
+        """Return each kept mount without which fewer transmitters would do in all, and those that would then be new."""
+        num_kept = candidates.num_kept
+        found = []
+        for mount in range(num_kept if num_kept <= _MOST_MOUNTS_RECONSIDERED else 0):
+            is_left = np.arange(len(candidates.poses)) != mount
+            rest = Candidates(
+                candidates.poses[is_left], candidates.shares[is_left], candidates.exposure[is_left], num_kept - 1
+            )
+            cover = self._covered(rest, num_kept - 1, _EFFORT_OF_A_MOVE * self._effort)[0]
+            if len(cover.members) < len(members) and cover.met.min(initial=1) >= _MET:
+                new = [each for each in self._mounts(rest, cover.members) if each["is_new"]]
+                found.append({"mount": mount, "count": len(cover.members), "new_mounts": new})
+        return found
+
+
+def _without_spares(candidates: Candidates, members: list[int]) -> list[int]:
+    """Drop each array that the others can do without, once their time is shared finely."""
+    if candidates.shares.shape[1] == 1 or len(members) > _MOST_MOUNTS_RECONSIDERED:
+        return members
+    for member in members[candidates.num_kept :]:
+        rest = [other for other in members if other != member]
+        if programmes.shared_out(candidates.shares[rest]).sum(axis=0).min(initial=1) >= 1:
+            members = rest
+    return members

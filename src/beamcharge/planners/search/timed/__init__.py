@@ -1,0 +1,1 @@
+"""The timed search. `annealing` runs it; `moves` and `playback` are its kernels."""

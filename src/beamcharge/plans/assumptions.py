@@ -1,0 +1,173 @@
+"""What a plan rests on that its user did not say: defaults, and cautions."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.errors import some_of
+from beamcharge.geometry.nearest import nearest
+from beamcharge.radio.exposure import band_of
+from beamcharge.radio.units import dbm_to_w, w_to_dbm
+from beamcharge.rounds.playback import play
+from beamcharge.rounds.problem import RoundProblem
+from beamcharge.rounds.schedule import Schedule
+from beamcharge.rounds.utility import Utility
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.listed import Sensors, capacitors_of, lacks_level
+from beamcharge.site.settings.site import Site, has_headings
+
+_TABLES = ("charger", "robot", "antenna", "round", "area", "channel", "sensors")
+_ROUNDING_DB = 0.005
+_LEANING_SHARE = 0.25  # of both a sensor's harvest and its drain; the usual margins cover less
+
+USUAL_SENSITIVITY_DBM = -12.0
+
+
+def defaults_used(site: Site, sensors: Sensors) -> dict[str, Any]:
+    """Return the values that the plan rests on and the user did not give."""
+    idle = _idle_keys(site, sensors)
+    defaults = {}
+    for name in _TABLES:
+        table = getattr(site, name)
+        for key, value in table or ():
+            if key not in table.model_fields_set | idle and value not in (None, ()):
+                defaults[f"{name}.{key}"] = value
+    if not (site.charger.dock or site.charger.docks or site.charger.dock_lonlat or site.charger.mounts):
+        defaults["charger.dock"] = "the middle"
+    return defaults
+
+
+def _idle_keys(site: Site, sensors: Sensors) -> set[str]:
+    """Return the keys whose defaults do not matter to this plan, or are not worth a user's attention."""
+    area = site.area
+    moves = not site.charger.mounts
+    has_capacity = ~np.isnan(sensors.capacity_j) | capacitors_of(sensors, site).is_known
+    is_in_use = {
+        "capacity_j": not has_capacity.all(),
+        "drain_w": np.isnan(sensors.drain_w).any(),
+        "battery_pct": lacks_level(sensors, site).any(),
+        "coherent": site.charger.count > 1 and moves,
+        "separation_m": site.charger.count > 1 and moves,
+        "speed_m_s": moves,
+        "min_distance_m": moves,
+        "driving_w": site.charger.battery_wh,
+        "transmitting_w": site.charger.battery_wh,
+        "clearance_m": moves and (area.outline or area.obstacles or area.map),
+        "wall_loss_db": area.outline or area.obstacles or area.map,
+        "grid_m": moves and not area.stops,
+        "efficiency": not site.sensors.harvester,
+        "utility": not site.round.period_s,
+        "front_to_back_db": site.antenna and not site.antenna.pattern,
+    }
+    return {"effort", "waves", "flat_within_m", "reserve_pct"} | {key for key, used in is_in_use.items() if not used}
+
+
+def cautions(problem: RoundProblem, schedule: Schedule, utility: Utility | None, was_hurried: bool) -> list[str]:
+    """Return what the user should know of how this plan was made."""
+    scene = problem.scene
+    notes = [
+        *_of_the_layout(scene),
+        *_of_the_band(scene),
+        *_of_the_curve(problem, schedule),
+        *_of_weak_power(problem, schedule),
+    ]
+    if not has_headings(scene.site):
+        notes += _of_the_ideal_robot(scene, schedule)
+    if callable(utility):
+        notes.append("the utility is the caller's own function")
+    if was_hurried:
+        notes.append("the time limit cut the search short, so the same seed may give another plan")
+    return notes
+
+
+def of_unused_volts(site: Site, sensors: Sensors) -> list[str]:
+    """Return a note if the sensors' file has voltages that no capacitor turns into joules."""
+    has_volts = ~np.isnan(sensors.electrical.get("voltage_v", np.nan))
+    if not (has_volts & ~capacitors_of(sensors, site).is_known).any():
+        return []
+    return [f"{sensors.source}: ignored the voltages; to use them, give capacitance_f, full_v and empty_v"]
+
+
+def _of_the_layout(scene: Scene) -> Iterator[str]:
+    layout = scene.layout
+    if layout.num_dropped:
+        yield f"{layout.num_dropped} listed stop(s) were dropped: unreachable, or too near or far from the sensors"
+    if not np.array_equal(layout.docks, layout.gates):
+        yield "a dock is nearer to a wall or a sensor than the robot's clearance, so the way out of it is too"
+    if math.isfinite(layout.cutoff_m):
+        yield f"stops were chosen on links within {layout.cutoff_m:.3g} m; the utility and the bound count all links"
+
+
+def _of_the_band(scene: Scene) -> Iterator[str]:
+    charger = scene.site.charger
+    band = band_of(charger.frequency_mhz)
+    if band is None:
+        return
+    usual = f"the usual limit at {band.lowest_mhz:g}-{band.highest_mhz:g} MHz ({band.rule})"
+    if charger.eirp_dbm > band.eirp_dbm + _ROUNDING_DB:
+        yield f"warning: an EIRP of {charger.eirp_dbm:g} dBm is over {band.eirp_dbm:g} dBm, {usual}"
+    conducted_dbm = w_to_dbm(scene.propagation.transmitter.power_w)
+    if band.conducted_dbm is not None and conducted_dbm > band.conducted_dbm + _ROUNDING_DB:
+        yield (
+            f"warning: this EIRP takes a conducted power of {conducted_dbm:.1f} dBm, which is over "
+            f"{band.conducted_dbm:g} dBm, {usual}"
+        )
+
+
+def _of_the_curve(problem: RoundProblem, schedule: Schedule) -> Iterator[str]:
+    curve = problem.scene.site.sensors.harvester
+    if curve is None or not len(schedule):
+        return
+    yield f"the harvester's curve is not extrapolated: below {curve.level_dbm[0]:g} dBm nothing is harvested"
+    link, beam = problem.scene.links.of_stops(schedule.stop)
+    strongest_dbm = w_to_dbm(problem.power.received_w[schedule.code_word[beam], link].max())
+    if strongest_dbm > curve.level_dbm[-1]:
+        yield (
+            f"beams reach {strongest_dbm:.1f} dBm; above {curve.level_dbm[-1]:g} dBm the harvest is held at the "
+            "curve's last value"
+        )
+
+
+def _of_weak_power(problem: RoundProblem, schedule: Schedule) -> Iterator[str]:
+    scene = problem.scene
+    if not (scene.harvester.is_linear and len(schedule)):
+        return
+    batteries = problem.batteries
+    least_w = dbm_to_w(USUAL_SENSITIVITY_DBM)
+
+    def harvest_j(of_power: Callable[[Floats], Floats]) -> Floats:
+        return play(schedule, partial(problem.power.waves, schedule), of_power, batteries, problem.deadline_s).harvest_j
+
+    whole_j = harvest_j(scene.harvester.mean_w)
+    weak_j = harvest_j(lambda power_w: scene.harvester.mean_w(power_w * (power_w < least_w)))
+    period_j = batteries.drain_w * (scene.site.round.period_s or problem.deadline_s)
+    leans = (weak_j > _LEANING_SHARE * whole_j) & (weak_j > _LEANING_SHARE * period_j) & (batteries.drain_w > 0)
+    if leans.any():
+        yield (
+            f"warning: the plan counts on power under {USUAL_SENSITIVITY_DBM:g} dBm for "
+            f"{some_of(scene.ids[sensor] for sensor in np.flatnonzero(leans))}, of which most harvesters take nothing. "
+            "Give sensors.sensitivity_dbm"
+        )
+
+
+def _of_the_ideal_robot(scene: Scene, schedule: Schedule) -> Iterator[str]:
+    yield (
+        "the robot is ideal: it has no body, turns and speeds up at once, and stops exactly on its mark. "
+        "Add [robot] to the site for a plan that a real one can keep"
+    )
+    if not len(schedule):
+        return
+    radio = scene.propagation.transmitter
+    elements = radio.elements_at(scene.poses[np.unique(schedule.stop)]).reshape(-1, 2)
+    distance_m = nearest(np.column_stack([elements, np.full(len(elements), radio.height_m)]), scene.sensors)[0]
+    too_near = np.flatnonzero(distance_m < radio.wavelength_m)
+    if len(too_near):
+        yield (
+            f"warning: an element comes within a wavelength ({radio.wavelength_m:.2f} m) of "
+            f"{some_of(scene.ids[sensor] for sensor in too_near)}, as near as {distance_m.min():.2f} m. The model "
+            "overstates the power there: raise area.min_distance_m, or add [robot] to hold it from every element"
+        )

@@ -1,0 +1,208 @@
+"""Writing down all that a robot and its owner need to know of a round."""
+
+import itertools
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.geometry import geography
+from beamcharge.planners.duty.needs import most_harvest_w
+from beamcharge.planners.reach import why_out_of_reach
+from beamcharge.plans.plan import FOCUSED_FORMAT, IDEAL_FORMAT, ROBOT_FORMAT, Plan, with_history
+from beamcharge.rounds.chances import chances_of
+from beamcharge.rounds.gaps import gap_chances
+from beamcharge.rounds.playback import StoreOutcome
+from beamcharge.rounds.problem import RoundProblem
+from beamcharge.rounds.schedule import Schedule, visit_starts
+from beamcharge.rounds.timetable import Timetable
+from beamcharge.rounds.utility import round_utility
+from beamcharge.site.sensors.listed import Sensors, capacitors_of
+from beamcharge.site.settings.site import Site, has_headings, robot_radius_m
+from beamcharge.stores.batteries import Batteries
+
+_NUM_FRAMES = (20, 181)  # the least and the most, of the batteries' course that the report plays
+_MOST_FRAME_ENTRIES = 400_000
+_SAME_TIME_S = 1e-6
+
+
+def described(
+    timetable: Timetable, sensors: Sensors, given: Batteries, heading: dict[str, Any], rng: np.random.Generator
+) -> Plan:
+    """Return the plan of a timetable. `heading` has the keys that come from elsewhere, such as the round's number."""
+    problem = timetable.problem
+    scene = problem.scene
+    site = scene.site
+    num_frames = int(np.clip(_MOST_FRAME_ENTRIES / len(scene.ids), *_NUM_FRAMES))
+    frames_s = np.linspace(0, problem.deadline_s, num_frames)
+    outcome = problem.power.play(timetable.schedule, problem.batteries, problem.deadline_s, frames_s=frames_s)
+    columns = _sensor_columns(problem, given, outcome)
+    content = {
+        **heading,
+        "format": _format_of(site),
+        "deadline_s": problem.deadline_s,
+        "coherent": site.charger.coherent,
+        "utility": round_utility(problem.objective.curve, problem.batteries, outcome.end_j, problem.deadline_s),
+        "chargers": [_charger(timetable, number) for number in range(problem.num_chargers)],
+        "origin": scene.origin,
+        "site": _every_setting(site),
+    }
+    if site.robot:
+        chances = chances_of(problem, timetable.schedule, rng)
+        content["utility"] = chances.utility
+        columns["empty_chance"] = chances.empty_chance
+    if site.round.period_s:
+        content["period_s"] = site.round.period_s
+        columns |= _outlook(problem, outcome, site.round.period_s)
+        columns["gap_chance"] = gap_chances(problem, timetable.schedule, outcome, site.round.period_s, rng)
+    content["sensors"] = _sensor_rows(problem, sensors, columns)
+    if scene.origin:
+        stops = [stop for charger in content["chargers"] for stop in charger["stops"]]
+        _add_lonlat([*content["sensors"], *stops], scene.origin)
+    history_pct = np.rint(100 * outcome.history_j / given.capacity_j).astype(np.uint8)
+    return with_history(Plan.model_validate(content), history_pct)
+
+
+def _format_of(site: Site) -> int:
+    if site.charger.beams == "focused":
+        return FOCUSED_FORMAT
+    return ROBOT_FORMAT if has_headings(site) else IDEAL_FORMAT
+
+
+def _every_setting(site: Site) -> dict[str, Any]:
+    """Defaults are written out too, so that the plan means the same if one of them changes."""
+    overruled = {"efficiency"} if site.sensors.harvester else set()
+    overruled |= {"capacity_j"} if site.sensors.capacitance_f else set()
+    left_out: dict[str, Any] = {"notes": True, "telemetry": True, "sensors": overruled}
+    return json.loads(site.model_dump_json(exclude=left_out, exclude_none=True, warnings=False))
+
+
+def _charger(timetable: Timetable, number: int) -> dict[str, Any]:
+    scene = timetable.problem.scene
+    site = scene.site
+    radio = scene.propagation.transmitter
+    own = timetable.schedule.of_charger(number)
+    legs = timetable.legs(number)
+    return_s = timetable.return_s[number]
+    charging_s = float(own.duration_s.sum())
+    driving_s = 0.0 if scene.is_fixed else max(return_s - legs[0].leave_s - charging_s, 0.0)
+    beams = _beams(timetable.problem, own)
+    edges = [*visit_starts(own.stop).tolist(), len(own)]
+    stops = []
+    for visit, (first, end) in enumerate(itertools.pairwise(edges)):
+        x_m, y_m, heading_rad = scene.poses[own.stop[first]].tolist()
+        leg = legs[visit]
+        stop = {"x_m": x_m, "y_m": y_m, "via": leg.points[1:-1].tolist(), "arrive_s": leg.arrive_s}
+        stop["beams"] = beams[first:end]
+        if has_headings(site):
+            stop["heading_rad"] = heading_rad
+        if legs[visit + 1].leave_s > own.end_s[end - 1] + _SAME_TIME_S:
+            stop["leave_s"] = legs[visit + 1].leave_s
+        stops.append(stop)
+    charger = {
+        "frequency_mhz": site.charger.frequency_mhz,
+        "tx_power_w": radio.power_w,
+        "height_m": site.charger.height_m,
+        "speed_m_s": site.charger.speed_m_s,
+        "dock": scene.docks[number].tolist(),
+        "elements_m": radio.elements_m.tolist(),
+        "codebook": np.stack([radio.codebook.real, radio.codebook.imag], axis=-1).tolist(),
+        "stops": stops,
+        "return_via": legs[-1].points[1:-1].tolist(),
+        "return_s": return_s,
+        "driving_s": driving_s,
+        "charging_s": charging_s,
+        "energy_wh": (driving_s * site.charger.driving_w + charging_s * site.charger.transmitting_w) / 3600,
+    }
+    if site.robot:
+        charger["robot"] = site.robot.model_dump() | {"radius_m": robot_radius_m(site)}
+    if has_headings(site):
+        charger["dock_heading_rad"] = float(scene.dock_poses[number, 2])
+    if site.antenna and radio.pattern:
+        charger["antenna"] = site.antenna.model_dump(exclude_none=True) | {
+            "facing_rad": _wrapped(radio.pattern.facing_rad)
+        }
+    if legs[0].leave_s > 0:
+        charger["leave_s"] = legs[0].leave_s
+    return charger
+
+
+def _wrapped(angle_rad: float) -> float:
+    return math.remainder(angle_rad, math.tau)
+
+
+def _beams(problem: RoundProblem, own: Schedule) -> list[dict[str, Any]]:
+    scene = problem.scene
+    beams = []
+    for stop, word, start_s, duration_s in zip(own.stop, own.code_word.tolist(), own.start_s, own.duration_s):
+        links = slice(*scene.links.first[stop : stop + 2])
+        served = scene.links.sensor[links][problem.power.received_w[word, links].argmax()]
+        beams.append({"code_word": word, "start_s": start_s, "duration_s": duration_s, "sensor": scene.ids[served]})
+    return beams
+
+
+def _sensor_columns(problem: RoundProblem, given: Batteries, outcome: StoreOutcome) -> dict[str, np.ndarray]:
+    batteries = problem.batteries
+    x_m, y_m, z_m = problem.scene.sensors.T
+    return {
+        "x_m": x_m,
+        "y_m": y_m,
+        "z_m": z_m,
+        "capacity_j": batteries.capacity_j,
+        "start_j": batteries.start_j,
+        "start_doubt_j": problem.doubt.level_j if problem.doubt else np.full(len(x_m), np.nan),
+        "drain_w": batteries.drain_w,
+        "end_j": outcome.end_j,
+        "harvest_j": outcome.harvest_j,
+        "weight": batteries.weight,
+        "given_drain_w": given.drain_w,
+        "empty_at_s": outcome.empty_at_s,
+        "below_reserve_at_s": outcome.low_at_s if problem.objective.reserve else np.full(len(x_m), np.inf),
+    }
+
+
+def _outlook(problem: RoundProblem, outcome: StoreOutcome, period_s: float) -> dict[str, np.ndarray]:
+    """Return how long each sensor lasts after this round, and the soonest that the next round can be at it."""
+    drain_w = problem.batteries.drain_w
+    lasts_s = np.where(drain_w > 0, outcome.end_j / np.maximum(drain_w, 1e-300), np.inf)
+    if problem.scene.is_fixed:
+        best_w = most_harvest_w(problem)
+        drive_s: Floats = np.zeros(len(drain_w))
+    else:
+        stops, _, best_w = problem.best_beams()
+        docks = {tuple(dock): problem.dock_place(charger) for charger, dock in enumerate(problem.scene.docks)}
+        drive_s = np.min([problem.legs_s(dock, stops) for dock in docks.values()], axis=0)
+    is_coming = (best_w > drain_w) & ~problem.objective.is_let_go & (problem.batteries.weight > 0)
+    return {
+        "lasts_until_s": problem.deadline_s + lasts_s,
+        "next_visit_s": np.where(is_coming, period_s + drive_s, np.inf),
+        "let_go": problem.objective.is_let_go,
+    }
+
+
+def _sensor_rows(problem: RoundProblem, sensors: Sensors, columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    scene = problem.scene
+    causes = why_out_of_reach(problem)
+    capacitors = capacitors_of(sensors, scene.site)
+    rows = []
+    for sensor, values in enumerate(zip(*(column.tolist() for column in columns.values()))):
+        row: dict[str, Any] = {name: None if value == math.inf else value for name, value in zip(columns, values)}
+        if math.isnan(row["start_doubt_j"]):
+            del row["start_doubt_j"]
+        row |= {"id": sensors.ids[sensor], "out_of_reach": sensor in causes}
+        if sensor in causes:
+            row["out_of_reach_because"] = causes[sensor]
+        if scene.site.sensors.position_error_m:
+            row |= {"listed_m": scene.listed[sensor].tolist(), "place_doubt_m": float(scene.places.doubt_m[sensor])}
+        if capacitors.is_known[sensor]:
+            row["capacitor"] = [float(column[sensor]) for column in capacitors]
+        rows.append(row)
+    return rows
+
+
+def _add_lonlat(places: list[dict[str, Any]], origin: geography.Origin) -> None:
+    lonlat = geography.to_lonlat(np.array([[place["x_m"], place["y_m"]] for place in places]), origin)
+    for place, (lon, lat) in zip(places, lonlat.tolist()):
+        place |= {"lon": lon, "lat": lat}

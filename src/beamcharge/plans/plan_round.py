@@ -1,0 +1,125 @@
+"""Planning a real round, from the sensors and the site to a finished plan."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from beamcharge.bounds.round_bound import round_bound
+from beamcharge.errors import InputError
+from beamcharge.parallel import in_parallel, interruptible
+from beamcharge.planners.clock import Clock, Progress, quiet
+from beamcharge.planners.duty.schedule import duty_timetable
+from beamcharge.planners.long_run import site_problem
+from beamcharge.planners.search.fleet import search_routes
+from beamcharge.plans.assumptions import cautions, defaults_used, of_unused_volts
+from beamcharge.plans.describe import described
+from beamcharge.plans.plan import Plan
+from beamcharge.rounds.estimates import physics_estimate
+from beamcharge.rounds.power import Estimate
+from beamcharge.rounds.timetable import Timetable
+from beamcharge.rounds.utility import Utility, curve_of
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.listed import Sensors, batteries_of
+from beamcharge.site.settings.site import Site
+from beamcharge.stores.batteries import Batteries
+from beamcharge.times import Time, checked_time
+
+_SEARCH_SHARE = 0.85  # of a time limit; the rest is for writing the plan down
+
+
+def plan_round(
+    sensors: Sensors,
+    site: Site | None = None,
+    *,
+    utility: Utility | None = None,
+    seed: int = 0,
+    progress: Progress = quiet,
+    time_limit_s: float | None = None,
+    at: Time | None = None,
+) -> Plan:
+    """Plan one round on the physics alone.
+
+    Args:
+        sensors: from `read_sensors`.
+        site: from `read_site`; the default site if None.
+        utility: in place of the site's, a non-decreasing concave function of energy over capacity.
+        seed: the same seed gives the same plan, unless a time limit cuts the search short.
+        progress: called with the name of each stage.
+        time_limit_s: the search ends by then with the best that it has. Laying the site out is never cut short.
+        at: when the round will start. It is only written into the plan.
+    """
+    request = Request(utility, seed, 1, Clock.started(time_limit_s), progress, checked_time(at, "at"))
+    scene = scene_for(sensors, site or Site(), progress)
+    return make_plan(scene, sensors, lambda _: physics_estimate(scene), request)
+
+
+@dataclass(frozen=True)
+class Request:
+    """How a round is to be planned: the options of `plan_round`, and the round's number."""
+
+    utility: Utility | None
+    seed: int
+    number: int
+    clock: Clock
+    progress: Progress
+    at: datetime | None
+
+    def __post_init__(self) -> None:
+        if self.seed < 0:
+            raise InputError(f"seed = {self.seed}: expected 0 or more")
+
+
+def check_plannable(sensors: Sensors, site: Site) -> None:
+    """Check what a real round needs."""
+    if not isinstance(sensors, Sensors) or not isinstance(site, Site):
+        raise InputError("expected sensors from read_sensors, and a Site, such as one from read_site")
+    if math.isinf(site.charger.speed_m_s):
+        raise InputError("charger.speed_m_s = inf (free travel) is for simulations; a real round needs a finite speed")
+
+
+def scene_for(sensors: Sensors, site: Site, progress: Progress) -> Scene:
+    """Lay out the scene of a real round."""
+    check_plannable(sensors, site)
+    progress("Laying out the stops")
+    return interruptible(lambda: Scene(sensors, site))
+
+
+def make_plan(scene: Scene, sensors: Sensors, believe: Callable[[Batteries], Estimate], request: Request) -> Plan:
+    """Plan on what `believe` returns, and describe the result."""
+    return interruptible(lambda: _make_plan(scene, sensors, believe, request))
+
+
+def _make_plan(scene: Scene, sensors: Sensors, believe: Callable[[Batteries], Estimate], request: Request) -> Plan:
+    site = scene.site
+    given = batteries_of(sensors, site)
+    curve = curve_of(site.round.utility if request.utility is None else request.utility)
+    request.progress("Computing the power table")
+    estimate = believe(given)
+    problem = site_problem(scene, given, estimate, curve)
+    expected = problem
+    if estimate.expected_w is not None:
+        expected = site_problem(scene, given, replace(estimate, received_w=estimate.expected_w), curve)
+    _ = problem.options, expected.power.harvest_w  # made once, before two threads want them
+
+    clock = request.clock.part(_SEARCH_SHARE)
+    rng = np.random.default_rng([request.seed, request.number])
+
+    def timed() -> Timetable:
+        if scene.is_fixed:
+            return duty_timetable(expected)
+        return Timetable.of(expected, search_routes(problem, rng, clock, request.progress))
+
+    both: list[Callable[[], Any]] = [timed, lambda: round_bound(expected, clock.is_up)]
+    timetable, bound = in_parallel(lambda work: work(), both)
+
+    request.progress("Playing the plan")
+    notes = [*site.notes, *sensors.notes, *of_unused_volts(site, sensors)]
+    notes += cautions(expected, timetable.schedule, request.utility, clock.has_hurried)
+    heading = {"round": request.number, "upper_bound": bound, "defaults": defaults_used(site, sensors), "notes": notes}
+    if request.at is not None:
+        heading["at"] = request.at.isoformat()
+    return described(timetable, sensors, given, heading, rng)

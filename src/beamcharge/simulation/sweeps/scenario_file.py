@@ -1,0 +1,78 @@
+"""An experiment from a scenario file, with command-line flags laid over it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from beamcharge.checked import Count, Number, Settings
+from beamcharge.errors import InputError
+from beamcharge.files.text import naming, read_toml
+from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER
+from beamcharge.simulation.worlds.measured import ChannelArray, Recording, read_channel, read_recording
+from beamcharge.simulation.worlds.scenario import Conditions, Scenario, paper_scenario
+from beamcharge.site.sensors.listed import Sensors
+from beamcharge.site.sensors.reading import read_sensors
+from beamcharge.site.settings.site import Site, read_site, site_from
+
+_PATHS = ("site", "sensors", "recording", "channel")
+
+
+class Experiment(Settings):
+    """The keys of a scenario file."""
+
+    preset: Literal["field", "paper"] = "field"
+    learners: tuple[str, ...] = ("field", "physics", "oracle")
+    planners: tuple[str, ...] = (DEFAULT_PLANNER,)
+    seeds: Count = Field(3, ge=1, le=10_000)
+    rounds: Count = Field(20, ge=1, le=1_000_000)
+    capacity: Number = Field(500, gt=0)
+    site: str | dict[str, Any] | None = None
+    sensors: str | None = None
+    recording: str | None = None
+    offset_db: Number = Field(0, ge=-200, le=200)
+    channel: str | None = None
+    world: Conditions = Field(default_factory=Conditions)
+
+
+def read_experiment(
+    path: Path | None, flags: dict[str, Any], world_flags: dict[str, Any]
+) -> tuple[Experiment, Scenario]:
+    """Paths in the file are relative to it; those in the flags to the working folder."""
+    values: dict[str, Any] = {}
+    folder = path.parent if path else Path()
+    if path:
+        with naming(path):
+            values = read_toml(path)
+            Experiment.checked(values)
+        values |= {key: str(folder / values[key]) for key in _PATHS if isinstance(values.get(key), str)}
+    if ("planners" in flags or "planners" in values) and "learners" not in flags:
+        values.setdefault("learners", ("field",))
+    experiment = Experiment.checked(values | flags | {"world": values.get("world", {}) | world_flags})
+    base = paper_scenario(capacity=experiment.capacity) if experiment.preset == "paper" else Scenario()
+    if "capacity" in experiment.model_fields_set and experiment.preset != "paper":
+        raise InputError(
+            "capacity is in the paper's units and needs preset = 'paper'; otherwise set the site's capacity_j"
+        )
+    with naming(path or "site"):
+        site = site_from(experiment.site, folder) if isinstance(experiment.site, dict) else Site()
+    site = read_site(experiment.site) if isinstance(experiment.site, str) else site
+    conditions = base.conditions.model_dump(exclude_unset=True) | experiment.world.model_dump(exclude_unset=True)
+    return experiment, replace(
+        base,
+        site=base.site.replace(**site.model_dump(exclude_unset=True, exclude={"notes"})),
+        conditions=Conditions.checked(conditions),
+        layout=_layout(experiment),
+        rounds=experiment.rounds,
+    )
+
+
+def _layout(experiment: Experiment) -> Sensors | Recording | ChannelArray | None:
+    if sum(source is not None for source in (experiment.sensors, experiment.recording, experiment.channel)) > 1:
+        raise InputError("give only one of sensors, recording and channel")
+    if experiment.recording:
+        return read_recording(experiment.recording, offset_db=experiment.offset_db)
+    if experiment.channel:
+        return read_channel(experiment.channel)
+    return read_sensors(experiment.sensors) if experiment.sensors else None

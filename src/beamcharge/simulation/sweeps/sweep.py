@@ -1,0 +1,112 @@
+"""Many runs: on this machine's cores or a Dask cluster, each result stored as soon as it is done."""
+
+import io
+import itertools
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamcharge.arrays import Floats
+from beamcharge.files.atomic import write_files
+from beamcharge.parallel import num_cores
+from beamcharge.simulation.sweeps.cluster import on_cluster
+from beamcharge.simulation.sweeps.run import SimulationRun
+from beamcharge.simulation.sweeps.worker import execute, execute_in_worker
+
+RoundsDone = Callable[[int, int], None]
+"""Called with the rounds done so far and the rounds to do."""
+
+_POLL_S = 0.25
+
+_rounds_done: Any = None  # in a local worker, the counter that it shares with its parent
+
+
+def sweep(
+    runs: Sequence[SimulationRun],
+    *,
+    store: Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: RoundsDone | None = None,
+) -> list[Floats]:
+    """Return each run's result. Those already in the folder `store` are not run again."""
+    keys = [run.key() for run in runs]
+    stored = {key: _stored(store / f"{key}.npy") for key in keys} if store else {}
+    results = {key: result for key, result in stored.items() if result is not None}
+    to_do = {key: run for key, run in zip(keys, runs) if key not in results}
+    total = sum(run.scenario.rounds for run in to_do.values())
+
+    def report(done: int) -> None:
+        if progress:
+            progress(done, total)
+
+    workers = min(workers or num_cores(), len(to_do))
+    if scheduler and to_do:
+        finishing = on_cluster(to_do, scheduler, report)
+    elif workers > 1:
+        finishing = _on_cores(to_do, workers, report)
+    else:
+        finishing = _here(to_do, report)
+    for key, result in finishing:
+        results[key] = result
+        if store:
+            buffer = io.BytesIO()
+            np.save(buffer, result)
+            write_files({store / f"{key}.npy": buffer.getvalue()})
+    return [results[key] for key in keys]
+
+
+def _stored(path: Path) -> Floats | None:
+    try:
+        return np.load(path)
+    except (OSError, ValueError, EOFError):
+        return None
+
+
+def _here(to_do: dict[str, SimulationRun], report: Callable[[int], None]) -> Iterator[tuple[str, Floats]]:
+    done = itertools.count(1)
+    for key, run in to_do.items():
+        yield key, execute(run, lambda: report(next(done)))
+
+
+def _start_worker(counter: Any, cancelled: Any) -> None:
+    global _rounds_done
+    _rounds_done = counter
+
+    def leave_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        while parent and parent.is_alive() and not cancelled.value:
+            parent.join(_POLL_S)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _count_round() -> None:
+    with _rounds_done.get_lock():
+        _rounds_done.value += 1
+
+
+def _on_cores(
+    to_do: dict[str, SimulationRun], workers: int, report: Callable[[int], None]
+) -> Iterator[tuple[str, Floats]]:
+    context = multiprocessing.get_context("spawn")
+    counter = context.Value("q", 0)
+    cancelled = context.Value("b", 0, lock=False)
+    with ProcessPoolExecutor(workers, context, _start_worker, (counter, cancelled)) as pool:
+        running = {
+            pool.submit(execute_in_worker, run, run.code_digest(), _count_round): key for key, run in to_do.items()
+        }
+        try:
+            while running:
+                for future in wait(running, timeout=_POLL_S, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+                report(counter.get_obj().value)
+        finally:
+            cancelled.value = bool(running)

@@ -1,0 +1,278 @@
+"""A simulated site. It hands out batteries and readings, and keeps the channel to itself."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcharge.arrays import Complexes, Floats, Ints
+from beamcharge.bounds.round_bound import round_bound
+from beamcharge.learning.protocol import Readings
+from beamcharge.radio.units import dbm_to_w, from_db
+from beamcharge.rounds.estimates import utility_problem
+from beamcharge.rounds.playback import StoreOutcome, Waves, play
+from beamcharge.rounds.power import Estimate, PowerTable
+from beamcharge.rounds.schedule import Schedule
+from beamcharge.rounds.utility import curve_of, round_utility
+from beamcharge.simulation.worlds.gauges import logged_levels, logging_times_s
+from beamcharge.simulation.worlds.scenario import Scenario
+from beamcharge.simulation.worlds.truth import Truth, facing, own_generators, shadowing
+from beamcharge.site.sensors.listed import batteries_of
+from beamcharge.stores.batteries import Batteries
+
+_LOWEST_GAIN = 0.05  # the paper's random walk would go negative; it is reflected here
+_MOST_DRAWS = 4_000_000  # past this many slots times sensors, each beam's fading is drawn as its exact sum
+
+
+class _Pieces(NamedTuple):
+    """A schedule cut into stretches with a fading gain each.
+
+    Attributes:
+        beam: the schedule's beam [piece] that each belongs to.
+        slots: how many it spans.
+        fade: the power gain [piece, sensor].
+        turn: the mean of its turn of phase, where that matters.
+        is_averaged: whether a gain is the mean of many slots, so that the harvester's curve must be averaged too.
+    """
+
+    schedule: Schedule
+    beam: Ints
+    slots: Ints
+    fade: Floats
+    turn: Complexes | float
+    is_averaged: bool = False
+
+
+class World:
+    """One run of a scenario. Layout, batteries, drift and changes depend on the seed alone, never on what is played.
+
+    Attributes:
+        told: the batteries at the start of this round as a learner may know them, with the nominal drain.
+        true_batteries: the same with the true drain.
+        downtime_s: each sensor's time spent empty, from the start of the round last played until that of the next.
+    """
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        layout_rng, channel_rng, battery_rng, drift_rng, noise_rng = np.random.default_rng(seed).spawn(5)
+        conditions = scenario.conditions
+        self._conditions = conditions
+        self._channel_rng = channel_rng
+        self._battery_rng = battery_rng
+        self._drift_rng = drift_rng
+        self._noise_rng = noise_rng
+        self._truth = Truth.of(scenario, layout_rng)
+        self.scene = self._truth.scene
+        self._curve = curve_of(self.scene.site.round.utility)
+        self._nominal = batteries_of(self._truth.sensors, self.scene.site)
+        count = len(self.scene.ids)
+
+        self._shadow = shadowing(self.scene, conditions, channel_rng)
+        gains_db = [own.normal(0, conditions.gain_spread_db) for own in own_generators(self.scene, channel_rng)]
+        self._first_gain = from_db(np.array(gains_db))
+        self._facing = facing(self.scene, conditions, layout_rng)
+        self._channel = self._present_channel()
+        self._walk = np.ones(count)
+        spread = conditions.drain_spread
+        self._drain_w = self._nominal.drain_w * battery_rng.lognormal(-(spread**2) / 2, spread, count)
+        self._round = 0
+        self._end_j = self._nominal.start_j
+        self._next_start_j = self._nominal.start_j
+        self.told = self._nominal
+        self.true_batteries = self._nominal
+        self.downtime_s = np.zeros(count)
+
+    @property
+    def gain(self) -> Floats:
+        """Each sensor's present antenna gain, relative to the site's."""
+        return (self._first_gain * self._walk).astype(np.float32)
+
+    def begin_round(self) -> Batteries:
+        """Move on one round, and return `told`."""
+        conditions = self._conditions
+        count = len(self._walk)
+        self._round += 1
+        if self._round > 1 and conditions.drift:
+            step = self._drift_rng.uniform(-conditions.drift, conditions.drift, count)
+            self._walk = _LOWEST_GAIN + np.abs(self._walk + step - _LOWEST_GAIN)
+        if self._round in conditions.change_rounds:
+            self._change_abruptly()
+        start_j = self._next_start_j
+        if conditions.batteries == "fresh":
+            start_j = (1 - self._battery_rng.random(count)) * conditions.battery_top * self._nominal.capacity_j
+        drain_w = start_j / (conditions.zeta * self.scene.site.round.deadline_s) if conditions.zeta else self._drain_w
+        self.true_batteries = replace(self._nominal, start_j=start_j, drain_w=drain_w)
+        self.told = replace(self._nominal, start_j=start_j.copy())
+        return self.told
+
+    def skip_to(self, number: int) -> None:
+        """Begin a later round directly. The channel drifts as it would have, and the fading is that round's own."""
+        while self._round < number:
+            self.begin_round()
+        self._noise_rng = self._noise_rng.spawn(number)[-1]
+
+    def truth(self) -> Estimate:
+        """Return what an oracle knows of this round. It is for references, never for learners."""
+        received_w = self._channel.received_w * self.gain[self.scene.links.sensor]
+        return Estimate(received_w, drain_w=self.true_batteries.drain_w, far_gain=self.gain)
+
+    def upper_bound(self) -> float:
+        """Return a utility that no plan can expect to beat in this round."""
+        problem = utility_problem(self.scene, self.told, self.truth())
+        recorded = self._truth.recorded_fading
+        if recorded is None or self.scene.harvester.is_linear:
+            return round_bound(problem)
+        # A recording has its own fading, so the curve is averaged over that, not over the site's.
+        received_w = problem.power.received_w.reshape(recorded.shape[:2])[..., None] * recorded
+        harvest_w = np.nanmean(np.where(np.isnan(recorded), np.nan, self.scene.harvester.instant_w(received_w)), axis=2)
+        return round_bound(problem, harvest_w=problem.power.where_allowed(harvest_w.reshape(1, -1).astype(np.float32)))
+
+    def utility(self) -> float:
+        """Return what the round last played gained over not charging."""
+        return round_utility(self._curve, self.true_batteries, self._end_j, self.scene.site.round.deadline_s)
+
+    def landed_w(self, stops: Ints, code_words: Ints, visits: Ints) -> tuple[Floats, Floats]:
+        """Land the robot for each visit [beam]. Return its poses, and the power [beam, sensor] before any fading."""
+        scene = self._truth.true_scene
+        poses = scene.poses[stops]
+        mean_w = self._channel.beams_w(stops, code_words) * self.gain
+        if not scene.errors or self._truth.recorded_fading is not None:
+            return poses, mean_w
+        misses = scene.errors.landed(np.zeros((visits.max(initial=0) + 1, 3)), self._noise_rng)
+        landed = poses + misses[visits]
+        model_w = scene.predict_w(poses, code_words, errors=scene.errors)
+        return landed, mean_w * scene.predict_w(landed, code_words) / (model_w + 1e-30)
+
+    def received_at_w(self, pose: Floats, code_word: int) -> Floats:
+        """Return the mean power [sensor] from a robot that believes itself at any pose, and lands afresh round it.
+
+        The physics is that of where it stands, and the shadowing that of the nearest stop.
+        """
+        scene = self._truth.true_scene
+        stop = scene.nearest_stops(pose[None])[1]
+        word = np.array([code_word])
+        unlike_physics = self._channel.beams_w(stop, word) * self.gain
+        unlike_physics /= scene.predict_w(scene.poses[stop], word, errors=scene.errors) + 1e-30
+        return (unlike_physics * scene.predict_w(scene.errors.landed(pose[None], self._noise_rng), word))[0]
+
+    def play(self, schedule: Schedule) -> tuple[Readings, StoreOutcome]:
+        """Play a round with fresh errors and fading. Return what the sensors report, and what really happened."""
+        scene = self.scene
+        site = scene.site
+        landed, steady_w = self.landed_w(schedule.stop, schedule.code_word, schedule.visit_numbers())
+        pieces = self._faded(schedule)
+        received_w = steady_w[pieces.beam] * pieces.fade
+        phase = None
+        if scene.is_locked_fleet:
+            phase = scene.predict_phase(landed, schedule.code_word)[pieces.beam] * pieces.turn
+        times_s = logging_times_s(site, self._conditions)
+        outcome = play(
+            pieces.schedule,
+            Waves(received_w, phase).of_sensors,
+            scene.harvester.mean_w if pieces.is_averaged else scene.harvester.instant_w,
+            self.true_batteries,
+            site.round.deadline_s,
+            reserve=site.sensors.reserve_pct / 100,
+            frames_s=times_s[times_s <= site.round.deadline_s],
+        )
+        self._rest(outcome)
+        readings = self._readings(schedule, pieces, steady_w, outcome)
+        if len(times_s):
+            levels = logged_levels(site, self._conditions, self.true_batteries, times_s, outcome, self._noise_rng)
+            readings = replace(readings, levels=levels)
+        return readings, outcome
+
+    def _rest(self, outcome: StoreOutcome) -> None:
+        """Let the batteries drain from the deadline until the next round."""
+        this_round = self.scene.site.round
+        rest_s = (this_round.period_s or this_round.deadline_s) - this_round.deadline_s
+        drain_w = self.true_batteries.drain_w
+        unmet_j = np.maximum(drain_w * rest_s - outcome.end_j, 0)
+        self._end_j = outcome.end_j
+        self._next_start_j = np.maximum(outcome.end_j - drain_w * rest_s, 0)
+        self.downtime_s = outcome.downtime_s + unmet_j / np.maximum(drain_w, 1e-300)
+
+    def _faded(self, schedule: Schedule) -> _Pieces:
+        scene = self.scene
+        num_sensors = len(scene.ids)
+        recorded = self._truth.recorded_fading
+        beams = np.arange(len(schedule))
+        slots = np.maximum(np.rint(schedule.duration_s / scene.site.round.slot_s).astype(np.int64), 1)
+        if recorded is None and scene.fading.power_variance == 0:
+            return _Pieces(schedule, beams, slots, np.ones((len(schedule), 1), np.float32), 1.0)
+        if recorded is None and slots.sum() * num_sensors > _MOST_DRAWS:
+            fade = scene.fading.draw_mean_power(self._noise_rng, np.outer(slots, np.ones(num_sensors)))
+            return _Pieces(schedule, beams, slots, fade, float(np.sqrt(scene.fading.steady_share)), is_averaged=True)
+
+        beam = np.repeat(beams, slots)
+        by_slot = _slot_by_slot(schedule, slots, beam)
+        if recorded is not None:
+            sample = self._noise_rng.integers(np.isfinite(recorded).sum(axis=2)[by_slot.stop])
+            fade = recorded[by_slot.stop[:, None], np.arange(num_sensors), sample]
+            return _Pieces(by_slot, beam, np.ones_like(beam), fade, 1.0)
+        gain = scene.fading.draw(self._noise_rng, (len(beam), num_sensors))
+        turn = gain / np.abs(gain) if scene.is_locked_fleet else 1.0
+        return _Pieces(by_slot, beam, np.ones_like(beam), gain.real**2 + gain.imag**2, turn)
+
+    def _readings(self, schedule: Schedule, pieces: _Pieces, steady_w: Floats, outcome: StoreOutcome) -> Readings:
+        """Average each beam's slots. With the paper's feedback, a slot speaks for every code word at its stop."""
+        scene = self.scene
+        feedback = self._conditions.feedback
+        num_words = scene.shape[1]
+        words = np.zeros_like(pieces.beam) if feedback == "codebook" else pieces.schedule.code_word
+        numbers = scene.beam_numbers(pieces.schedule.stop, words)
+        order = np.argsort(numbers, kind="stable")
+        first = np.flatnonzero(np.diff(numbers[order], prepend=-1))
+        stop, word = scene.stops_and_words(numbers[order[first]])
+        slots = pieces.slots[order, None].astype(np.float32)
+        samples = np.add.reduceat(slots, first)
+        if feedback == "codebook":
+            mean_fade = np.add.reduceat(pieces.fade[order] * slots, first) / samples * self.gain
+            word = np.repeat(np.arange(num_words), len(stop))
+            stop = np.tile(stop, num_words)
+            samples = np.tile(samples, (num_words, 1))
+            received_w = self._channel.beams_w(stop, word) * np.tile(mean_fade, (num_words, 1))
+        else:
+            received_w = np.add.reduceat((steady_w[pieces.beam] * pieces.fade)[order] * slots, first) / samples
+        is_logged = feedback == "levels"
+        return Readings(
+            stop=stop,
+            code_word=word,
+            received_w=np.full_like(received_w, np.nan) if is_logged else self._as_reported(received_w),
+            samples=np.broadcast_to(samples, received_w.shape),
+            xy_m=scene.stops[stop],
+            played=schedule,
+            start=self.told,
+            end_j=np.full(len(scene.ids), np.nan) if is_logged else outcome.end_j.copy(),
+        )
+
+    def _as_reported(self, received_w: Floats) -> Floats:
+        conditions = self._conditions
+        if conditions.noise_db:
+            received_w *= from_db(self._noise_rng.normal(0, conditions.noise_db, received_w.shape))
+        if conditions.missing_share:
+            received_w[self._noise_rng.random(received_w.shape) < conditions.missing_share] = np.nan
+        if conditions.sensitivity_dbm is not None:
+            received_w[received_w < dbm_to_w(conditions.sensitivity_dbm)] = np.nan
+        return received_w
+
+    def _change_abruptly(self) -> None:
+        """Give some sensors a jump in gain and new shadowing, as a move or a new shelf would."""
+        conditions = self._conditions
+        rng = self._channel_rng
+        count = len(self._walk)
+        is_changed = rng.permutation(count) < round(conditions.change_share * count)
+        self._first_gain = self._first_gain * from_db(is_changed * rng.normal(0, conditions.change_db, count))
+        fresh = shadowing(self.scene, conditions, rng)
+        self._shadow = np.where(is_changed[self.scene.links.sensor], fresh, self._shadow)
+        self._channel = self._present_channel()
+
+    def _present_channel(self) -> PowerTable:
+        return PowerTable.of(self._truth.true_scene, self._truth.received_w * self._shadow * self._facing)
+
+
+def _slot_by_slot(schedule: Schedule, slots: Ints, beam: Ints) -> Schedule:
+    if len(schedule) == len(beam):
+        return schedule
+    length_s = (schedule.duration_s / slots)[beam]
+    number_in_beam = np.arange(len(beam)) - (np.cumsum(slots) - slots)[beam]
+    return replace(schedule[beam], start_s=schedule.start_s[beam] + number_in_beam * length_s, duration_s=length_s)

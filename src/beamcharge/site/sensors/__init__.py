@@ -1,0 +1,1 @@
+"""The list of sensors: reading it, filling in its defaults, and the doubt in their places."""

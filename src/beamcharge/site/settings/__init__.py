@@ -1,0 +1,1 @@
+"""The site file: its tables, the files that it names, and `Site`."""

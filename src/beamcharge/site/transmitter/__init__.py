@@ -1,0 +1,1 @@
+"""The radio that a site's settings describe, and the code words that are designed for it."""

@@ -1,0 +1,141 @@
+"""The radio model that a site's settings describe."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from beamcharge.arrays import Complexes
+from beamcharge.radio import array
+from beamcharge.radio.antenna import ElementPattern, measured_cut_db, parabolic_cut_db
+from beamcharge.radio.channel import Propagation
+from beamcharge.radio.fading import Fading
+from beamcharge.radio.focusing import Limits, quantised
+from beamcharge.radio.harvester import ConstantHarvester, CurveHarvester, Harvester
+from beamcharge.radio.pose_errors import PoseErrors
+from beamcharge.radio.units import dbm_to_w, from_db, wavelength_m
+from beamcharge.site.settings.site import Site
+from beamcharge.site.settings.tables import AreaSettings
+
+_ALL_LEVELS_DBM = (-80.0, 60.0)
+_FOCUSED_POWER_DBM = 30.0  # the conducted limit of FCC 15.247
+
+
+def transmitter_of(site: Site) -> array.AntennaArray:
+    """Return the array, driven as hard as the limits allow. Focused beams need `codebook.with_words` first.
+
+    Steered words all have one power, at which the best of them and its elements' peak together meet the EIRP cap.
+    Focused ones each have their own.
+    """
+    charger = site.charger
+    limits = limits_of(site)
+    if charger.codebook is None:
+        assert charger.beams != "focused"
+        words = array.steered_codebook(limits.elements_m, limits.wavelength_m, charger.num_code_words)
+        words = quantised(words, charger.phase_bits) * np.abs(words) if charger.phase_bits else words
+    else:
+        words = np.array(charger.codebook) @ [1, 1j]
+        words /= np.linalg.norm(words, axis=1, keepdims=True)
+    if charger.beams == "focused":
+        powers_w = limits.most_power_w(words)
+        return _array_with(site, words * np.sqrt(powers_w / powers_w.max())[:, None], float(powers_w.max()))
+    element_gain = limits.pattern.peak_gain if limits.pattern else 1
+    gain = array.peak_gain(limits.elements_m, limits.wavelength_m, words) * element_gain
+    return _array_with(site, words, min(limits.eirp_w / gain, limits.power_w))
+
+
+def limits_of(site: Site) -> Limits:
+    """Return the array's shape, and the limits on its words."""
+    charger = site.charger
+    yaw_rad = site.robot.array_yaw_rad if site.robot else 0.0
+    pattern = _pattern_of(site, yaw_rad)
+    usual_dbm = _FOCUSED_POWER_DBM if charger.beams == "focused" else math.inf
+    return Limits(
+        elements_m=array.element_positions(charger.num_antennas, charger.spacing_m),
+        wavelength_m=wavelength_m(charger.frequency_mhz),
+        pattern=pattern,
+        facing_rad=pattern.facing_rad - yaw_rad if pattern else 0.0,
+        eirp_w=dbm_to_w(charger.eirp_dbm),
+        power_w=dbm_to_w(usual_dbm if charger.max_power_dbm is None else charger.max_power_dbm),
+        phase_only=bool(charger.phase_only),
+        phase_bits=charger.phase_bits,
+    )
+
+
+def _array_with(site: Site, codebook: Complexes, power_w: float) -> array.AntennaArray:
+    limits = limits_of(site)
+    yaw_rad = site.robot.array_yaw_rad if site.robot else 0.0
+    height_m = float(site.charger.height_m)
+    return array.AntennaArray(
+        limits.wavelength_m, limits.elements_m, codebook, power_w, height_m, yaw_rad, limits.pattern
+    )
+
+
+def _pattern_of(site: Site, yaw_rad: float) -> ElementPattern | None:
+    antenna = site.antenna
+    if antenna is None:
+        return None
+    facing_rad = antenna.facing_rad
+    if facing_rad is None:
+        # A lone antenna faces along its axis, which is forwards by default. Those of an array face broadside.
+        facing_rad = yaw_rad if site.charger.num_antennas == 1 else yaw_rad - math.pi / 2
+    if antenna.pattern is not None:
+        gain_dbi = antenna.pattern.gain_dbi if antenna.gain_dbi is None else antenna.gain_dbi
+        horizontal_db = measured_cut_db(*np.transpose(antenna.pattern.horizontal))
+        vertical_db = measured_cut_db(*np.transpose(antenna.pattern.vertical))
+    else:
+        assert antenna.gain_dbi is not None
+        assert antenna.beamwidth_deg is not None
+        gain_dbi = antenna.gain_dbi
+        horizontal_db = parabolic_cut_db(antenna.beamwidth_deg, antenna.front_to_back_db)
+        vertical_db = parabolic_cut_db(
+            antenna.vertical_beamwidth_deg or antenna.beamwidth_deg, antenna.front_to_back_db
+        )
+    level = ElementPattern.of_cuts(gain_dbi, horizontal_db, vertical_db, facing_rad)
+    return replace(level, tilt_rad=antenna.tilt_rad or 0.0)
+
+
+def propagation_of(site: Site) -> Propagation:
+    """Return the physics between the array and a sensor's antenna, without walls."""
+    return _propagation(site, transmitter_of(site))
+
+
+def propagation_with(site: Site, words: Complexes) -> Propagation:
+    """Return the same for other words [word, element], at one watt."""
+    return _propagation(site, _array_with(site, words, 1.0))
+
+
+def _propagation(site: Site, transmitter: array.AntennaArray) -> Propagation:
+    return Propagation(
+        transmitter,
+        sensor_gain=from_db(site.sensors.gain_dbi),
+        exponent=site.channel.path_loss_exponent,
+        plane_waves=site.channel.waves == "plane",
+        flat_within_m=site.channel.flat_within_m,
+    )
+
+
+def radio_of(site: Site) -> Site:
+    """Return a site without its floor, as a small key for what depends on the radio and the robot alone."""
+    return site.model_copy(update={"area": AreaSettings(min_distance_m=site.area.min_distance_m), "notes": ()})
+
+
+def harvester_of(site: Site) -> Harvester:
+    """Return the sensors' harvester. A sensitivity is where its curve begins."""
+    curve = site.sensors.harvester
+    least_dbm = site.sensors.sensitivity_dbm
+    if curve is None and least_dbm is None:
+        return ConstantHarvester(site.sensors.efficiency)
+    level_dbm = np.array(curve.level_dbm if curve else _ALL_LEVELS_DBM)
+    efficiency = np.array(curve.efficiency if curve else [site.sensors.efficiency] * 2)
+    if least_dbm is not None and least_dbm > level_dbm[0]:
+        kept_dbm = np.append(least_dbm, level_dbm[level_dbm > least_dbm])
+        level_dbm, efficiency = kept_dbm, np.interp(kept_dbm, level_dbm, efficiency)
+    return CurveHarvester(level_dbm, efficiency, Fading(site.channel.rician_k_db))
+
+
+def errors_of(site: Site) -> PoseErrors:
+    """Return how far the robot stops from its mark."""
+    if site.robot is None:
+        return PoseErrors()
+    return PoseErrors(site.robot.position_error_m, site.robot.heading_error_rad)

@@ -1,0 +1,65 @@
+"""What other hardware would do for a site."""
+
+from dataclasses import replace
+from typing import Any
+
+from beamcharge.bounds.long_run import least_upkeep
+from beamcharge.campaign.campaign import Campaign
+from beamcharge.errors import InputError
+from beamcharge.parallel import interruptible
+from beamcharge.placing.place import Known, Placer
+from beamcharge.planners.clock import quiet
+from beamcharge.rounds.estimates import physics_estimate, utility_problem
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.listed import Sensors, batteries_of
+from beamcharge.site.settings.site import Site
+from beamcharge.site.settings.tables import ChargerSettings
+
+_MOST_SENSORS_PLACED = 1000
+_PLACING_EFFORT = 0.05
+
+
+def fixed_instead(sensors: Sensors, site: Site, campaign: Campaign | None, seed: int) -> dict[str, Any] | None:
+    """Return what a short run of `place` finds, with no margin, as the robots have none. None for a very large site."""
+    if len(sensors) > _MOST_SENSORS_PLACED:
+        return None
+    placer = Placer(Known.of(sensors, site, campaign), 0.0, None, seed, quiet, _PLACING_EFFORT)
+    placing = interruptible(lambda: placer.answer(in_full=False))
+    return {
+        "transmitters": len(placing["mounts"]),
+        "height_m": site.charger.height_m,
+        "energy_wh_a_day": placing["energy_wh_a_day"],
+        "cannot_be_kept": [sensor["id"] for sensor in placing["unreachable"]],
+    }
+
+
+def with_learned_drains(sensors: Sensors, campaign: Campaign) -> Sensors:
+    """Return the sensors with the drains that a campaign of fixed chargers has learned."""
+    return replace(sensors, drain_w=Known.of(sensors, campaign.site, campaign).drain_w)
+
+
+def what_focusing_buys(sensors: Sensors, site: Site) -> dict[str, Any] | None:
+    """Return the beam time that focused beams need, over the site's own; None if it has them, or they cannot be tried.
+
+    It goes by the physics alone. In place of one antenna, the default array is tried.
+    """
+    if site.charger.beams == "focused":
+        return None
+    usual = ChargerSettings()
+    charger: dict[str, Any] = {"beams": "focused", "codebook": None, "num_code_words": usual.num_code_words}
+    if site.charger.num_antennas > 1:
+        focused = site.replace(charger=charger)
+    else:
+        focused = site.replace(charger=charger | {"num_antennas": usual.num_antennas}, antenna=None)
+    try:
+        now_s, then_s = (_beam_time_s(sensors, each) for each in (site, focused))
+    except InputError:  # a robot that carries the array does not fit the floor
+        return None
+    return {"num_antennas": focused.charger.num_antennas, "time_share": then_s / now_s} if now_s and then_s else None
+
+
+def _beam_time_s(sensors: Sensors, site: Site) -> float:
+    scene = Scene(sensors, site)
+    problem = utility_problem(scene, batteries_of(sensors, site), physics_estimate(scene))
+    needed_j = (problem.batteries.weight > 0) * problem.batteries.drain_w * site.round.deadline_s
+    return least_upkeep(problem.power.harvest_w, scene.links, needed_j).time_s
