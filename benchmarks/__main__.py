@@ -43,6 +43,7 @@ ALL = [
     speed.easy_rounds,
     speed.largest,
     speed.ageing,
+    speed.memory,
 ]
 
 if __name__ == "__main__":

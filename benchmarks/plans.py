@@ -14,10 +14,12 @@ from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.schedule import Route
 from beamcharge.rounds.utility import round_utility
 from beamcharge.site.sensors.listed import batteries_of
-from benchmarks.exact import exact_optimum, hard_site, timed_optimum, tiny_site
-from benchmarks.plain_method import two_opt
 from benchmarks.timing import fastest, process
-from tests.support import SHARED, refereed_utility, scattered, small_site
+from testbed.checks import refereed_utility
+from testbed.exact import exact_optimum, hard_site, timed_optimum, tiny_site
+from testbed.paths import SHARED
+from testbed.plain_method import two_opt
+from testbed.sites import scattered, small_site
 
 INTEL = SHARED / "data/layouts/intel-lab.txt"
 

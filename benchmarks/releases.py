@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-FIRST, SECOND, TODAY = "2d052bf", "ff4aa2e", None
+FIRST, SECOND, THIRD, TODAY = "2d052bf", "ff4aa2e", "e2a7700", None
 _CHECKOUTS = tempfile.TemporaryDirectory()
 
 

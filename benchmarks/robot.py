@@ -11,31 +11,13 @@ from pathlib import Path
 import numpy as np
 
 import beamcharge as bc
-from beamcharge.learning import Scene
 from beamcharge.live.control import routes
-from beamcharge.live.devices.simulated.site import Faults, simulated_site
-from beamcharge.live.run import Run
-from benchmarks.plain_method import plain_visits, poses_round
 from benchmarks.plans import INTEL
 from benchmarks.timing import fastest, process
-from tests.support import refereed_utility, robot_site, scattered
-
-
-def plain_utility(sensors, site):
-    """The plain method's mean utility over 400 plays, in which it lands off its marks."""
-    scene = Scene(sensors, site)
-    poses, owners = poses_round(sensors.xy_m, site.area.min_distance_m)
-    words = np.tile(np.arange(12), len(poses))
-    harvest_w = 0.5 * scene.predict_w(np.repeat(poses, 12, axis=0), words, errors=scene.errors).reshape(
-        len(poses), 12, -1
-    )
-    uncharged_j = np.full(len(sensors), 0.3 - 2e-5 * site.round.deadline_s)
-    end_j, rng = np.tile(uncharged_j, (400, 1)), np.random.default_rng(0)
-    for pose, beams in plain_visits(poses, owners, harvest_w, uncharged_j, 2, (0, 0), site.round.deadline_s):
-        landed = pose + rng.normal(0, 0.05, (400, 3))
-        for word, _, duration_s in beams:
-            end_j += duration_s * 0.5 * scene.predict_w(landed, np.full(400, word))
-    return 100 * np.mean(np.sqrt(np.minimum(end_j / 2, 1)) - np.sqrt(uncharged_j / 2))
+from testbed.checks import refereed_utility
+from testbed.plain_method import plain_utility
+from testbed.runs import driven
+from testbed.sites import robot_site, scattered
 
 
 def robot():
@@ -82,23 +64,6 @@ def focusing():
             )
             ratios.append(focused.utility / steered.utility)
         yield f"Focused over steered on 12 random sites, errors of {error}", f"{min(ratios):.2f}x to {max(ratios):.2f}x"
-
-
-def driven(seed, num_rounds, replans, num_sensors=10, deadline_s=400, pace_spread=0.0):
-    """Return each round's lateness and utility. The batteries start as listed, and are carried over."""
-    site = robot_site(deadline_s, round={"effort": 0.1})
-    sensors = scattered(num_sensors, 4 * num_sensors**0.5, seed)
-    rounds = []
-    with tempfile.TemporaryDirectory() as folder, bc.Campaign(Path(folder) / "c.db", site) as campaign:
-        link = simulated_site(campaign, sensors, seed, Faults(1.3, 0.1, pace_spread))
-        run = Run(campaign, sensors, link, link.fleet(), seed=seed, replans=replans)
-        for _ in range(num_rounds):
-            start_j, start_s = link.level_j.copy(), link.now_s()
-            run.run(1)
-            uncharged_j = np.maximum(start_j - link.batteries.drain_w * (link.now_s() - start_s), 0)
-            utility = 100 * np.mean(np.sqrt(link.level_j / 2) - np.sqrt(uncharged_j / 2))
-            rounds.append((run.status.rounds[-1]["home_s"] - deadline_s, utility))
-    return rounds
 
 
 def live(seeds=range(100, 140), num_compared=20):

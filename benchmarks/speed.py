@@ -13,9 +13,9 @@ import numpy as np
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
 from beamcharge.campaign.storage.record import Record
-from benchmarks.releases import FIRST, SECOND, TODAY, measured
+from benchmarks.releases import FIRST, SECOND, THIRD, TODAY, measured
 from benchmarks.workloads import PERIOD_S
-from tests.support import CASES, SHARED
+from testbed.paths import CASES, SHARED
 
 YOUNG, OLD = 40, 4000
 SEEDS = list(range(500, 530))
@@ -130,3 +130,9 @@ def ageing():
                 )
                 if seconds == np.inf:
                     break
+
+
+def memory():
+    for release in (TODAY, THIRD):
+        early_mb, late_mb = measured(release, "long_run", 50, 300)
+        yield f"A robot's run, {release or 'today'}", f"{early_mb:.0f} MB after 50 rounds, {late_mb:.0f} MB after 300"

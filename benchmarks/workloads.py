@@ -3,15 +3,18 @@
 import json
 import math
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 
 import beamcharge as bc
-from benchmarks.random_sites import random_site
 from benchmarks.timing import fastest
+from testbed.random_sites import random_site
 
 START_S = 1_800_000_000
 PERIOD_S = 7200
@@ -144,6 +147,22 @@ def late_row(path, number, most_s):
         except TimeoutError:
             return int(stages[-1].split()[-1]) - int(stages[0].split()[3]) + 1, math.inf
     return len(stages), time.perf_counter() - began
+
+
+def long_run(*counts):
+    """Return the resident megabytes of one simulated `run` as it starts each of some rounds. It needs Linux."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "sensors.csv").write_text("x,y\n2,1\n5,2\n3,6\n7,5\n")
+        Path(folder, "site.toml").write_text("[robot]\n[round]\ndeadline_s = 300\nperiod_s = 1200\neffort = 0.1")
+        options = f"run sensors.csv --site site.toml --campaign c.db --rounds {max(counts)}".split()
+        command = [sys.executable, "-m", "beamcharge", *options]
+        resident_mb = []
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as run:
+            for line in run.stdout:
+                if any(f"round {count} starts" in line for count in counts):
+                    pages = int(Path(f"/proc/{run.pid}/statm").read_text().split()[1])
+                    resident_mb.append(pages * resource.getpagesize() / 1e6)
+    return resident_mb
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.learning import Scene
-from tests.support import CASES
+from testbed.paths import CASES
 
 
 def case(name):

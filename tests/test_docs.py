@@ -31,7 +31,7 @@ from beamcharge.site.settings.tables import (
     SensorDefaults,
     TelemetrySettings,
 )
-from tests.support import ROOT
+from testbed.paths import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = ["", ".learning", ".learning.theory", ".planners", ".simulation", ".live", ".report", ".gym"]
@@ -133,7 +133,13 @@ def test_the_lowest_versions_that_ci_tries_are_those_declared():
         return {re.sub(r"(\.0)+$", "", line.replace("==", ">=")) for line in requirements if not line.startswith("#")}
 
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    assert versions((ROOT / "constraints-lowest.txt").read_text().splitlines()) == versions(declared)
+    lowest = [requirement.partition(",")[0] for requirement in declared]
+    assert versions((ROOT / "constraints-lowest.txt").read_text().splitlines()) == versions(lowest)
+
+
+def test_no_numba_is_allowed_that_is_newer_than_the_one_tested():
+    minor = int(re.search(r"^numba==0\.(\d+)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
+    assert re.search(rf'"numba>=[\d.]+,<0\.{minor + 1}"', (ROOT / "pyproject.toml").read_text())
 
 
 def test_every_tuning_number_gives_its_reason():
@@ -146,5 +152,6 @@ def test_every_tuning_number_gives_its_reason():
         for each in tuning
         for field, following in pairwise([*each.body, None])
         if isinstance(field, ast.AnnAssign) and not isinstance(following, ast.Expr)
+        if not ast.unparse(field.annotation).endswith("Params")
     ]
     assert unexplained == []

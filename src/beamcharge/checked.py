@@ -52,6 +52,13 @@ class Params(Settings):
 
     model_config = ConfigDict(validate_default=True)
 
+    def changed(self, **changes: Any) -> Self:
+        """Return a copy with some numbers changed. A dict changes some numbers of a group within it."""
+        for name, value in changes.items():
+            if isinstance(value, dict):
+                changes[name] = getattr(self, name).changed(**value)
+        return self.checked(dict(self) | changes)
+
 
 class StrictParams(Settings):
     """The parameters that a user gives to a learner or planner. Text does not pass for a number."""

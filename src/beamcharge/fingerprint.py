@@ -27,14 +27,19 @@ def package_digest() -> str:
 
 @cache
 def module_digest(module: str) -> str:
-    """Return a digest of a module and of all that it imports from the package, directly or not."""
+    """Return a digest of a module and of all that it rests on."""
+    return _digest(modules_under(module))
+
+
+def modules_under(module: str) -> set[str]:
+    """Return a module, and all that it imports from the package, directly or not."""
     reached = {module}
     waiting = [module]
     while waiting:
         fresh = _imports(waiting.pop()) - reached
         reached |= fresh
         waiting.extend(fresh)
-    return _digest(reached)
+    return reached
 
 
 @cache

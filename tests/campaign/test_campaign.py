@@ -8,7 +8,9 @@ import pytest
 import beamcharge as bc
 from beamcharge.simulation import Conditions
 from beamcharge.simulation.worlds.rehearsal import rehearse
-from tests.support import ROOT, assert_drivable, scattered, small_site
+from testbed.checks import assert_drivable
+from testbed.paths import ROOT
+from testbed.sites import scattered, small_site
 
 SITE = small_site(300, round={"effort": 0.3})
 SENSORS = scattered(4, 6, battery_pct=[15] * 4)

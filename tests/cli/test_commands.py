@@ -7,7 +7,8 @@ import typer.main
 from typer.testing import CliRunner
 
 from beamcharge.cli import app
-from tests.support import ROOT, beamcharge
+from testbed.paths import ROOT
+from tests.support import beamcharge
 
 LEARNER = """
 from beamcharge.learning import Estimate

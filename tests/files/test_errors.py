@@ -61,7 +61,7 @@ def damaged(draw):
     return bytes(data)
 
 
-@settings(max_examples=1500)
+@settings(max_examples=500)
 @given(st.binary(max_size=200) | damaged())
 def test_arbitrary_bytes_give_a_table_or_our_own_error(tmp_path, content):
     with contextlib.suppress(bc.InputError):

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import beamcharge as bc
-from tests.support import shared, small_site
+from testbed.sites import small_site
+from tests.support import shared
 
 CLEAN = "id,x,y,battery_pct\n007,1.5,-2,85\nSüd-1,3,4.25,10\n"
 RECORDS = [{"id": "007", "x": 1.5, "y": -2, "battery_pct": 85}, {"id": "Süd-1", "x": 3, "y": 4.25, "battery_pct": 10}]

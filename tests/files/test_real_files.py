@@ -1,24 +1,21 @@
 """Faults that real maps, surveys and curves showed."""
 
-import json
-import math
 import os
 from pathlib import Path
 
 import numpy as np
 import openpyxl
-import pyproj
 import pytest
 import shapely
-import yaml
 from PIL import Image
 
 import beamcharge as bc
 from beamcharge.files.atomic import write_files
 from beamcharge.learning import Scene
-from beamcharge.report import write_plan
-from tests.files.test_site import site_from
-from tests.support import assert_drivable, driven_points, robot_site, scattered, shared, small_site
+from testbed.checks import assert_drivable, driven_points
+from testbed.sites import scattered, small_site
+from tests.site.test_settings import site_from
+from tests.support import shared
 
 FREE, WALL, GREY = 254, 0, 205
 
@@ -192,24 +189,6 @@ def test_the_real_pattern_and_maps_plan(tmp_path):
             bc.plan_round(bc.read_sensors(sensors), site_from(tmp_path, text).replace(round={"effort": 0.1})).utility
             > 1
         )
-
-
-def test_the_exports_carry_headings_and_mark_local_metres(tmp_path):
-    plan = bc.plan_round(scattered(3, 6), robot_site(200))
-    write_plan(plan, tmp_path)
-    assert bc.read_plan(tmp_path / "plan.json").to_dict() == plan.to_dict()
-    panel = yaml.safe_load((tmp_path / "nav2_waypoints.yaml").read_text())["waypoints"]
-    poses = np.array(
-        [
-            [*point["pose"][:2], 2 * math.atan2(point["orientation"][3], point["orientation"][0])]
-            for point in panel.values()
-        ]
-    )
-    for stop in plan.chargers[0].stops:
-        assert np.abs(poses - stop.pose).max(axis=1).min() < 1e-5
-    crs = pyproj.CRS(json.loads((tmp_path / "plan.geojson").read_text())["crs"]["properties"]["name"])
-    assert crs.is_engineering
-    assert crs.axis_info[0].unit_name == "metre"
 
 
 def test_a_file_that_is_open_elsewhere_leaves_all_as_they_were(tmp_path, monkeypatch):

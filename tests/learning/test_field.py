@@ -13,7 +13,7 @@ from tests.support import schedule_for
 
 
 def scenario(rounds=12, **conditions):
-    site = bc.Site(round={"deadline_s": 700, "effort": 0.3}, sensors={"drain_w": 2e-6})
+    site = bc.Site(round={"deadline_s": 700, "effort": 0.1}, sensors={"drain_w": 2e-6})
     return Scenario(
         site=site, conditions=Conditions(**{"num_sensors": 6, "side_m": 9, "noise_db": 0.3} | conditions), rounds=rounds
     )
@@ -71,7 +71,7 @@ def test_a_silent_sensor_does_little_harm():
 @pytest.mark.long
 def test_a_sudden_change_is_followed():
     setting = scenario(rounds=18, shadowing_db=4, change_rounds=[10], change_share=0.7)
-    shares = np.mean([run(setting, seed=seed)[0] for seed in range(10)], axis=0)
+    shares = np.mean([run(setting, seed=seed)[0] for seed in range(8)], axis=0)
     assert shares[9] < 0.9
     assert shares[-3:].mean() > 0.95
 

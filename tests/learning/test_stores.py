@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import beamcharge as bc
-from benchmarks.quirks import Gauge, QuirkySite, rounds_in
-from tests.support import beamcharge, small_site
+from testbed.quirks import Gauge, QuirkySite, rounds_in
+from testbed.sites import small_site
+from tests.support import beamcharge
 
 START_S = datetime(2026, 5, 4, 6, tzinfo=UTC).timestamp()
 HOUR_S = 3600

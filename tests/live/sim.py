@@ -5,8 +5,8 @@ from beamcharge.live.devices.hardware import ACTION_LEASE
 from beamcharge.live.devices.simulated.site import Faults, simulated_site
 from beamcharge.live.edits import SiteFiles
 from beamcharge.live.run import Run
-from benchmarks.faults import Audit
-from tests.support import robot_site
+from testbed.faults import Audit
+from testbed.sites import robot_site
 
 TWO = {"id": ["a", "b"], "x": [4, -4], "y": [0, 1], "battery_pct": [20, 20]}
 
@@ -15,9 +15,19 @@ class Sim:
     """`site` is the truth, `audit` watches it, and `beams` are (start, pose, Beam) as the transmitters began them."""
 
     def __init__(
-        self, folder, sensors=TWO, deadline_s=300, faults=None, lease=ACTION_LEASE, files=False, seed=0, **tables
+        self,
+        folder,
+        sensors=TWO,
+        deadline_s=300,
+        faults=None,
+        lease=ACTION_LEASE,
+        files=False,
+        seed=0,
+        replans=True,
+        **tables,
     ):
         self.seed = seed
+        self.replans = replans
         settings = robot_site(deadline_s, round={"effort": 0.1}).replace(**tables)
         self.sensors = bc.read_sensors(sensors)
         self.files = None
@@ -44,6 +54,7 @@ class Sim:
             fleet or self.site.fleet(self.lease),
             files=self.files,
             seed=self.seed,
+            replans=self.replans,
             on_change=self._see,
         )
         self.status = self.run.status

@@ -30,6 +30,12 @@ class Charger extends VirtualAgvAdapter {
     super.executeAction(context);
   }
 
+  // The library now and then cancels an action that it can no longer find in its order, and then throws.
+  cancelAction(context) {
+    if (context) super.cancelAction(context);
+    else for (const machine of [...this._actionStateMachines]) machine.cancel();
+  }
+
   isRouteTraversable(context) {
     return faults.delete("reject") ? [{ referenceKey: "cause", referenceValue: "told to" }] : super.isRouteTraversable(context);
   }

@@ -15,13 +15,14 @@ from hypothesis import strategies as st
 import beamcharge as bc
 from beamcharge.learning import Estimate, Scene
 from beamcharge.planners import Planner, Route
-from beamcharge.planners.long_run import site_problem
 from beamcharge.planners.protocol import checked_routes
+from beamcharge.planners.site_round import round_problem
 from beamcharge.simulation import Conditions, Scenario, simulate
 from beamcharge.simulation.sweeps.plugins import PLANNERS as KIND
 from beamcharge.simulation.sweeps.plugins import Plugin
 from beamcharge.site.sensors.listed import batteries_of
-from tests.support import CASES, robot_site, scattered, small_site
+from testbed.paths import CASES
+from testbed.sites import robot_site, scattered, small_site
 
 PLANNERS = ["beamcharge", "nearest-job-next", "lowest-battery-first", "renewable-cycle"]
 SITES = {
@@ -38,7 +39,7 @@ SITES = {
 def test_routes_fit_from_any_start_and_repeat_with_the_seed(name, site, midway):
     sensors = scattered(6, 8)
     scene = Scene(sensors, SITES[site])
-    problem = site_problem(scene, batteries_of(sensors, scene.site), Estimate(scene.model_w))
+    problem = round_problem(scene, batteries_of(sensors, scene.site), Estimate(scene.model_w))
     if midway:
         poses = np.array([[9.0, 9, 1], [-1, 6, 2]])[: scene.num_chargers]
         problem = replace(problem, deadline_s=150).from_poses(poses, [20, 0], [3000, 3000])

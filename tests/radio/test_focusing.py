@@ -12,8 +12,10 @@ from beamcharge.learning import Scene
 from beamcharge.site.transmitter import codebook
 from beamcharge.site.transmitter.hardware import transmitter_of
 from beamcharge.sizing.alternatives import what_focusing_buys
-from tests import referee
-from tests.support import refereed_utility, robot_site, scattered, shared, small_site
+from testbed import referee
+from testbed.checks import refereed_utility
+from testbed.sites import robot_site, scattered, small_site
+from tests.support import shared
 
 WAVELENGTH_M = 299.792458 / 915
 ELEMENTS_M = 0.1 * (np.arange(8) - 3.5)

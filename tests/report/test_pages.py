@@ -14,8 +14,9 @@ from beamcharge.report.run_page import RunPage
 from beamcharge.report.simulation_page import write_comparison
 from beamcharge.simulation import Conditions, paper_scenario, simulate
 from beamcharge.simulation.worlds.rehearsal import rehearse
+from testbed.sites import scattered, small_site
 from tests.live.sim import TWO, Sim
-from tests.support import beamcharge, scattered, small_site
+from tests.support import beamcharge
 
 HOSTILE = "</script><img src=x onerror=alert(1)>$\\x{$"
 

@@ -12,7 +12,9 @@ from beamcharge.simulation import Conditions, Scenario, paper_scenario, read_cha
 from beamcharge.simulation.paper.suite import joint_scenario
 from beamcharge.simulation.worlds.scenario import paper_unit_j
 from beamcharge.simulation.worlds.world import World
-from tests.support import ROOT, shared
+from testbed.paths import ROOT
+from testbed.sites import small_site
+from tests.support import shared
 
 
 def staying_at(stop, slots=1000):
@@ -174,3 +176,14 @@ def test_joint_arms_add_two_chargers_waves():
         scene.model_w.max()
         > 2 * np.sort(scene.single.model_w.max(axis=0).reshape(-1, 8), axis=0)[-2:].mean(axis=0).max()
     )
+
+
+def test_simulated_batteries_drain_between_rounds():
+    sensors = bc.read_sensors({"x": [2], "y": [0], "capacity_j": [0.1], "drain_w": [1e-4]})
+    scenario = Scenario(
+        site=small_site(300, round={"period_s": 3300}),
+        layout=sensors,
+        conditions=Conditions(batteries="carried"),
+        rounds=3,
+    )
+    assert simulate(scenario, ["oracle"]).downtime("oracle")[0] == pytest.approx(2000 / 3300, abs=0.02)

@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import shortest_path
 import beamcharge as bc
 from beamcharge.geometry.walls import crossings, index_edges
 from beamcharge.site.scene import Scene
-from tests.support import assert_drivable, driven_points, small_site
+from testbed.checks import assert_drivable, driven_points
+from testbed.sites import small_site
 
 WALL = [[4, -3], [5, -3], [5, 8], [4, 8]]
 CELL = [

@@ -9,7 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from beamcharge.campaign.believed import Believed
+from beamcharge.campaign.array import array_of, changes_to_the_array
+from beamcharge.campaign.believed import with_believed_levels
 from beamcharge.campaign.inputs import PlanInputs
 from beamcharge.campaign.intake.importing import Intake, Observation
 from beamcharge.campaign.intake.rows import roster_of
@@ -17,11 +18,11 @@ from beamcharge.campaign.logs.reading import read_log
 from beamcharge.campaign.replay.relearning import Replay
 from beamcharge.campaign.storage.database import Database
 from beamcharge.campaign.storage.record import Record
+from beamcharge.clock import Clock, Progress, quiet
 from beamcharge.errors import InputError
 from beamcharge.files.atomic import PathLike
 from beamcharge.files.tables.table import TableSource
 from beamcharge.learning.field.learner import ResumableFieldLearner
-from beamcharge.planners.clock import Clock, Progress, quiet
 from beamcharge.plans.plan import Plan
 from beamcharge.plans.plan_round import Request, check_plannable, make_plan, scene_for
 from beamcharge.site.scene import Scene
@@ -29,17 +30,14 @@ from beamcharge.site.sensors.listed import Sensors, reprojected
 from beamcharge.site.settings.site import Site
 from beamcharge.site.settings.tables import TelemetrySettings
 from beamcharge.site.transmitter.codebook import with_codebook
-from beamcharge.site.transmitter.hardware import transmitter_of
 from beamcharge.times import Time, checked_time, in_words
-
-_ARRAY_KEYS = ("frequency_mhz", "num_antennas", "spacing_m", "num_code_words", "height_m")
-_SHIFTER_KEYS = ("phase_only", "phase_bits")
 
 
 class Campaign:
     """The rounds of one site and all that was learned from them, in one SQLite file.
 
-    Any setting may change between rounds except the array and its codebook, which give the readings their meaning.
+    Any setting may change between rounds except those that give the readings their meaning: the array, its height
+    and yaw, its antenna and its codebook.
 
     Args:
         path: the file. It is created if it does not exist.
@@ -47,7 +45,7 @@ class Campaign:
     """
 
     def __init__(self, path: PathLike, site: Site | None = None) -> None:
-        first_settings = {"site": _as_json(site), "array": json.dumps(_array_of(site))} if site else None
+        first_settings = {"site": _as_json(site), "array": json.dumps(array_of(site))} if site else None
         self._database = Database(Path(path), first_settings)
         try:
             self._site = site or Site(**self._database.setting("site"))
@@ -95,7 +93,7 @@ class Campaign:
         database = self._database
         site = self._site
         start = checked_time(at, "at")
-        clock = Clock.started(time_limit_s)
+        clock = Clock.started(time_limit_s, progress)
         sensors = _in_the_frame(database, sensors, site)
         check_plannable(sensors, site)
         inputs = PlanInputs(sensors, site, seed, start)
@@ -113,9 +111,8 @@ class Campaign:
                 scene = scene_for(located, _with_kept_words(database, site), progress)
                 learner = replay.learner(record, scene, start.timestamp() if start else math.nan)
                 last_import = record.last_import
-            believed = Believed.of(located, site, learner)
-            request = Request(None, seed, number, clock, progress, start)
-            plan = make_plan(scene, believed.sensors, believed.estimate, request)
+            request = Request(None, seed, number, clock, start)
+            plan = make_plan(scene, with_believed_levels(located, site, learner), learner.estimate, request)
             with database.writing():
                 record = Record(database)
                 # No lock was held meanwhile. If another process has added to the record, the plan is out of date.
@@ -125,7 +122,7 @@ class Campaign:
                     record.keep_scene(record.plan(number), scene)
                     database.store_setting("site", _as_json(site))
                     database.store_setting("origin", json.dumps(scene.origin))
-                    database.store_setting("array", json.dumps(_array_of(scene.site)))
+                    database.store_setting("array", json.dumps(array_of(scene.site)))
                 is_packed = record.pack_some()
             replay.cache(database)
             if is_packed:
@@ -235,21 +232,10 @@ class Campaign:
             self._database.store_setting("site", json.dumps(self._database.setting("site") | {"telemetry": table}))
 
     def _check_array(self, site: Site) -> None:
-        was = self._database.setting("array")
-        now = _array_of(site)
-        was_focused = was.get("beams") == "focused"
-        changes = [
-            f"charger.{key} was {was[key]:g} and is now {now[key]:g}" for key in _ARRAY_KEYS if was[key] != now[key]
-        ]
-        if was_focused != (site.charger.beams == "focused"):
-            changes.append(f'charger.beams was "{"focused" if was_focused else "steered"}"')
-        elif was_focused:
-            changes += [f"charger.{key} has changed" for key in _SHIFTER_KEYS if was[key] != now[key]]
-        are_both_known = was["codebook"] is not None and now["codebook"] is not None
-        if changes or (are_both_known and not np.allclose(was["codebook"], now["codebook"], rtol=0, atol=1e-9)):
-            cause = "; ".join(changes) or "the codebook has changed"
+        database = self._database
+        if changes := changes_to_the_array(database.setting("array"), database.setting("site"), site):
             raise InputError(
-                f"{self._database.path}: {cause}. Its readings belong to the old array and codebook: start a "
+                f"{database.path}: {'; '.join(changes)}. Its readings belong to the old array and codebook: start a "
                 "new campaign"
             )
 
@@ -307,18 +293,6 @@ def _state_of(record: Record, attempt: int) -> list[Any]:
 
 def _as_json(site: Site) -> str:
     return site.model_dump_json(exclude_unset=True, exclude={"notes"}, warnings=False)
-
-
-def _array_of(site: Site) -> dict[str, Any]:
-    """Return what gives readings their meaning. Focused words are None until the first round has designed them."""
-    charger = site.charger
-    array: dict[str, Any] = {key: getattr(charger, key) for key in _ARRAY_KEYS}
-    if charger.beams == "focused":
-        array |= {"beams": "focused", "phase_only": bool(charger.phase_only), "phase_bits": charger.phase_bits}
-        if charger.codebook is None:
-            return array | {"codebook": None}
-    words = transmitter_of(site).unit_words
-    return array | {"codebook": [words.real.tolist(), words.imag.tolist()]}
 
 
 def _with_kept_words(database: Database, site: Site) -> Site:

@@ -11,10 +11,10 @@ from beamcharge.campaign.storage.entries import Sample
 from beamcharge.campaign.storage.record import Record
 from beamcharge.errors import counted, some_of
 from beamcharge.findings import Finding, FindingKind, Severity
-from beamcharge.live.control.mount_driver import Mount
 from beamcharge.live.control.troubles import trouble_of
 from beamcharge.live.devices.hardware import Hardware, Remark
 from beamcharge.live.devices.link import Link
+from beamcharge.live.devices.mount import Mount
 from beamcharge.live.devices.telemetry import TelemetryReader
 from beamcharge.live.devices.wiring import Wiring
 from beamcharge.live.params import GUARD

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from beamcharge.campaign.storage.database import WAIT_S
 from beamcharge.campaign.storage.entries import PlayedBeam, Rows, Sample
 from beamcharge.campaign.storage.record import Record
 from beamcharge.live.control.charger import Charger
+from beamcharge.live.control.driver import Driver, LiveRound
 from beamcharge.live.control.level_estimator import LevelEstimator
 from beamcharge.live.control.mount_driver import MountDriver
 from beamcharge.live.control.robot_driver import RobotDriver
@@ -27,23 +27,12 @@ from beamcharge.live.safety.monitor import SafetyMonitor
 from beamcharge.live.status.alarms import AlarmKind
 from beamcharge.live.status.reporter import StatusReporter
 from beamcharge.live.status.run_status import RunStatus
-from beamcharge.planners.long_run import site_problem
-from beamcharge.plans.plan import Plan
+from beamcharge.planners.site_round import round_problem
 from beamcharge.site.settings.site import Site
 
 _TICK_S = 1.0  # while anything is out
 _IDLE_TICK_S = 600.0  # a real link returns far sooner, so this is the stride of a simulated site
 _CLOCK_STEP_S = 30.0  # a smaller correction of the machine's clock is not worth a line
-
-
-class CurrentRound(NamedTuple):
-    """The latest round, which may be over, and all that serves it."""
-
-    plan: Plan
-    journal: Journal
-    driver: RobotDriver | MountDriver
-    estimator: LevelEstimator
-    telemetry: TelemetryReader
 
 
 class Loop:
@@ -75,7 +64,7 @@ class Loop:
         self.use_site(campaign.site)
         self.monitor = SafetyMonitor(self.chargers, link, hold)
         self.edits: Edits | None = None
-        self.round: CurrentRound | None = None
+        self.driver: Driver | None = None
         self._campaign = campaign
         self._database = database_of(campaign)
         self._seed = seed
@@ -95,8 +84,8 @@ class Loop:
         """Set up for a journal's round: one that is about to start, is under way, or is over."""
         plan = record.plan(journal.round)
         scene = record.scene(plan)
-        estimator = LevelEstimator(record, journal.round)
-        problem = site_problem(scene, estimator.listed, estimator.learner.estimate(estimator.listed))
+        estimator = LevelEstimator(record, journal.round, self.chargers, self.link)
+        problem = round_problem(scene, estimator.listed, estimator.learner.estimate(estimator.listed))
         if scene.site.area.zones:
             # The plan may have left chargers at home, to give each of the others more of the limits.
             num_working = max(sum(bool(charger.stops) for charger in plan.chargers), 1)
@@ -109,20 +98,22 @@ class Loop:
         for charger in self.chargers:
             charger.work_on(scene.site, Pose(*scene.dock_poses[min(charger.number, len(scene.docks) - 1)].tolist()))
         self.monitor.aim = Aim(scene)
-        rng = np.random.default_rng([self._seed, plan.round])
-        # A fleet that has grown has no docks in the last round's scene, and waits for the next.
-        known = self.chargers[: scene.num_chargers]
-        driver: RobotDriver | MountDriver
-        if scene.is_fixed:
-            driver = MountDriver(
-                plan, problem, journal, known, estimator, self.monitor, self.link, self.alarms, self.tell
-            )
-        else:
-            driver = RobotDriver(
-                problem, journal, known, estimator, self.monitor, self.link, self.tell, rng, self._replans
-            )
-        telemetry = TelemetryReader(Record(self._database), self._campaign.site, plan.round)
-        self.round = CurrentRound(plan, journal, driver, estimator, telemetry)
+        this_round = LiveRound(
+            plan=plan,
+            problem=problem,
+            journal=journal,
+            # A fleet that has grown has no docks in the last round's scene, and waits for the next.
+            chargers=self.chargers[: scene.num_chargers],
+            estimator=estimator,
+            telemetry=TelemetryReader(Record(self._database), self._campaign.site, plan.round),
+            monitor=self.monitor,
+            link=self.link,
+            alarms=self.alarms,
+            tell=self.tell,
+            rng=np.random.default_rng([self._seed, plan.round]),
+            replans=self._replans,
+        )
+        self.driver = MountDriver(this_round) if scene.is_fixed else RobotDriver(this_round)
         if is_new:
             self._reporter.tell_of_doubts(estimator)
         recorded = [] if is_new else record.beams(plan.round)
@@ -133,10 +124,9 @@ class Loop:
 
     def end_round(self) -> None:
         """Close the round, and say how it went."""
-        assert self.round
-        plan, journal, driver, estimator, _ = self.round
-        journal.is_over = True
-        self._reporter.end_round(plan, driver, estimator, self.monitor.is_held)
+        assert self.driver
+        self.driver.round.journal.is_over = True
+        self._reporter.end_round(self.driver)
         self.tick(0)
 
     def tick(self, wait_s: float) -> None:
@@ -158,21 +148,21 @@ class Loop:
         now_s = self.link.now_s()
         is_idle = all(isinstance(charger.stage, Home) and not charger.trouble for charger in self.chargers)
         wake_s = min(charger.wake_s for charger in self.chargers)
-        busy_tick_s = self.round.driver.tick_s if self.round else _TICK_S
+        busy_tick_s = self.driver.tick_s if self.driver else _TICK_S
         self.monitor.look(max(min(wait_s, _IDLE_TICK_S if is_idle else busy_tick_s, wake_s - now_s), 0))
         self.alarms.keep_only(AlarmKind.BROKER, self.link.faults(), "the broker is back, or allows it now")
 
     def steer(self) -> list[PlayedBeam]:
         """Decide what each charger does next, and return the beams that have ended."""
         aim = self.monitor.aim
-        if self.round and aim and self.edits and aim.add_zones(self.edits.zones):
-            self.round.driver.mind_new_zones()
+        if self.driver and aim and self.edits and aim.add_zones(self.edits.zones):
+            self.driver.mind_new_zones()
             self.monitor.look()
-        driven = self.round.driver.chargers if self.round else ()
+        driven = self.driver.round.chargers if self.driver else ()
         for charger in self.chargers[len(driven) :]:
             charger.follow()
-        if self.round:
-            self.round.driver.steer()
+        if self.driver:
+            self.driver.steer()
         beams = [beam for charger in self.chargers for beam in charger.played]
         for charger in self.chargers:
             charger.played = []
@@ -182,9 +172,10 @@ class Loop:
     def write(self, samples: list[Sample], beams: list[PlayedBeam], wait_s: float = WAIT_S) -> None:
         """Store the journal with what was heard and played, unless nothing has changed that a restart would need."""
         self._keep_the_hold(wait_s)
-        if self.round is None:
+        if self.driver is None:
             return
-        plan, journal, driver, *_ = self.round
+        this_round = self.driver.round
+        journal = this_round.journal
         for charger in self.chargers:
             charger.state.active_beam = charger.switch.active_beam or next(
                 (each.active_beam for each in charger.switch.ended), None
@@ -197,9 +188,7 @@ class Loop:
         essence_text = repr([essence, journal.round, journal.is_going_home, journal.is_over])
         if not (samples or beams or essence_text != self._written):
             return
-        journal.levels_j = dict(
-            zip((sensor.id for sensor in plan.sensors), self._reporter.outlook(plan, driver).level_j.tolist())
-        )
+        journal.levels_j = dict(zip(this_round.problem.scene.ids, self._reporter.outlook(this_round).level_j.tolist()))
         journal.levels_at_s = self.link.now_s()
         with self._database.writing(wait_s):
             journal.store(self._database, Rows([], [], samples, beams))
@@ -215,9 +204,9 @@ class Loop:
 
     def show(self) -> None:
         """Bring the status up to date, and pass it on."""
-        if self.round:
-            self._reporter.show_round(self.round.plan, self.round.driver, self.round.estimator)
-        self._reporter.show(self.chargers, self.monitor.hold.is_on)
+        if self.driver:
+            self._reporter.show_round(self.driver.round)
+        self._reporter.show(self.chargers, self.driver, self.monitor.hold.is_on)
         self._on_change(self.status)
 
     def _keep_the_hold(self, wait_s: float) -> None:
@@ -229,16 +218,16 @@ class Loop:
 
     def _samples(self) -> list[Sample]:
         """Read the sensors' messages. Before the first round they wait in the link."""
-        if self.round is None:
+        if self.driver is None:
             return []
         ahead_s = self.link.host_ahead_s()
         if abs(ahead_s - self._host_ahead_s) > _CLOCK_STEP_S:
             self.tell(f"this machine's clock was moved by {ahead_s - self._host_ahead_s:+.0f} s; the run keeps its own")
             self._host_ahead_s = ahead_s
-        samples, findings = self.round.telemetry.read(self.link.take_messages())
+        samples, findings = self.driver.round.telemetry.read(self.link.take_messages())
         samples = [sample._replace(time_s=sample.time_s - round(ahead_s)) for sample in samples]
         for finding in [*findings, *self.link.take_findings()]:
             self._reporter.complain(finding)
-        self.round.estimator.hear(samples, [])
-        self.round.driver.hear(samples)
+        self.driver.round.estimator.hear(samples, [])
+        self.driver.hear(samples)
         return samples

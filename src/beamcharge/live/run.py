@@ -176,8 +176,8 @@ class Run:
             journal.levels_j = {sensor.id: sensor.start_j for sensor in plan.sensors}
             journal.store(self._database, Rows([], [], [], []))
         self._due_s = self.status.next_round_s = self._due_after(journal)
-        num_stops = sum(len(charger.stops) for charger in plan.chargers)
-        loop.tell(f"round {plan.round} starts: {counted(num_stops, 'charger' if plan.site.charger.mounts else 'stop')}")
+        assert loop.driver
+        loop.tell(f"round {plan.round} starts: {loop.driver.work_in_words()}")
         return True
 
     def _hand_out(self, plan: Plan, record: Record) -> None:
@@ -222,9 +222,9 @@ class Run:
 
     def _drive(self) -> None:
         loop = self.loop
-        assert loop.round
+        assert loop.driver
         loop.tick(0)
-        while not (loop.round.driver.is_done or self.is_interrupted):
-            loop.tick(loop.round.driver.tick_s)
+        while not (loop.driver.is_done or self.is_interrupted):
+            loop.tick(loop.driver.tick_s)
         if not self.is_interrupted:
             loop.end_round()

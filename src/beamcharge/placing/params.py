@@ -42,6 +42,8 @@ class PlacingParams(Params):
     """Each charger of the answer is moved so often for a better margin, since one move makes room for another."""
     num_evened: PositiveCount = 1000
     """It is tried at so many of the nearest poses. From farther off, it would serve other sensors."""
+    num_trial_rounds: PositiveCount = 3
+    """The cover rules a deficit out, so a trial has only to show the stores through a break, and the round after it."""
     steps_a_smaller_count: PositiveCount = 250
     """Of the search for the best cover with fewer chargers. It starts from the next larger one, so few will do."""
     most_smaller_steps: PositiveCount = 5000

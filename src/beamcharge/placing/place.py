@@ -2,29 +2,37 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, or_default
-from beamcharge.campaign.campaign import Campaign, in_the_frame_of, learner_of, with_words_of
-from beamcharge.errors import InputError
-from beamcharge.learning.stores.belief import recent_drain
+from beamcharge.arrays import Bools, Floats
+from beamcharge.campaign.campaign import Campaign, in_the_frame_of, with_words_of
+from beamcharge.campaign.long_run_belief import LongRunBelief
+from beamcharge.clock import Progress, quiet
+from beamcharge.errors import InputError, some_of
 from beamcharge.parallel import interruptible
 from beamcharge.placing import programmes
 from beamcharge.placing.candidates import Candidates, Demand, Where, exposure_at, free_poses, power_at_w
 from beamcharge.placing.cover import Cover, evened_out, servable
 from beamcharge.placing.params import PLACING
 from beamcharge.placing.power_map import power_map
-from beamcharge.planners.clock import Progress, quiet
-from beamcharge.planners.duty.programme import OFF, Chargers, least_on
+from beamcharge.planners.duty.programme import Chargers, least_on
+from beamcharge.planners.site_round import round_problem
+from beamcharge.planners.trials import are_kept_up, trial_rounds, why_too_small, with_a_small_stock
 from beamcharge.plans.assumptions import USUAL_SENSITIVITY_DBM
 from beamcharge.plans.plan_round import check_plannable
 from beamcharge.radio.units import from_db, to_db, w_to_dbm
+from beamcharge.rounds.power import Estimate
+from beamcharge.rounds.problem import RoundProblem
+from beamcharge.rounds.schedule import OFF
 from beamcharge.site.scene import Scene
-from beamcharge.site.sensors.listed import Sensors, batteries_of
+from beamcharge.site.sensors.listed import Sensors
 from beamcharge.site.settings.mounting import on_mounts
 from beamcharge.site.settings.site import Site
+from beamcharge.stores.batteries import Batteries
+from beamcharge.times import duration
 
 _MOST_MOUNTS_RECONSIDERED = 20
 _EFFORT_OF_A_MOVE = 0.1
@@ -67,11 +75,11 @@ class Known:
         gain: a factor [sensor] on the physics of any other.
     """
 
+    sensors: Sensors
     scene: Scene
     kept_w: Floats
     gain: Floats
-    drain_w: Floats
-    weight: Floats
+    batteries: Batteries
     notes: list[str]
     is_learned: bool
 
@@ -82,21 +90,21 @@ class Known:
         sensors = in_the_frame_of(campaign, sensors) if campaign else sensors
         num_kept = len(site.charger.mounts or ())
         fixed = site if num_kept else on_mounts(site, [[*sensors.xy_m.mean(axis=0).tolist(), 0.0]])
-        batteries = batteries_of(sensors, site)
-        notes = [*site.notes, *sensors.notes]
-        if campaign is None:
-            scene = Scene(sensors, fixed)
-            kept_w = power_at_w(scene, scene.poses)[:num_kept]
-            return cls(scene, kept_w, np.ones(len(sensors)), batteries.drain_w, batteries.weight, notes, False)
-        scene, learner = learner_of(campaign, sensors, fixed if num_kept else site, quiet)
-        belief = learner.belief()
-        drain_w = or_default(recent_drain(learner.knowledge.stores, batteries)[0], batteries.drain_w)
+        # A robot's campaign knows the channel only from the robot's own stops.
+        is_a_robots = campaign is not None and not num_kept
+        scene, batteries, estimate, gain = LongRunBelief.of(sensors, site if is_a_robots else fixed, campaign, quiet)
+        sensors = replace(sensors, found=scene.places)
+        if campaign and is_a_robots:
+            scene = Scene(sensors, with_words_of(campaign, fixed))
+        kept_w = np.zeros((0, *scene.shape[1:]), np.float32)
         if num_kept:
-            kept_w = belief.received_w.reshape(scene.shape[1], num_kept, -1).transpose(1, 0, 2)
-        else:
-            scene = Scene(replace(sensors, found=scene.places), with_words_of(campaign, fixed))
-            kept_w = np.zeros((0, *scene.shape[1:]), np.float32)
-        return cls(scene, kept_w, belief.gain, drain_w, batteries.weight, notes, True)
+            kept_w = estimate.received_w.reshape(scene.shape[1], num_kept, -1).transpose(1, 0, 2)
+        return cls(sensors, scene, kept_w, gain, batteries, [*site.notes, *sensors.notes], campaign is not None)
+
+    def round_on(self, poses: Floats, power_w: Floats) -> RoundProblem:
+        """Return the round of chargers at these poses, whose power is [charger, code_word, sensor]."""
+        scene = Scene(self.sensors, on_mounts(self.scene.site, poses.tolist()))
+        return round_problem(scene, self.batteries, Estimate(power_w))
 
 
 class Placer:
@@ -113,18 +121,22 @@ class Placer:
         self._known = known
         self._margin_db = margin_db
         self._where: Where = where or ("stops" if scene.site.area.stops else "grid")
+        self._seed = seed
         self._rng = np.random.default_rng(seed)
         self._progress = progress
         self._effort = effort
-        self._on_share = scene.site.round.deadline_s / (scene.site.round.period_s or scene.site.round.deadline_s)
-        self._is_wanted = (known.drain_w > 0) & (known.weight > 0)
-        self._demand = Demand(scene, known.drain_w / self._on_share, from_db(margin_db))
+        this_round = scene.site.round
+        self._on_share = this_round.deadline_s / this_round.interval_s
+        self._too_small = why_too_small(known.batteries, this_round.interval_s - this_round.deadline_s)
+        self._is_wanted = (known.batteries.drain_w > 0) & (known.batteries.weight > 0)
+        self._demand = Demand(scene, known.batteries.drain_w / self._on_share, from_db(margin_db))
 
     def answer(self, in_full: bool = True) -> dict[str, Any]:
         """Return the content of place.json. Unless it is wanted `in_full`, the alternatives are left out."""
         self._progress("Tracing the candidate places")
         everything, step_m = self._candidates()
         is_in_reach = self._is_wanted & everything.reach()
+        is_in_reach[list(self._too_small)] = False
         is_served = servable(everything, is_in_reach, self._rng)
         candidates = everything.for_sensors(is_served)
         self._progress("Proving the least count")
@@ -138,6 +150,13 @@ class Placer:
         met[is_served] = programmes.shared_out(everything.shares[members][..., is_served]).sum(axis=0)
         power_w = self._power_w(candidates, members)
         is_short = self._is_wanted & (met < _MET)
+        lost = self._why_short(everything, is_short, is_in_reach)
+        notes = [*self._known.notes, *self._cautions(candidates, power_w, is_served)]
+        if members:
+            self._progress("Trying some rounds")
+            problem = self._known.round_on(candidates.poses[members], power_w)
+            lost = self._why_they_run_out(problem) | lost
+            notes += self._of_the_first_round(problem, lost)
         answer = {
             "mounts": self._mounts(candidates, members),
             "proven_least": min(least, len(members)),
@@ -145,15 +164,15 @@ class Placer:
             "where": self._where,
             "step_m": step_m,
             "energy_wh_a_day": self._energy_wh_a_day(candidates, members, ~is_short),
-            "unreachable": self._unreachable(everything, is_short, is_in_reach),
+            "unreachable": [{"id": self._scene.ids[sensor], "because": lost[sensor]} for sensor in sorted(lost)],
             "sensors": self._sensors(power_w, met),
             "learned": self._known.is_learned,
-            "notes": [*self._known.notes, *self._cautions(candidates, power_w, is_served)],
+            "notes": notes,
         }
         if in_full:
             self._progress("Trying fewer transmitters")
-            answer["fewer"] = self._fewer(candidates, cover, self._known.weight[is_served])
-            answer["moves"] = self._moves(candidates, members)
+            answer["fewer"] = self._fewer(candidates, cover, self._known.batteries.weight[is_served])
+            answer["moves"] = self._moves(candidates, members) if is_served.any() else []
             answer["power_map"] = power_map(self._scene, candidates.poses[members])
         return answer
 
@@ -201,22 +220,45 @@ class Placer:
             return 0.0
         chargers = Chargers(self._power_w(candidates, members), self._scene.harvester, candidates.exposure[members])
         settings, shares = least_on(
-            chargers, self._demand.harvest_w * (is_kept_up & self._is_wanted), self._known.weight
+            chargers, self._demand.harvest_w * (is_kept_up & self._is_wanted), self._known.batteries.weight
         )
         num_on = float((settings != OFF).sum(axis=1) @ shares)
         return 24 * self._on_share * num_on * self._scene.site.charger.transmitting_w
 
-    def _unreachable(self, everything: Candidates, is_short: Bools, is_in_reach: Bools) -> list[dict[str, str]]:
+    def _why_short(self, everything: Candidates, is_short: Bools, is_in_reach: Bools) -> dict[int, str]:
+        """Return the cause for each sensor that the cover leaves out."""
         best = everything.shares.max(axis=(0, 1), initial=0)
-        found = []
+        causes = {}
         for sensor in np.flatnonzero(is_short).tolist():
-            because = f"the best place that is allowed gives it {100 * best[sensor]:.2g} % of what it needs"
-            if is_in_reach[sensor]:
-                because = (
+            if sensor in self._too_small:
+                causes[sensor] = self._too_small[sensor]
+            elif is_in_reach[sensor]:
+                causes[sensor] = (
                     "the exposure limits, or the places that are allowed, leave too little for it beside the others"
                 )
-            found.append({"id": self._scene.ids[sensor], "because": because})
-        return found
+            else:
+                causes[sensor] = f"the best place that is allowed gives it {100 * best[sensor]:.2g} % of what it needs"
+        return causes
+
+    def _why_they_run_out(self, problem: RoundProblem) -> dict[int, str]:
+        """Return the sensors that are not kept up in a trial. The cover knows only that they get enough on average."""
+        period_s = self._scene.site.round.interval_s
+        batteries = with_a_small_stock(problem.batteries, period_s, self._seed)
+        rounds = list(islice(trial_rounds(problem, batteries, period_s, self._seed), PLACING.num_trial_rounds))
+        lasts_s = batteries.filled().lasts_s()
+        return {
+            sensor: f"it runs out between its beams: even full, its store lasts only {duration(lasts_s[sensor])}"
+            for sensor in np.flatnonzero(self._is_wanted & ~are_kept_up(rounds)).tolist()
+        }
+
+    def _of_the_first_round(self, problem: RoundProblem, lost: dict[int, str]) -> list[str]:
+        """Return a warning if sensors that can be kept up are too low now to get through the first round."""
+        first = next(trial_rounds(problem, problem.batteries, self._scene.site.round.interval_s, self._seed))
+        at_risk = np.flatnonzero(self._is_wanted & ~are_kept_up([first])).tolist()
+        names = some_of(self._scene.ids[sensor] for sensor in at_risk if sensor not in lost)
+        return [f"warning: at the present levels, {names} may be down before the second round: charge first"] * bool(
+            names
+        )
 
     def _sensors(self, power_w: Floats, met: Floats) -> list[dict[str, Any]]:
         if self._scene.shape[1] == 1:
@@ -226,7 +268,7 @@ class Placer:
         rows = zip(
             self._scene.ids,
             self._scene.sensors.tolist(),
-            self._known.drain_w.tolist(),
+            self._known.batteries.drain_w.tolist(),
             received_dbm.tolist(),
             margin_db.tolist(),
         )

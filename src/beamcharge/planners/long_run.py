@@ -30,13 +30,9 @@ from beamcharge.checked import Params, Positive, PositiveCount, Share
 from beamcharge.geometry.nearest import neighbours
 from beamcharge.planners.margins import with_margin
 from beamcharge.rounds.budget import charging_s
-from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.objectives import TERMS, Objective
-from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
-from beamcharge.rounds.utility import UtilityCurve, site_weights
-from beamcharge.site.scene import Scene
-from beamcharge.stores.batteries import Batteries
+from beamcharge.rounds.utility import site_weights
 
 
 class LongRunParams(Params):
@@ -74,17 +70,6 @@ PARAMS = LongRunParams()
 _LEAST_TIME_COST = 1e-12  # of two plans that are worth the same, the shorter should win
 
 
-def site_problem(
-    scene: Scene, batteries: Batteries, estimate: Estimate, curve: UtilityCurve | None = None
-) -> RoundProblem:
-    """Return a whole round with the site's own objective: the least downtime if it has a period, or else utility."""
-    problem = utility_problem(scene, batteries, estimate, curve)
-    period_s = scene.site.round.period_s
-    if period_s is None or scene.is_fixed:
-        return problem
-    return problem.aiming_for(least_downtime(problem, period_s))
-
-
 @dataclass(frozen=True)
 class _Supply:
     """How the chargers' time meets the sensors' needs, in a period.
@@ -108,8 +93,10 @@ def least_downtime(problem: RoundProblem, period_s: float) -> Objective:
     """Return the objective of the rounds to come. Its unit is a percent of the sensors' time in one period."""
     batteries = problem.batteries
     capacity_j = batteries.capacity_j
-    is_served = (problem.best_beams()[2] > batteries.drain_w) & (batteries.drain_w > 0) & (batteries.weight > 0)
-    drain_w = np.where(is_served, batteries.drain_w, 1.0)  # any number but zero: the others' terms are masked
+    # A sensor that is down needs its restart level even if it drains nothing. That counts as one period's drain.
+    needed_w = np.where(batteries.drain_w > 0, batteries.drain_w, _restart_level(problem) * capacity_j / period_s)
+    is_served = (problem.best_beams()[2] > batteries.drain_w) & (needed_w > 0) & (batteries.weight > 0)
+    drain_w = np.where(is_served, needed_w, 1.0)  # any number but zero: the others' terms are masked
     downtime_cost = site_weights(batteries.weight) / period_s
     averted_per_joule = is_served * downtime_cost / drain_w
     seconds_per_joule = _seconds_per_joule(problem, is_served)
@@ -197,7 +184,7 @@ def _restart_level(problem: RoundProblem) -> Floats | float:
     batteries = problem.batteries
     if batteries.restart_j is None:
         return 0.0
-    return (batteries.uncharged_j(problem.deadline_s) <= 0) * batteries.restart_j / batteries.capacity_j
+    return (batteries.lasts_s() <= problem.deadline_s) * batteries.restart_j / batteries.capacity_j
 
 
 def _seconds_per_joule(problem: RoundProblem, is_served: Bools) -> Floats:

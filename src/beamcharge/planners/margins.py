@@ -17,7 +17,7 @@ class MarginParams(Params):
     """How much margin is bought."""
 
     most_deviations: Positive = 3.5
-    """This leaves about 3 chances in 1,000 under the law of `rounds/gaps.py`, well under the 1 % that is promised."""
+    """This leaves about 3 chances in 1,000 under the law of `rounds/risk.py`, well under the 1 % that is promised."""
     num_steps: PositiveCount = 15
     """The numbers of deviations that are tried: a quarter apart."""
     least_delivered: Share = 0.2
@@ -53,10 +53,9 @@ def with_margin(
         return need
     stops, words, _ = problem.best_beams()
     log_variance = own_landing_variance(problem.scene, stops, words)
-    doubt_j = np.zeros(len(need))
     if doubt:
         log_variance += doubt.of_beams(problem.scene, stops, words, np.arange(len(need)))
-        doubt_j = np.hypot(np.nan_to_num(doubt.level_j), doubt.drain_w * period_s)
+    doubt_j = batteries.doubt_j(period_s)
 
     uncharged_j = batteries.uncharged_j(problem.deadline_s)
     need_j = need * batteries.capacity_j

@@ -44,6 +44,17 @@ def why_out_of_reach(problem: RoundProblem) -> dict[int, str]:
     return causes
 
 
+def soonest_help_s(problem: RoundProblem) -> Floats:
+    """Return how long [sensor] after its start a round can first give each more than its drain; inf if it cannot."""
+    drain_w = problem.batteries.drain_w
+    if problem.scene.is_fixed:
+        return np.where(most_harvest_w(problem) > drain_w, 0.0, np.inf)
+    stops, _, best_w = problem.best_beams()
+    docks = {tuple(dock): problem.dock_place(charger) for charger, dock in enumerate(problem.scene.docks)}
+    drive_s = np.min([problem.legs_s(dock, stops) for dock in docks.values()], axis=0)
+    return np.where(best_w > drain_w, drive_s, np.inf)
+
+
 def _beyond_the_mounts(problem: RoundProblem) -> dict[int, str]:
     received_dbm = w_to_dbm(np.maximum(powers_w(problem).max(axis=1).sum(axis=0), 1e-15))
     barred = "" if problem.power.allowed.all() else "; an exposure limit keeps some of them off"

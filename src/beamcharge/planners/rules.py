@@ -17,6 +17,7 @@ from beamcharge.rounds.budget import slots_beside
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route
 from beamcharge.site.scene import Scene
+from beamcharge.stores.dynamics import Inflow
 
 Choice = Callable[[Floats, Floats], Floats]
 """Given each sensor's level and the time to drive to it, returns a cost. The sensor of least cost is served next."""
@@ -64,25 +65,24 @@ def _one_by_one(beat: _Beat, cost_of: Choice, longest_visit: float) -> Route:
     budget = problem.budget(beat.charger)
     home_s = problem.legs_s(beat.stop, problem.dock_place(beat.charger))
     place = problem.start_place(beat.charger)
-    energy_j = batteries.start_j.copy()
     driven_s = 0.0
     served: list[int] = []
     slots: list[int] = []
     while True:
         legs_s = problem.legs_s(place, beat.stop)
         available = np.array([slots_beside(budget, drive_s) for drive_s in driven_s + legs_s + home_s]) - sum(slots)
-        costs = np.where(available > 0, cost_of(energy_j / batteries.capacity_j, legs_s), np.inf)
+        costs = np.where(available > 0, cost_of(batteries.start_j / batteries.capacity_j, legs_s), np.inf)
         costs[served] = np.inf
         chosen = int(costs.argmin())
         if np.isinf(costs[chosen]):
             return beat.route(np.array(served, np.int64), np.array(slots, np.int64))
-        energy_j = np.maximum(energy_j - batteries.drain_w * legs_s[chosen], 0)
-        fill_s = (batteries.capacity_j - energy_j)[chosen] / (beat.harvest_w - batteries.drain_w)[chosen]
+        batteries = batteries.after(batteries.advanced(Inflow.none(legs_s[chosen])))
+        fill_s = (batteries.capacity_j - batteries.start_j)[chosen] / (beat.harvest_w - batteries.drain_w)[chosen]
         wanted = int(min(fill_s, longest_visit * budget.time_s) / problem.slot_s) + 1
         served.append(chosen)
         slots.append(min(wanted, int(available[chosen])))
-        net_w = problem.harvest_w(beat.stop[[chosen]], beat.code_word[[chosen]])[0, beat.sensors] - batteries.drain_w
-        energy_j = np.clip(energy_j + net_w * slots[-1] * problem.slot_s, 0, batteries.capacity_j)
+        harvest_w = problem.harvest_w(beat.stop[[chosen]], beat.code_word[[chosen]])[0, beat.sensors]
+        batteries = batteries.after(batteries.advanced(Inflow.steady(harvest_w, slots[-1] * problem.slot_s)))
         driven_s += legs_s[chosen]
         place = int(beat.stop[chosen])
 
@@ -163,7 +163,7 @@ class RenewableCycle:
     def _cycle(self, beat: _Beat) -> Route:
         problem = beat.problem
         this_round = problem.scene.site.round
-        drained_j = problem.batteries.drain_w[beat.sensors] * (this_round.period_s or this_round.deadline_s)
+        drained_j = problem.batteries.drain_w[beat.sensors] * this_round.interval_s
         slots = np.ceil(self._margin * drained_j / beat.harvest_w / problem.slot_s).astype(np.int64)
         order = self._tour(beat)
         route = beat.route(order, slots[order])

@@ -36,7 +36,7 @@ def defaults_used(site: Site, sensors: Sensors) -> dict[str, Any]:
         for key, value in table or ():
             if key not in table.model_fields_set | idle and value not in (None, ()):
                 defaults[f"{name}.{key}"] = value
-    if not (site.charger.dock or site.charger.docks or site.charger.dock_lonlat or site.charger.mounts):
+    if site.charger.has_default_dock:
         defaults["charger.dock"] = "the middle"
     return defaults
 

@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Floats
 from beamcharge.geometry import geography
-from beamcharge.planners.duty.needs import most_harvest_w
-from beamcharge.planners.reach import why_out_of_reach
+from beamcharge.planners.reach import soonest_help_s, why_out_of_reach
 from beamcharge.plans.plan import FOCUSED_FORMAT, IDEAL_FORMAT, ROBOT_FORMAT, Plan, with_history
-from beamcharge.rounds.chances import chances_of
-from beamcharge.rounds.gaps import gap_chances
-from beamcharge.rounds.playback import StoreOutcome
+from beamcharge.rounds.landings import mean_utility
 from beamcharge.rounds.problem import RoundProblem
+from beamcharge.rounds.risk import down_chances
 from beamcharge.rounds.schedule import Schedule, visit_starts
 from beamcharge.rounds.timetable import Timetable
-from beamcharge.rounds.utility import round_utility
 from beamcharge.site.sensors.listed import Sensors, capacitors_of
 from beamcharge.site.settings.site import Site, has_headings, robot_radius_m
 from beamcharge.stores.batteries import Batteries
+from beamcharge.stores.dynamics import StoreOutcome
 
 _NUM_FRAMES = (20, 181)  # the least and the most, of the batteries' course that the report plays
 _MOST_FRAME_ENTRIES = 400_000
@@ -44,19 +41,19 @@ def described(
         "format": _format_of(site),
         "deadline_s": problem.deadline_s,
         "coherent": site.charger.coherent,
-        "utility": round_utility(problem.objective.curve, problem.batteries, outcome.end_j, problem.deadline_s),
+        "utility": mean_utility(problem, timetable.schedule, rng),
         "chargers": [_charger(timetable, number) for number in range(problem.num_chargers)],
         "origin": scene.origin,
         "site": _every_setting(site),
     }
-    if site.robot:
-        chances = chances_of(problem, timetable.schedule, rng)
-        content["utility"] = chances.utility
-        columns["empty_chance"] = chances.empty_chance
-    if site.round.period_s:
-        content["period_s"] = site.round.period_s
-        columns |= _outlook(problem, outcome, site.round.period_s)
-        columns["gap_chance"] = gap_chances(problem, timetable.schedule, outcome, site.round.period_s, rng)
+    period_s = problem.period_s
+    chances = down_chances(problem, timetable.schedule, [problem.deadline_s, period_s or problem.deadline_s], rng)
+    if site.robot or ((chances[0] > 0) & (chances[0] < 1)).any():
+        columns["empty_chance"] = chances[0]
+    if period_s:
+        content["period_s"] = period_s
+        columns |= _outlook(problem, outcome, period_s)
+        columns["gap_chance"] = chances[1]
     content["sensors"] = _sensor_rows(problem, sensors, columns)
     if scene.origin:
         stops = [stop for charger in content["chargers"] for stop in charger["stops"]]
@@ -85,9 +82,6 @@ def _charger(timetable: Timetable, number: int) -> dict[str, Any]:
     radio = scene.propagation.transmitter
     own = timetable.schedule.of_charger(number)
     legs = timetable.legs(number)
-    return_s = timetable.return_s[number]
-    charging_s = float(own.duration_s.sum())
-    driving_s = 0.0 if scene.is_fixed else max(return_s - legs[0].leave_s - charging_s, 0.0)
     beams = _beams(timetable.problem, own)
     edges = [*visit_starts(own.stop).tolist(), len(own)]
     stops = []
@@ -111,10 +105,10 @@ def _charger(timetable: Timetable, number: int) -> dict[str, Any]:
         "codebook": np.stack([radio.codebook.real, radio.codebook.imag], axis=-1).tolist(),
         "stops": stops,
         "return_via": legs[-1].points[1:-1].tolist(),
-        "return_s": return_s,
-        "driving_s": driving_s,
-        "charging_s": charging_s,
-        "energy_wh": (driving_s * site.charger.driving_w + charging_s * site.charger.transmitting_w) / 3600,
+        "return_s": timetable.return_s[number],
+        "driving_s": timetable.driving_s(number),
+        "charging_s": timetable.charging_s(number),
+        "energy_wh": timetable.energy_wh(number),
     }
     if site.robot:
         charger["robot"] = site.robot.model_dump() | {"radius_m": robot_radius_m(site)}
@@ -152,7 +146,7 @@ def _sensor_columns(problem: RoundProblem, given: Batteries, outcome: StoreOutco
         "z_m": z_m,
         "capacity_j": batteries.capacity_j,
         "start_j": batteries.start_j,
-        "start_doubt_j": problem.doubt.level_j if problem.doubt else np.full(len(x_m), np.nan),
+        "start_doubt_j": np.full(len(x_m), np.nan) if batteries.start_doubt_j is None else batteries.start_doubt_j,
         "drain_w": batteries.drain_w,
         "end_j": outcome.end_j,
         "harvest_j": outcome.harvest_j,
@@ -165,19 +159,10 @@ def _sensor_columns(problem: RoundProblem, given: Batteries, outcome: StoreOutco
 
 def _outlook(problem: RoundProblem, outcome: StoreOutcome, period_s: float) -> dict[str, np.ndarray]:
     """Return how long each sensor lasts after this round, and the soonest that the next round can be at it."""
-    drain_w = problem.batteries.drain_w
-    lasts_s = np.where(drain_w > 0, outcome.end_j / np.maximum(drain_w, 1e-300), np.inf)
-    if problem.scene.is_fixed:
-        best_w = most_harvest_w(problem)
-        drive_s: Floats = np.zeros(len(drain_w))
-    else:
-        stops, _, best_w = problem.best_beams()
-        docks = {tuple(dock): problem.dock_place(charger) for charger, dock in enumerate(problem.scene.docks)}
-        drive_s = np.min([problem.legs_s(dock, stops) for dock in docks.values()], axis=0)
-    is_coming = (best_w > drain_w) & ~problem.objective.is_let_go & (problem.batteries.weight > 0)
+    is_coming = ~problem.objective.is_let_go & (problem.batteries.weight > 0)
     return {
-        "lasts_until_s": problem.deadline_s + lasts_s,
-        "next_visit_s": np.where(is_coming, period_s + drive_s, np.inf),
+        "lasts_until_s": problem.deadline_s + problem.batteries.after(outcome).lasts_s(),
+        "next_visit_s": np.where(is_coming, period_s + soonest_help_s(problem), np.inf),
         "let_go": problem.objective.is_let_go,
     }
 

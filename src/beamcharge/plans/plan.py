@@ -221,16 +221,14 @@ def sensors_of(plan: Plan) -> Sensors:
         origin=plan.origin,
         electrical=dict(zip(Capacitors._fields, capacitors.T)),
         found=Places(planned, doubt_m) if np.isfinite(doubt_m).all() else None,
+        battery_doubt_j=sensor_column(plan, "start_doubt_j"),
     )
 
 
 def site_of(plan: Plan) -> Site:
     """Return the site that a plan was made for."""
     site = plan.site
-    if (
-        not (site.charger.dock or site.charger.docks or site.charger.dock_lonlat or site.charger.mounts)
-        and site.area.map
-    ):
+    if site.charger.has_default_dock and site.area.map:
         # Which room a default dock lands in has differed between releases.
         return site.replace(charger={"dock": plan.chargers[0].dock})
     return site

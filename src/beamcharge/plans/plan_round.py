@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 
 from beamcharge.bounds.round_bound import round_bound
+from beamcharge.clock import Clock, Progress, quiet
 from beamcharge.errors import InputError
 from beamcharge.parallel import in_parallel, interruptible
-from beamcharge.planners.clock import Clock, Progress, quiet
-from beamcharge.planners.duty.schedule import duty_timetable
-from beamcharge.planners.long_run import site_problem
-from beamcharge.planners.search.fleet import search_routes
+from beamcharge.planners.site_round import round_problem, site_planner
 from beamcharge.plans.assumptions import cautions, defaults_used, of_unused_volts
 from beamcharge.plans.describe import described
 from beamcharge.plans.plan import Plan
@@ -52,7 +50,7 @@ def plan_round(
         time_limit_s: the search ends by then with the best that it has. Laying the site out is never cut short.
         at: when the round will start. It is only written into the plan.
     """
-    request = Request(utility, seed, 1, Clock.started(time_limit_s), progress, checked_time(at, "at"))
+    request = Request(utility, seed, 1, Clock.started(time_limit_s, progress), checked_time(at, "at"))
     scene = scene_for(sensors, site or Site(), progress)
     return make_plan(scene, sensors, lambda _: physics_estimate(scene), request)
 
@@ -65,7 +63,6 @@ class Request:
     seed: int
     number: int
     clock: Clock
-    progress: Progress
     at: datetime | None
 
     def __post_init__(self) -> None:
@@ -97,26 +94,24 @@ def _make_plan(scene: Scene, sensors: Sensors, believe: Callable[[Batteries], Es
     site = scene.site
     given = batteries_of(sensors, site)
     curve = curve_of(site.round.utility if request.utility is None else request.utility)
-    request.progress("Computing the power table")
+    request.clock.progress("Computing the power table")
     estimate = believe(given)
-    problem = site_problem(scene, given, estimate, curve)
+    problem = round_problem(scene, given, estimate, curve)
     expected = problem
     if estimate.expected_w is not None:
-        expected = site_problem(scene, given, replace(estimate, received_w=estimate.expected_w), curve)
-    _ = problem.options, expected.power.harvest_w  # made once, before two threads want them
-
+        expected = round_problem(scene, given, replace(estimate, received_w=estimate.expected_w), curve)
     clock = request.clock.part(_SEARCH_SHARE)
+    problem = problem.changed(clock=clock)
+    _ = expected.power.harvest_w  # made once, before two threads want it
     rng = np.random.default_rng([request.seed, request.number])
 
     def timed() -> Timetable:
-        if scene.is_fixed:
-            return duty_timetable(expected)
-        return Timetable.of(expected, search_routes(problem, rng, clock, request.progress))
+        return Timetable.of(expected, site_planner(scene, rng).plan(problem))
 
     both: list[Callable[[], Any]] = [timed, lambda: round_bound(expected, clock.is_up)]
     timetable, bound = in_parallel(lambda work: work(), both)
 
-    request.progress("Playing the plan")
+    request.clock.progress("Playing the plan")
     notes = [*site.notes, *sensors.notes, *of_unused_volts(site, sensors)]
     notes += cautions(expected, timetable.schedule, request.utility, clock.has_hurried)
     heading = {"round": request.number, "upper_bound": bound, "defaults": defaults_used(site, sensors), "notes": notes}

@@ -12,11 +12,12 @@ from beamcharge.files.atomic import PathLike, write_files
 from beamcharge.findings import FindingKind
 from beamcharge.plans.exports import plan_files
 from beamcharge.plans.plan import ChargerPlan, Plan, history_of
+from beamcharge.plans.verdicts import down_chance, lasts
 from beamcharge.report import style
 from beamcharge.report.charts import plot_learning, plot_predictions
 from beamcharge.report.drawing import BEAM_LEVELS_DB, Drawing, Layer, RouteDrawing, beam_outlines
 from beamcharge.report.map_image import map_png
-from beamcharge.report.summary import defaults_in_words, findings, lasts, level_pct, story
+from beamcharge.report.summary import defaults_in_words, findings, level_pct, story
 
 _ROUNDS_LISTED = 30
 
@@ -46,6 +47,7 @@ def _plan_values(plan: Plan) -> dict[str, Any]:
         "defaults": defaults_in_words(plan),
         "level_pct": level_pct,
         "lasts": lasts,
+        "down_chance": down_chance,
         "drawing": drawing,
         "layers": layer_paths(drawing),
         "chargers": chargers,

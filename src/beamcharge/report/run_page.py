@@ -12,12 +12,14 @@ import numpy as np
 from beamcharge.files.atomic import write_files
 from beamcharge.live.status.run_status import RunStatus
 from beamcharge.plans.exports import plan_files
-from beamcharge.plans.plan import Plan, sensor_column
+from beamcharge.plans.plan import Plan, sensor_column, sensors_of
 from beamcharge.report import level_chart, style
 from beamcharge.report.drawing import Drawing
 from beamcharge.report.level_chart import TimeAxis
 from beamcharge.report.plan_page import beam_paths, layer_paths
 from beamcharge.report.summary import chance_in_words
+from beamcharge.site.sensors.listed import batteries_of
+from beamcharge.stores.dynamics import Inflow
 from beamcharge.times import in_words
 
 _MOST_EVENTS = 100
@@ -108,25 +110,25 @@ def _charts(status: RunStatus, plan: Plan) -> dict[str, Any]:
     times_s, levels, doubts = map(np.array, zip(*history))
     ahead_s = np.linspace(0, max((status.next_round_s or 0) - status.now_s, 0) + plan.deadline_s, _FORECAST_STEPS)
     axis = TimeAxis(times_s[0], status.now_s + ahead_s[-1])
-    lasts_s = np.nan_to_num(outlook.level_j) / np.maximum(outlook.drain_w, 1e-30)
+    batteries = outlook.of(batteries_of(sensors_of(plan), plan.site))
+    lasts_s = batteries.lasts_s()
+    later = batteries.advanced(Inflow.none(ahead_s[-1]), frames_s=ahead_s).history_j / batteries.capacity_j
+    later_doubts = np.array([batteries.doubt_j(seconds) for seconds in ahead_s]) / batteries.capacity_j
     troubled = {alarm.subject for alarm in status.alarms}
     charts = []
     for number in np.argsort(lasts_s, kind="stable")[:_MOST_CHARTS].tolist():
         sensor = plan.sensors[number]
-        level_j, doubt_j, drain_w, drain_doubt_w, is_down = (column[number] for column in outlook)
-        later = (level_j - drain_w * ahead_s) / sensor.capacity_j
-        later_doubts = np.hypot(doubt_j, drain_doubt_w * ahead_s) / sensor.capacity_j
         charts.append(
             {
                 "id": sensor.id,
                 "is_troubled": sensor.id in troubled,
-                "is_down": is_down,
-                "level_pct": 100 * later[0],
-                "doubt_pct": 100 * later_doubts[0],
-                "lasts_s": lasts_s[number] if drain_w > 0 else None,
+                "is_down": outlook.is_down[number],
+                "level_pct": 100 * later[0, number],
+                "doubt_pct": 100 * later_doubts[0, number],
+                "lasts_s": lasts_s[number] if np.isfinite(lasts_s[number]) else None,
                 "chance": chance_in_words(sensor.gap_chance) if sensor.gap_chance is not None else None,
                 "past": axis.curve(times_s, levels[:, number], doubts[:, number]),
-                "future": axis.curve(status.now_s + ahead_s, later, later_doubts),
+                "future": axis.curve(status.now_s + ahead_s, later[:, number], later_doubts[:, number]),
             }
         )
     return {"charts": charts, "ticks": axis.ticks(), "now_x": float(axis.across(status.now_s)), "box": level_chart}

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from beamcharge.errors import counted, some_of
 from beamcharge.plans.plan import Plan, SensorPlan
-from beamcharge.rounds.chances import SAFE_CHANCE
+from beamcharge.plans.verdicts import lasts, may_not_last, will_not_last
+from beamcharge.rounds.risk import SAFE_CHANCE
 from beamcharge.times import duration
 
 
@@ -32,26 +33,6 @@ def findings(plan: Plan) -> list[Line]:
 def level_pct(sensor: SensorPlan, key: str = "end_j") -> float:
     """Return a battery's level."""
     return float(100 * getattr(sensor, key) / sensor.capacity_j)
-
-
-def will_not_last(plan: Plan, sensor: SensorPlan) -> bool:
-    """Return whether a sensor runs out in this round, or before the next one can reach it."""
-    if sensor.empty_at_s is not None and (sensor.start_j > 0 or not sensor.end_j):
-        return True
-    if plan.period_s is None or sensor.lasts_until_s is None:
-        return False
-    is_never_visited = sensor.let_go or sensor.out_of_reach
-    return is_never_visited or sensor.lasts_until_s < (sensor.next_visit_s or 2 * plan.period_s)
-
-
-def may_not_last(sensor: SensorPlan) -> bool:
-    """Return whether a sensor's chance of being down before the next round is too high to say that it lasts."""
-    return (sensor.gap_chance or 0) >= SAFE_CHANCE
-
-
-def lasts(plan: Plan, sensor: SensorPlan) -> bool:
-    """Return whether a sensor can be said to last."""
-    return not (will_not_last(plan, sensor) or may_not_last(sensor))
 
 
 def chance_in_words(chance: float) -> str:
@@ -175,7 +156,7 @@ def _of_the_risks(plan: Plan) -> Iterator[Line]:
         chances = some_of(
             f"{one.id} ({one.empty_chance:.0%})" for one in sorted(unsafe, key=lambda one: -(one.empty_chance or 0))
         )
-        yield Line("Not safe", f"{_among(plan, unsafe)} may run out if the robot lands badly", chances, alarm=True)
+        yield Line("Not safe", f"{_among(plan, unsafe)} may run out", chances, alarm=True)
     if not (empty or unsafe):
         weakest = ", ".join(f"{one.id} ({level_pct(one):.1f} %)" for one in sorted(plan.sensors, key=level_pct)[:3])
         headline = "none is empty during this round" if plan.period_s else "no sensor runs out"

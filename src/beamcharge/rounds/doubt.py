@@ -10,17 +10,15 @@ from beamcharge.site.scene import Scene
 
 @dataclass(frozen=True, eq=False)
 class Doubt:
-    """The doubts of a belief, as standard deviations unless it is said otherwise.
+    """The doubts of a learner's estimate.
 
     Attributes:
-        level_j: of each level at the start [sensor]; NaN for one that was given, and is taken as true.
-        drain_w: of each drain until the next round [sensor].
+        drain_w: the standard deviation of each drain until the next round [sensor].
         log_variance: the variance of the logarithm of each power, in the shape of `scene.model_w`.
         restart_j: the level that each [sensor] may have to reach before it is heard again, if it has fallen silent
             and the site does not say when it restarts; otherwise zero.
     """
 
-    level_j: Floats
     drain_w: Floats
     log_variance: Floats
     restart_j: Floats | float = 0.0

@@ -24,7 +24,7 @@ def physics_estimate(scene: Scene) -> Estimate:
     if not scene.places.doubt_m.any():
         return Estimate(scene.model_w)
     received_w, variance = averaged(scene, guesses_round(scene))
-    return Estimate(received_w, doubt=Doubt(np.full(len(scene.ids), np.nan), np.zeros(len(scene.ids)), variance))
+    return Estimate(received_w, doubt=Doubt(np.zeros(len(scene.ids)), variance))
 
 
 def utility_problem(
@@ -35,6 +35,8 @@ def utility_problem(
     power = _checked_power(scene, estimate)
     if estimate.drain_w is not None:
         batteries = replace(batteries, drain_w=np.asarray(estimate.drain_w, float))
+    if estimate.doubt is not None:
+        batteries = replace(batteries, drain_doubt_w=estimate.doubt.drain_w)
     curve = curve_of(site.round.utility) if curve is None else curve
     objective = most_utility(batteries, curve, site.round.deadline_s, site.sensors.reserve_pct / 100)
     problem = replace(RoundProblem.from_the_docks(power, batteries, objective), doubt=estimate.doubt)

@@ -3,14 +3,19 @@
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.parallel import checkpoint, spans
 from beamcharge.radio.links import Links
 from beamcharge.radio.pose_errors import displaced
-from beamcharge.rounds.playback import Waves
+from beamcharge.rounds.playback import Waves, play
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Schedule
+from beamcharge.rounds.utility import round_utility
 from beamcharge.site.scene import Scene
 
 _WEAKEST_SHARE = 2e-3  # of a sensor's harvest in the round
+_NUM_PLAYS = (200, 400)  # the least and the most; the second gives the mean utility to 0.1 %
+_MOST_ENTRIES = 40_000_000  # beams times sensors times plays
+_ENTRIES_A_BATCH = 2_000_000
 
 
 def own_landing_variance(scene: Scene, stops: Ints, code_words: Ints) -> Floats:
@@ -70,3 +75,24 @@ class Landings:
                 scene.fading.steady_share
             )
         return Waves(power_w.reshape(num_beams, count * num_sensors), steady)
+
+
+def mean_utility(problem: RoundProblem, schedule: Schedule, rng: np.random.Generator) -> float:
+    """Return a schedule's utility as a mean over the robot's landings."""
+    batteries = problem.batteries
+    curve = problem.objective.curve
+    if not (len(schedule) and problem.scene.errors):
+        return round_utility(curve, batteries, problem.play(schedule).end_j, problem.deadline_s)
+    sensors = np.arange(len(batteries.start_j))
+    entries = len(schedule) * len(sensors)
+    num_plays = int(np.clip(_MOST_ENTRIES // entries, *_NUM_PLAYS))
+    landings = Landings(problem, schedule, problem.power.beams_w(schedule.stop, schedule.code_word), sensors)
+    utility = 0.0
+    for batch in spans(num_plays, _ENTRIES_A_BATCH // entries):
+        checkpoint()
+        count = batch.stop - batch.start
+        side_by_side = batteries.of_sensors(np.tile(sensors, count))
+        waves = landings.drawn(count, rng)
+        outcome = play(schedule, waves.of_sensors, problem.scene.harvester.mean_w, side_by_side, problem.deadline_s)
+        utility += count * round_utility(curve, side_by_side, outcome.end_j, problem.deadline_s)
+    return utility / num_plays

@@ -18,9 +18,9 @@ import numpy as np
 from beamcharge.arrays import Bools, Floats, Record, Records, new_records
 from beamcharge.checked import Params, Positive
 from beamcharge.compiled import inlined, kernel
-from beamcharge.rounds.playback import StoreOutcome
 from beamcharge.rounds.utility import UtilityCurve, site_weights, slope, worth
 from beamcharge.stores.batteries import Batteries
+from beamcharge.stores.dynamics import StoreOutcome
 
 _AT_THE_DEADLINE = 1 - 1e-9  # a battery that runs out later in the round than this has lasted
 _STEEPEST_AT = 1e-6  # the utility's slope is taken at no lower level, since it has none at zero
@@ -99,7 +99,7 @@ class Objective:
         if not self.lives_first:
             return Merit(0, 0, 0, value)
         alive = ~failing(batteries, deadline_s, outcome, 0.0)
-        at_risk = (unlucky_downtime_s > 0) & (batteries.start_j > 0)
+        at_risk = (unlucky_downtime_s > 0) & ~batteries.is_down
         above_reserve = ~failing(batteries, deadline_s, outcome, self.reserve)
         return Merit(int(alive.sum()), int((alive & ~at_risk).sum()), int(above_reserve.sum()), value)
 
@@ -130,7 +130,8 @@ def failing(batteries: Batteries, deadline_s: float, outcome: StoreOutcome, leve
     """Return the sensors that fall to `level` (zero or the reserve), or that start below it and end there too."""
     floor_j = level * batteries.capacity_j
     falls_at_s = outcome.low_at_s if level else outcome.empty_at_s
-    has_recovered = (batteries.start_j <= floor_j) & (outcome.end_j > floor_j) & ~outcome.is_down
+    starts_under = (batteries.start_j <= floor_j) | batteries.is_down
+    has_recovered = starts_under & (outcome.end_j > floor_j) & ~outcome.is_down
     return (falls_at_s < deadline_s * _AT_THE_DEADLINE) & ~has_recovered
 
 

@@ -11,10 +11,11 @@ from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.parallel import spans
 from beamcharge.radio.pose_errors import displaced
 from beamcharge.rounds.doubt import Doubt
-from beamcharge.rounds.playback import StoreOutcome, Waves, play
+from beamcharge.rounds.playback import Waves, play
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.scene import Scene
 from beamcharge.stores.batteries import Batteries
+from beamcharge.stores.dynamics import StoreOutcome
 
 _ALL = slice(None)
 _TINY_W = 1e-30
@@ -77,7 +78,7 @@ class PowerTable:
     @cached_property
     def allowed(self) -> Bools:
         """Whether the exposure limits allow each beam [code_word, stop]."""
-        return self.scene.allowed(self.num_working)
+        return self.scene.exposure.allowed(self.num_working)
 
     @cached_property
     def harvest_w(self) -> Floats:
@@ -110,7 +111,7 @@ class PowerTable:
             return table
         return table * np.repeat(self.allowed, np.diff(self.scene.links.first), axis=1)
 
-    def beams_w(self, stops: Ints, code_words: Ints, sensors: slice = _ALL) -> Floats:
+    def beams_w(self, stops: Ints, code_words: Ints, sensors: slice | Ints = _ALL) -> Floats:
         """Return the mean RF power [beam, sensor]."""
         scene = self.scene
         if scene.is_dense:
@@ -118,8 +119,10 @@ class PowerTable:
         power_w = scene.predict_w(scene.poses[stops], code_words, sensors)
         power_w *= self.far_gain[sensors]
         link, beam = scene.links.of_stops(stops)
-        column = scene.links.sensor[link].astype(np.int64) - (sensors.start or 0)
-        asked = (column >= 0) & (column < power_w.shape[1])
+        column_of = np.full(len(scene.ids), -1)
+        column_of[sensors] = np.arange(power_w.shape[1])
+        column = column_of[scene.links.sensor[link]]
+        asked = column >= 0
         power_w[beam[asked], column[asked]] = self.received_w[code_words[beam[asked]], link[asked]]
         return power_w
 
@@ -137,7 +140,7 @@ class PowerTable:
 
     def cautious_harvests_w(self, stops: Ints, code_words: Ints, sensors: Ints) -> Floats:
         """Return a harvest [beam, sensor] that a real robot rarely falls short of."""
-        received_w = self.beams_w(stops, code_words)[:, sensors]
+        received_w = self.beams_w(stops, code_words, sensors)
         mean_w = np.zeros(received_w.shape)
         mean_square = np.zeros(received_w.shape)
         for shares, landed_w in self._beam_landings(received_w, stops, code_words, sensors):
@@ -194,9 +197,12 @@ class PowerTable:
         """Whether the harvest of the mean power differs from the mean harvest over the robot's errors."""
         return bool(self.scene.errors) and not self.scene.harvester.is_linear
 
-    def _of_beams(self, dense_table: Floats, stops: Ints, code_words: Ints, sensors: slice) -> Floats:
+    def _of_beams(self, dense_table: Floats, stops: Ints, code_words: Ints, sensors: slice | Ints) -> Floats:
         num_stops, num_words, _ = self.scene.shape
-        return dense_table.reshape(num_words, num_stops, -1)[code_words, stops, sensors]
+        table = dense_table.reshape(num_words, num_stops, -1)
+        if isinstance(sensors, slice):
+            return table[code_words, stops, sensors]
+        return table[code_words[:, None], stops[:, None], sensors]
 
     def _beam_landings(
         self, mean_w: Floats, stops: Ints, code_words: Ints, sensors: slice | Ints

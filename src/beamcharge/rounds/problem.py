@@ -4,22 +4,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beamcharge.arrays import Bools, Floats, Ints
+from beamcharge.clock import Clock
 from beamcharge.geometry.motion import Motion
 from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.rounds.doubt import Doubt
 from beamcharge.rounds.objectives import Merit, Objective
 from beamcharge.rounds.options import Options, rank_options
-from beamcharge.rounds.playback import StoreOutcome, Waves, play
+from beamcharge.rounds.playback import Waves, play
 from beamcharge.rounds.power import PowerTable
 from beamcharge.rounds.schedule import Route, Schedule
 from beamcharge.site.scene import Scene
 from beamcharge.stores.batteries import Batteries
+from beamcharge.stores.dynamics import StoreOutcome
 
 _MOST_RANKINGS = 3
 
@@ -59,7 +61,9 @@ class RoundProblem:
         starts: where and when each charger sets out.
         probes: the beams that the learner would like played.
         effort: a factor on the length of any search, on top of the site's.
-        doubt: how far the batteries and the power may be off; None if they are taken as true.
+        doubt: how far the power may be off; None if it is taken as true.
+        period_s: the seconds from the start of the round to that of the next; None if no next one is planned for.
+        clock: the caller's time limit for planning, if there is one.
     """
 
     power: PowerTable
@@ -71,6 +75,8 @@ class RoundProblem:
     probes: Probes = field(default_factory=lambda: Probes(Route.empty(), np.zeros(0), np.zeros(0, np.int64)))
     effort: float = 1.0
     doubt: Doubt | None = None
+    period_s: float | None = None
+    clock: Clock = field(default_factory=Clock)
 
     @classmethod
     def from_the_docks(cls, power: PowerTable, batteries: Batteries, objective: Objective) -> "RoundProblem":
@@ -79,14 +85,13 @@ class RoundProblem:
         battery_wh = scene.site.charger.battery_wh
         energy_j = math.inf if battery_wh is None else 3600.0 * battery_wh
         starts = tuple(Start(scene.dock_place(charger), 0.0, energy_j) for charger in range(scene.num_chargers))
-        return cls(power, batteries, objective, float(scene.site.round.deadline_s), scene.motion, starts)
+        this_round = scene.site.round
+        deadline_s = float(this_round.deadline_s)
+        return cls(power, batteries, objective, deadline_s, scene.motion, starts, period_s=this_round.period_s)
 
-    def aiming_for(self, objective: Objective, batteries: Batteries | None = None) -> "RoundProblem":
-        """Return this problem with another objective or other batteries.
-
-        The options need not be ranked again for that.
-        """
-        problem = replace(self, objective=objective, batteries=batteries or self.batteries)
+    def changed(self, **changes: Any) -> "RoundProblem":
+        """Return this problem with other batteries, aims or limits, for which its options need not be ranked again."""
+        problem = replace(self, **changes)
         vars(problem)["options"] = self.options
         return problem
 
@@ -182,7 +187,7 @@ class RoundProblem:
         return float(self.route_legs_s(charger, stops).sum())
 
     def timed(self, charger: int, route: Route) -> tuple[Schedule, float]:
-        """Return when a charger that never waits plays a route, and when it is home."""
+        """Return when a charger that waits for no other plays a route, and when it is home."""
         legs_s = self.route_legs_s(charger, route.stop)
         duration_s = route.num_slots * self.slot_s
         played_before_s = np.concatenate([[0], np.cumsum(route.num_slots)]) * self.slot_s
@@ -208,7 +213,7 @@ class RoundProblem:
     @cached_property
     def exposed_to_errors(self) -> Ints:
         """The sensors whose lives depend on how well the robot lands."""
-        needs_charge = self.batteries.start_j < self.batteries.drain_w * self.deadline_s
+        needs_charge = self.batteries.lasts_s() < self.deadline_s
         return np.flatnonzero(needs_charge & bool(self.scene.errors))
 
     @cached_property

@@ -7,6 +7,9 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
 
+OFF = -1
+"""The code word of a pause."""
+
 
 @dataclass(frozen=True)
 class Route:
@@ -14,7 +17,7 @@ class Route:
 
     Attributes:
         stop: the candidate stop [beam].
-        code_word: the word that each [beam] plays.
+        code_word: the word that each [beam] plays; -1 for a pause, in which the charger stays and is off.
         num_slots: how long each [beam] lasts, in whole slots.
     """
 
@@ -41,6 +44,14 @@ class Route:
     def then(self, other: "Route") -> "Route":
         """Return this route followed by another."""
         return Route(*(np.append(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)))
+
+    def merged(self) -> "Route":
+        """Return this route with beams in a row that are the same made one."""
+        if not len(self):
+            return self
+        is_new = np.append(True, (np.diff(self.stop) != 0) | (np.diff(self.code_word) != 0))
+        first = np.flatnonzero(is_new)
+        return Route(self.stop[first], self.code_word[first], np.add.reduceat(self.num_slots, first))
 
     def shortened_to(self, num_slots: int) -> "Route":
         """Return this route with its beams cut in proportion to at most `num_slots` in all. Some may vanish."""

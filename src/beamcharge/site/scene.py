@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Complexes, Floats, Ints, Records, new_records
+from beamcharge.arrays import Complexes, Floats, Ints, Records, new_records
 from beamcharge.errors import MAX_POWER_ENTRIES, InputError, check_limit
 from beamcharge.geometry.motion import PLACE, Motion, patches_of
 from beamcharge.geometry.nearest import nearest
@@ -14,6 +14,7 @@ from beamcharge.radio.fading import Fading
 from beamcharge.radio.links import Links
 from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.radio.units import from_db
+from beamcharge.site.exposure.limits import exposure_of
 from beamcharge.site.floor import grid
 from beamcharge.site.floor.layout import given_docks, lay_out
 from beamcharge.site.sensors.listed import Sensors, places_of, positions, reprojected
@@ -58,6 +59,7 @@ class Scene:
         self.stops = np.ascontiguousarray(self.poses[:, :2])
         self.headings = self.poses[:, 2]
         self.docks = self.layout.docks
+        self.exposure = exposure_of(site, self.propagation.transmitter, self.errors, self.poses)
         self.shape = (len(self.stops), site.charger.num_code_words, len(self.ids))
 
     @property
@@ -203,16 +205,6 @@ class Scene:
         vars(moved).pop("model_w", None)
         return moved
 
-    def allowed(self, num_working: int) -> Bools:
-        """Return whether the exposure limits allow each beam [code_word, stop] while this many chargers are out."""
-        if not self.site.area.zones:
-            return np.ones((self.shape[1], len(self.stops)), bool)
-        if self.is_fixed:  # together they may still pass a limit, which their schedule sees to
-            return np.tile(self.tile_shares.max(axis=1) <= 1, (self.shape[1], 1))
-        from beamcharge.site.exposure.zones import limit_share
-
-        return self._exposure_shares <= limit_share(self.site, num_working)
-
     def on_links(self, table: Floats) -> Floats:
         """Return a table, given as [stop, code_word, sensor] or as [code_word, link], in the second form."""
         num_words = self.shape[1]
@@ -224,22 +216,9 @@ class Scene:
             raise InputError(f"expected a table [stop, code_word, sensor] of shape {self.shape}, got {table.shape}")
         return np.ascontiguousarray(table, np.float32)
 
-    @cached_property
-    def tile_shares(self) -> Floats:
-        """The share of the limit [stop, tile] that each fixed charger takes in each part of the zones."""
-        from beamcharge.site.exposure.tiles import tile_shares
-
-        return tile_shares(self.site, self.propagation.transmitter, self.poses)
-
     def _off_the_walls(self, poses: Floats) -> Floats:
         floor = self.layout.floor
         return floor.mountings(poses[:, :2]) if floor and self.is_fixed else poses[:, :2]
-
-    @cached_property
-    def _exposure_shares(self) -> Floats:
-        from beamcharge.site.exposure.zones import exposure_shares
-
-        return exposure_shares(self.site, self.propagation.transmitter, self.errors, self.poses)
 
     @cached_property
     def _walls(self) -> Edges | None:

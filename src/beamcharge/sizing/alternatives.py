@@ -1,17 +1,16 @@
 """What other hardware would do for a site."""
 
-from dataclasses import replace
 from typing import Any
 
 from beamcharge.bounds.long_run import least_upkeep
 from beamcharge.campaign.campaign import Campaign
+from beamcharge.campaign.long_run_belief import LongRunBelief
+from beamcharge.clock import quiet
 from beamcharge.errors import InputError
 from beamcharge.parallel import interruptible
 from beamcharge.placing.place import Known, Placer
-from beamcharge.planners.clock import quiet
-from beamcharge.rounds.estimates import physics_estimate, utility_problem
-from beamcharge.site.scene import Scene
-from beamcharge.site.sensors.listed import Sensors, batteries_of
+from beamcharge.planners.site_round import round_problem
+from beamcharge.site.sensors.listed import Sensors
 from beamcharge.site.settings.site import Site
 from beamcharge.site.settings.tables import ChargerSettings
 
@@ -31,11 +30,6 @@ def fixed_instead(sensors: Sensors, site: Site, campaign: Campaign | None, seed:
         "energy_wh_a_day": placing["energy_wh_a_day"],
         "cannot_be_kept": [sensor["id"] for sensor in placing["unreachable"]],
     }
-
-
-def with_learned_drains(sensors: Sensors, campaign: Campaign) -> Sensors:
-    """Return the sensors with the drains that a campaign of fixed chargers has learned."""
-    return replace(sensors, drain_w=Known.of(sensors, campaign.site, campaign).drain_w)
 
 
 def what_focusing_buys(sensors: Sensors, site: Site) -> dict[str, Any] | None:
@@ -59,7 +53,7 @@ def what_focusing_buys(sensors: Sensors, site: Site) -> dict[str, Any] | None:
 
 
 def _beam_time_s(sensors: Sensors, site: Site) -> float:
-    scene = Scene(sensors, site)
-    problem = utility_problem(scene, batteries_of(sensors, site), physics_estimate(scene))
+    scene, batteries, estimate, _ = LongRunBelief.of(sensors, site, None, quiet)
+    problem = round_problem(scene, batteries, estimate)
     needed_j = (problem.batteries.weight > 0) * problem.batteries.drain_w * site.round.deadline_s
     return least_upkeep(problem.power.harvest_w, scene.links, needed_j).time_s

@@ -4,30 +4,29 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, or_default
+from beamcharge.arrays import Bools, Floats
 from beamcharge.bounds.long_run import Upkeep, least_upkeep
-from beamcharge.campaign.campaign import Campaign, in_the_frame_of, learner_of
+from beamcharge.campaign.campaign import Campaign, in_the_frame_of
+from beamcharge.campaign.long_run_belief import LongRunBelief
 from beamcharge.checked import Params, Positive, PositiveCount, Share
-from beamcharge.errors import some_of
-from beamcharge.learning.stores.belief import recent_drain
+from beamcharge.clock import Progress, quiet
+from beamcharge.errors import counted, some_of
 from beamcharge.parallel import interruptible
-from beamcharge.planners.clock import Progress, quiet
-from beamcharge.planners.long_run import least_downtime
 from beamcharge.planners.reach import remedies, why_out_of_reach
-from beamcharge.planners.search.fleet import search_routes
-from beamcharge.plans.plan_round import scene_for
-from beamcharge.rounds.estimates import physics_estimate, utility_problem
-from beamcharge.rounds.power import Estimate
+from beamcharge.planners.site_round import round_problem
+from beamcharge.planners.trials import TrialRound, are_kept_up, trial_rounds, why_too_small, with_a_small_stock
 from beamcharge.rounds.problem import RoundProblem
-from beamcharge.rounds.timetable import Timetable
 from beamcharge.site.sensors.listed import Sensors, batteries_of
 from beamcharge.site.settings.mounting import on_a_robot
 from beamcharge.site.settings.site import Site
-from beamcharge.sizing.alternatives import fixed_instead, what_focusing_buys, with_learned_drains
+from beamcharge.sizing.alternatives import fixed_instead, what_focusing_buys
+from beamcharge.stores.batteries import Batteries
+from beamcharge.stores.dynamics import Inflow
 from beamcharge.times import duration
 
 
@@ -38,8 +37,6 @@ class SizingParams(Params):
     """Three times as many as the first stock lasts, so that a deficit shows."""
     effort: Positive = 0.06
     """A short search gives up a percent or two of each round, so the answers err on the safe side."""
-    first_periods: tuple[Positive, Positive] = (1.5, 3.5)
-    """A trial starts with stores that last so many periods: any more would hide a deficit until after its end."""
     kept_stock: Share = 0.9
     """A fleet keeps up if nobody runs out and it ends with this share of that stock. The rest is the rounds' ripple."""
     spare_share: Share = 0.03
@@ -54,22 +51,15 @@ class SizingParams(Params):
     """A site with next to no drain would otherwise have no end to that search."""
     num_costliest: PositiveCount = 10
     """As many as a reader will look into."""
-    num_frames: PositiveCount = 12
-    """Levels noted in each round: enough to draw them."""
 
 
 PARAMS = SizingParams()
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """Some rounds of one fleet. `levels` is [moment, sensor] at `times_s`."""
-
-    keeps_up: bool
-    downtime_share: float
-    energy_wh: float
-    times_s: Floats
-    levels: Floats
+_PERFECT_KNOWLEDGE = (
+    "these figures assume perfect knowledge: the trials plan with the very channel, drains and levels that they are "
+    "played with. A real site must learn those, which takes more time, so leave a margin"
+)
 
 
 def size_site(
@@ -93,15 +83,16 @@ def size_site(
     sensors = in_the_frame_of(campaign, sensors) if campaign else sensors
     progress("Placing fixed transmitters instead")
     fixed = fixed_instead(sensors, site, campaign, seed)
-    notes = [*site.notes, *sensors.notes]
+    notes = [*site.notes, *sensors.notes, _PERFECT_KNOWLEDGE]
     if site.charger.mounts:
+        if campaign:
+            sensors = replace(sensors, drain_w=LongRunBelief.of(sensors, site, campaign, progress).batteries.drain_w)
         site = on_a_robot(site)
         notes.append("the robots are default ones with the same transmitter, sized by the physics alone")
-        sensors = with_learned_drains(sensors, campaign) if campaign else sensors
         campaign = None
     sizer = _Sizer(sensors, site, campaign, seed, progress)
     problem = sizer.problem(1)
-    period_s = site.round.period_s or site.round.deadline_s
+    period_s = site.round.interval_s
     if site.round.period_s is None:
         notes.append("the site has no round.period_s, so rounds are taken to follow one another with no break")
     if math.isfinite(problem.scene.layout.cutoff_m):
@@ -131,7 +122,7 @@ def size_site(
         "deadline_s": site.round.deadline_s,
         "longest_period_s": longest_s,
         "longest_period_chargers": its_fleet,
-        "energy_wh_a_day": trials[shown].energy_wh / (PARAMS.num_rounds * period_s) * 86_400,
+        "energy_wh_a_day": trials[shown].energy_wh_a_day,
         "num_sensors": len(sensors),
         "cannot_be_kept": [{"id": sensors.ids[sensor], "because": cause} for sensor, cause in lost.items()],
         "costliest": _costliest(problem, upkeep, period_s),
@@ -144,6 +135,33 @@ def size_site(
         "learned": campaign is not None,
         "notes": notes,
     }
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    """What some rounds of one fleet showed."""
+
+    keeps_up: bool
+    downtime_share: float
+    energy_wh_a_day: float
+
+    @classmethod
+    def of(cls, rounds: list[TrialRound], period_s: float, is_counted: Bools) -> "_Verdict":
+        """Judge them by the sensors that are counted."""
+        problem = rounds[0].timetable.problem
+        chargers = range(problem.num_chargers)
+        # Stock is weighed by the beam time that it stands for, and compared with what the first round left.
+        weight = is_counted / np.maximum(problem.best_beams()[2], 1e-30)
+        holds_stock = weight @ rounds[-1].outcome.end_j >= PARAMS.kept_stock * weight @ rounds[0].outcome.end_j
+        out_s = np.mean([each.timetable.return_s for each in rounds[len(rounds) // 2 :]])
+        has_time = out_s < (1 - PARAMS.spare_share) * problem.deadline_s
+        downtime_s = np.mean([each.outcome.downtime_s for each in rounds], axis=0)
+        energy_wh = np.mean([sum(map(each.timetable.energy_wh, chargers)) for each in rounds])
+        return cls(
+            keeps_up=bool(are_kept_up(rounds)[is_counted].all() and (holds_stock or has_time)),
+            downtime_share=_mean_of_wanted(downtime_s, problem) / period_s,
+            energy_wh_a_day=float(energy_wh * 86_400 / period_s),
+        )
 
 
 class _Sizer:
@@ -164,20 +182,11 @@ class _Sizer:
             docks = self._site.charger.docks
             fleet = {"count": count, "docks": [docks[k % len(docks)] for k in range(count)] if docks else None}
             site = self._site.replace(charger=fleet)
-            if self._campaign is None:
-                scene = scene_for(self._sensors, site, self._progress)
-                batteries = batteries_of(self._sensors, site)
-                estimate = Estimate(physics_estimate(scene).received_w)
-            else:
-                scene, learned = learner_of(self._campaign, self._sensors, site, self._progress)
-                batteries = batteries_of(self._sensors, site)
-                belief = learned.belief()
-                drain_w = or_default(recent_drain(learned.knowledge.stores, batteries)[0], batteries.drain_w)
-                estimate = Estimate(belief.received_w, drain_w=drain_w, far_gain=belief.far_gain)
-            self._problems[count] = replace(utility_problem(scene, batteries, estimate), effort=PARAMS.effort)
+            scene, batteries, estimate, _ = LongRunBelief.of(self._sensors, site, self._campaign, self._progress)
+            self._problems[count] = round_problem(scene, batteries, estimate).changed(effort=PARAMS.effort)
         return self._problems[count]
 
-    def fleets(self, period_s: float, least: int, is_counted: Bools) -> dict[int, _Trial]:
+    def fleets(self, period_s: float, least: int, is_counted: Bools) -> dict[int, _Verdict]:
         """Try fleets from the least that the load allows until one keeps up; and the next smaller, and one alone."""
         trials = {}
         least = min(least, PARAMS.most_chargers)
@@ -198,8 +207,7 @@ class _Sizer:
         deadline_s = self._site.round.deadline_s
         if self.is_wanted[list(why_out_of_reach(self.problem(1)))].any():
             return None, None
-        lasts_s = batteries.capacity_j / np.maximum(batteries.drain_w, 1e-300)
-        bridged_s = deadline_s + lasts_s[self.is_wanted].min(initial=math.inf)
+        bridged_s = deadline_s + batteries.filled().lasts_s()[self.is_wanted].min(initial=math.inf)
         for count in dict.fromkeys(fleets):
             too_long_s = min(count * deadline_s / max(beam_share, 1e-300), bridged_s, PARAMS.longest_period_s)
             works_s = _longest(partial(self._keeps_all_up, count), deadline_s, too_long_s)
@@ -210,75 +218,46 @@ class _Sizer:
     def outlook(self, count: int, period_s: float) -> dict[str, Any]:
         """Return the batteries over the coming rounds, from their present levels."""
         batteries = self.problem(count).batteries
-        trial = self._play(count, period_s, batteries.start_j, np.ones(len(batteries.start_j), bool), False)
+        rounds = self._rounds(count, period_s, batteries, lambda _: False)
+        times_s = np.concatenate([number * period_s + each.frames_s for number, each in enumerate(rounds)])
+        levels_pct = 100 * np.vstack([each.outcome.history_j for each in rounds]) / batteries.capacity_j
         return {
             "chargers": count,
-            "time_s": np.round(trial.times_s, 1).tolist(),
-            "battery_pct": dict(zip(self._sensors.ids, np.round(100 * trial.levels.T, 1).tolist())),
+            "time_s": np.round(times_s, 1).tolist(),
+            "battery_pct": dict(zip(self._sensors.ids, np.round(levels_pct.T, 1).tolist())),
         }
+
+    def uncharged_downtime_share(self, period_s: float) -> float:
+        """Return what a trial's downtime would be with no charger at all."""
+        batteries = with_a_small_stock(self.problem(1).batteries, period_s, self._seed)
+        trial_s = period_s * PARAMS.num_rounds
+        return _mean_of_wanted(batteries.advanced(Inflow.none(trial_s)).downtime_s, self.problem(1)) / trial_s
 
     def _keeps_all_up(self, count: int, period_s: float) -> bool:
         return self._trial(count, period_s, self.is_wanted, ends_early=True).keeps_up
 
-    def uncharged_downtime_share(self, period_s: float) -> float:
-        """Return what a trial's downtime would be with no charger at all."""
-        drained_j = self.problem(1).batteries.drain_w * period_s * PARAMS.num_rounds
-        down_share = np.maximum(drained_j - self._first_j(period_s), 0) / np.maximum(drained_j, 1e-300)
-        return _mean_of_wanted(down_share, self.problem(1))
+    def _trial(self, count: int, period_s: float, is_counted: Bools, ends_early: bool = False) -> _Verdict:
+        """With `ends_early`, stop as soon as someone runs out."""
+        batteries = with_a_small_stock(self.problem(count).batteries, period_s, self._seed)
 
-    def _first_j(self, period_s: float) -> Floats:
-        batteries = self.problem(1).batteries
-        periods = np.random.default_rng(self._seed).uniform(*PARAMS.first_periods, len(batteries.drain_w))
-        start_j = np.minimum(periods * batteries.drain_w * period_s, batteries.capacity_j)
-        return np.where(batteries.drain_w > 0, start_j, batteries.start_j)
+        def is_last(latest: TrialRound) -> bool:
+            return ends_early and bool(latest.outcome.downtime_s[is_counted].any())
 
-    def _trial(self, count: int, period_s: float, is_counted: Bools, ends_early: bool = False) -> _Trial:
-        return self._play(count, period_s, self._first_j(period_s), is_counted, ends_early)
+        return _Verdict.of(self._rounds(count, period_s, batteries, is_last), period_s, is_counted)
 
-    def _play(self, count: int, period_s: float, start_j: Floats, is_counted: Bools, ends_early: bool) -> _Trial:
-        self._progress(f"Simulating {count} charger(s) with a period of {duration(period_s)}")
-        return interruptible(lambda: _play(self.problem(count), period_s, start_j, is_counted, ends_early, self._seed))
+    def _rounds(
+        self, count: int, period_s: float, batteries: Batteries, is_last: Callable[[TrialRound], bool]
+    ) -> list[TrialRound]:
+        def played() -> list[TrialRound]:
+            rounds = []
+            for each in islice(trial_rounds(self.problem(count), batteries, period_s, self._seed), PARAMS.num_rounds):
+                rounds.append(each)
+                if is_last(each):
+                    break
+            return rounds
 
-
-def _play(
-    first: RoundProblem, period_s: float, start_j: Floats, is_counted: Bools, ends_early: bool, seed: int
-) -> _Trial:
-    """Plan and play rounds on the mean channel. With `ends_early`, stop as soon as someone runs out."""
-    charger = first.scene.site.charger
-    batteries = replace(first.batteries, start_j=start_j)
-    rng = np.random.default_rng(seed)
-    rest_s = period_s - first.deadline_s
-    frames_s = np.linspace(0, first.deadline_s, PARAMS.num_frames)
-    downtime_s = np.zeros(len(start_j))
-    history_j = []
-    out_s = []
-    energy_j = 0.0
-    for _ in range(PARAMS.num_rounds):
-        problem = first.aiming_for(first.objective, batteries)
-        problem = problem.aiming_for(least_downtime(problem, period_s))
-        timetable = Timetable.of(problem, search_routes(problem, rng))
-        outcome = problem.power.play(timetable.schedule, batteries, first.deadline_s, frames_s=frames_s)
-        left_j = outcome.end_j - batteries.drain_w * rest_s
-        downtime_s += outcome.downtime_s + np.maximum(-left_j, 0) / np.maximum(batteries.drain_w, 1e-300)
-        charging_s = timetable.schedule.duration_s.sum()
-        out_s.append(sum(timetable.return_s))
-        energy_j += charging_s * charger.transmitting_w + (out_s[-1] - charging_s) * charger.driving_w
-        history_j.append(outcome.history_j)
-        batteries = replace(batteries, start_j=np.maximum(left_j, 0))
-        if ends_early and downtime_s[is_counted].any():
-            break
-    # Stock is weighed by the beam time that it stands for, and compared with what the first round left.
-    weight = is_counted / np.maximum(first.best_beams()[2], 1e-30)
-    earlier_j = history_j[min(1, len(history_j) - 1)][0]
-    holds_stock = weight @ batteries.start_j >= PARAMS.kept_stock * weight @ earlier_j
-    has_time = np.mean(out_s[len(out_s) // 2 :]) < (1 - PARAMS.spare_share) * first.num_chargers * first.deadline_s
-    return _Trial(
-        keeps_up=bool(not downtime_s[is_counted].any() and (holds_stock or has_time)),
-        downtime_share=_mean_of_wanted(downtime_s, first) / (len(history_j) * period_s),
-        energy_wh=float(energy_j / 3600),
-        times_s=(np.arange(len(history_j))[:, None] * period_s + frames_s).ravel(),
-        levels=np.vstack(history_j) / batteries.capacity_j,
-    )
+        self._progress(f"Simulating {counted(count, 'charger')} with a period of {duration(period_s)}")
+        return interruptible(played)
 
 
 def _mean_of_wanted(values: Floats, problem: RoundProblem) -> float:
@@ -309,11 +288,7 @@ def _lost_causes(problem: RoundProblem, period_s: float) -> dict[int, str]:
     """Return the sensors that no fleet can keep up, and why."""
     batteries = problem.batteries
     causes = {sensor: cause for sensor, cause in why_out_of_reach(problem).items() if batteries.drain_w[sensor] > 0}
-    for sensor in np.flatnonzero(batteries.capacity_j < batteries.drain_w * (period_s - problem.deadline_s)).tolist():
-        lasts = duration(batteries.capacity_j[sensor] / batteries.drain_w[sensor])
-        causes.setdefault(
-            sensor, f"even full, its store lasts only {lasts}, which is less than the break between rounds"
-        )
+    causes = why_too_small(batteries, period_s - problem.deadline_s) | causes
     return {sensor: cause for sensor, cause in causes.items() if batteries.weight[sensor] > 0}
 
 

@@ -1,11 +1,14 @@
-"""The sensors' energy stores."""
+"""The sensors' energy stores at one moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Ints
+from beamcharge.arrays import Bools, Floats, Ints, new_records
+from beamcharge.stores.dynamics import STORE_STATE, Inflow, StoreOutcome, advance
+
+_FOR_EVER_S = 1e12  # 30,000 years
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,9 @@ class Batteries:
         weight: how much each matters [sensor].
         restart_j: the joules [sensor] that a store must be back at, after it ran empty, before its sensor is up again.
             None if any charge will do.
+        is_restarting: the sensors [sensor] that ran empty, and are not back at that level yet. None if there are none.
+        start_doubt_j: the standard deviation of each `start_j` [sensor]; NaN or None where it is taken as true.
+        drain_doubt_w: the standard deviation of each `drain_w` [sensor]; None if they are taken as true.
     """
 
     start_j: Floats
@@ -26,6 +32,15 @@ class Batteries:
     drain_w: Floats
     weight: Floats
     restart_j: Floats | None = None
+    is_restarting: Bools | None = None
+    start_doubt_j: Floats | None = None
+    drain_doubt_w: Floats | None = None
+
+    @property
+    def is_down(self) -> Bools:
+        """The sensors [sensor] that are empty, or have not restarted since they were."""
+        is_empty = self.start_j <= 0
+        return is_empty if self.is_restarting is None else is_empty | self.is_restarting
 
     def uncharged_j(self, deadline_s: float) -> Floats:
         """Return the joules [sensor] that are left at the deadline if no charger comes.
@@ -33,7 +48,51 @@ class Batteries:
         Args:
             deadline_s: seconds from now.
         """
-        return np.maximum(self.start_j - self.drain_w * deadline_s, 0)
+        return self.advanced(Inflow.none(deadline_s)).end_j
+
+    def lasts_s(self) -> Floats:
+        """Return the seconds [sensor] until each is down if no charger comes; inf if it never is."""
+        return self.advanced(Inflow.none(_FOR_EVER_S)).empty_at_s
+
+    def doubt_j(self, seconds: float) -> Floats:
+        """Return the standard deviation [sensor] of each level so much later, from the doubt in it and in its drain."""
+        none = np.zeros(len(self.start_j))
+        level_j = none if self.start_doubt_j is None else np.nan_to_num(self.start_doubt_j)
+        return np.hypot(level_j, none if self.drain_doubt_w is None else self.drain_doubt_w * seconds)
+
+    def advanced(
+        self, inflow: Inflow, *, reserve: float = 0.0, marks_s: Floats | float = 0.0, frames_s: Floats | None = None
+    ) -> StoreOutcome:
+        """Return what an inflow does to them.
+
+        Args:
+            reserve: a share of the capacity.
+            marks_s: a time for each sensor, at which its shortfall and its harvest are split.
+            frames_s: rising times at which to note every store.
+        """
+        states = new_records(
+            STORE_STATE,
+            len(self.start_j),
+            capacity_j=self.capacity_j,
+            drain_w=self.drain_w,
+            restart_j=0.0 if self.restart_j is None else self.restart_j,
+            reserve_j=reserve * self.capacity_j,
+            mark_s=marks_s,
+            is_down=self.is_down,
+            end_j=self.start_j,
+            lowest_j=self.start_j,
+            empty_at_s=np.inf,
+            low_at_s=np.inf,
+        )
+        return advance(states, inflow, np.zeros(0) if frames_s is None else frames_s)
+
+    def after(self, outcome: StoreOutcome) -> "Batteries":
+        """Return them as an outcome leaves them."""
+        return replace(self, start_j=outcome.end_j, is_restarting=outcome.is_down)
+
+    def filled(self) -> "Batteries":
+        """Return them full, with every sensor up."""
+        return replace(self, start_j=self.capacity_j, is_restarting=None)
 
     def of_sensors(self, sensors: slice | Ints) -> "Batteries":
         """Return some sensors' batteries."""

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Records
+from beamcharge.arrays import Floats
 from beamcharge.campaign.intake import checks
 from beamcharge.campaign.replay.joining import ExecutedRound, readings_of
 from beamcharge.campaign.replay.snapshot import LearnerSnapshot
@@ -24,6 +24,7 @@ from beamcharge.campaign.storage import schema
 from beamcharge.campaign.storage.database import Database
 from beamcharge.campaign.storage.entries import RoundCheckpoint
 from beamcharge.campaign.storage.record import Record
+from beamcharge.clock import Progress
 from beamcharge.errors import InputError
 from beamcharge.findings import Finding
 from beamcharge.fingerprint import package_digest
@@ -32,8 +33,6 @@ from beamcharge.learning.field.learner import ResumableFieldLearner
 from beamcharge.learning.field.levels import RoundContext
 from beamcharge.learning.places.position_estimate import facing_is_clear, mean_patterns
 from beamcharge.learning.protocol import Readings
-from beamcharge.learning.stores.belief import recent_drain
-from beamcharge.planners.clock import Progress
 from beamcharge.plans.plan import Plan, sensors_of
 from beamcharge.radio.units import NEPER_DB, to_db, w_to_dbm
 from beamcharge.site.scene import Scene
@@ -124,7 +123,7 @@ class Replay:
         now_s = self.known.sensors["store"]["time_s"].max(initial=0)
         learner = ResumableFieldLearner(scene, self.known.placed_in(scene, now_s))
         outlook = learner.outlook(listed)
-        drain_w, drain_doubt_w = recent_drain(learner.knowledge.stores, listed)
+        drain_w, drain_doubt_w = learner.recent_drain(listed)
         columns = {
             "gain_db": to_db(learner.belief().gain),
             "drain_w": drain_w,
@@ -132,7 +131,7 @@ class Replay:
             "level_j": outlook.level_j,
             "level_doubt_j": np.where(np.isnan(outlook.level_j), np.nan, outlook.level_doubt_j),
             "is_down": outlook.is_down,
-        } | _found(scene, learner.knowledge.position_estimates)
+        } | _found(scene, learner)
         rows = [
             {"id": name} | {key: None if math.isnan(value) else value for key, value in zip(columns, values)}
             for name, *values in zip(scene.ids, *(column.tolist() for column in columns.values()))
@@ -171,16 +170,17 @@ class Replay:
             **_learned(scene, readings, learner),
         }
         self.last["findings"] = [finding.to_dict() for finding in findings]
-        self.known = self.known.updated(scene, learner.knowledge, context.start_s)
+        self.known = self.known.updated(scene, learner, context.start_s)
 
 
-def _found(scene: Scene, known: Records) -> dict[str, Floats]:
+def _found(scene: Scene, learner: ResumableFieldLearner) -> dict[str, Floats]:
     """Return the columns of a status that say where each sensor was found. NaN is for what has not been."""
+    known, params = learner.knowledge.position_estimates, learner.params.places
     if not len(known):
         return {}
     is_sighted = known["num_sightings"] > 0
     place = np.where(is_sighted[:, None], known["place"], np.nan)
-    _, towards_x, towards_y = np.where(facing_is_clear(known), mean_patterns(known).T, np.nan)
+    _, towards_x, towards_y = np.where(facing_is_clear(known, params), mean_patterns(known, params).T, np.nan)
     return dict(zip(("x_m", "y_m", "z_m"), place.T)) | {
         "place_doubt_m": np.where(is_sighted, known["doubt_m"], np.nan),
         "off_listed_m": np.linalg.norm(place - scene.listed, axis=1),

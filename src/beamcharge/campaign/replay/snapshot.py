@@ -9,8 +9,9 @@ import numpy as np
 
 from beamcharge.arrays import Floats, Ints, Records, new_records
 from beamcharge.learning.field.cells import Cells
-from beamcharge.learning.field.learner import Knowledge
+from beamcharge.learning.field.learner import Knowledge, ResumableFieldLearner
 from beamcharge.learning.field.memory import Noise
+from beamcharge.learning.field.params import DEFAULT_PARAMS
 from beamcharge.learning.places.position_estimate import POSITION_ESTIMATE, place_to_plan_for
 from beamcharge.learning.stores.belief import STORE, untracked
 from beamcharge.site.scene import Scene
@@ -90,7 +91,7 @@ class LearnerSnapshot:
 
     def placed_in(self, scene: Scene, start_s: float) -> Knowledge:
         """Return what applies to a scene, in a round that starts at this time on the stores' clock."""
-        blank = Knowledge.none(scene)
+        blank = Knowledge.none(scene, DEFAULT_PARAMS)
         if self.noise is None:
             return blank
         index_of = {name: index for index, name in enumerate(scene.ids)}
@@ -121,8 +122,9 @@ class LearnerSnapshot:
         cells = cells[np.unique(cells.key, return_index=True)[1]]
         return replace(blank, cells=cells, noise=Noise(**self.noise), start_s=start_s)
 
-    def updated(self, scene: Scene, knowledge: Knowledge, start_s: float) -> "LearnerSnapshot":
+    def updated(self, scene: Scene, learner: ResumableFieldLearner, start_s: float) -> "LearnerSnapshot":
         """Return this with the scene's sensors replaced by what is known of them after a round that began then."""
+        knowledge = learner.knowledge
         present = set(scene.ids)
         is_absent = np.array([name not in present for name in self.ids], bool)
 
@@ -155,7 +157,7 @@ class LearnerSnapshot:
         sighted = np.flatnonzero(knowledge.position_estimates["num_sightings"])
         for sensor in sighted.tolist():
             sensors["place"][sensor], sensors["doubt_m"][sensor] = place_to_plan_for(
-                scene, knowledge.position_estimates, sensor
+                scene, knowledge.position_estimates, sensor, learner.params.places
             )
         found = new_records(
             _FOUND, len(sighted), sensor=sighted, position_estimates=knowledge.position_estimates[sighted]

@@ -16,7 +16,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats, Ints, ranks_within
 from beamcharge.learning.field.cells import Cells
-from beamcharge.learning.field.params import VARIANCES
+from beamcharge.learning.field.params import VarianceParams
 from beamcharge.learning.field.shadowing import fit_shape, kriged
 from beamcharge.learning.field.variances import (
     ErrorVariances,
@@ -55,8 +55,9 @@ class ChannelBelief:
 class Corrections:
     """Fits corrections to a table `model_w` [code_word, link]. `mean_w` [link] is its mean over the code words."""
 
-    def __init__(self, scene: Scene, model_w: Floats, prior: ErrorVariances) -> None:
+    def __init__(self, scene: Scene, model_w: Floats, prior: ErrorVariances, params: VarianceParams) -> None:
         self._scene = scene
+        self._params = params
         self._model_w = model_w
         self._prior = prior
         self._sensor = scene.links.sensor
@@ -106,7 +107,7 @@ class Corrections:
         received_w[cells.word, cells.link] = softened(sample.model_w, sample.mean_w, variances.diffuse) * np.exp(level)
 
         gain = trend.gain + trend.own
-        far_m = min(2 * scene.layout.cutoff_m, VARIANCES.farthest_m)
+        far_m = min(2 * scene.layout.cutoff_m, self._params.farthest_m)
         far_gain = gain + trend.slope * math.log(far_m) + variances.link / 2
         return ChannelBelief(received_w, variance, np.exp(gain), np.exp(far_gain), variances)
 
@@ -114,8 +115,10 @@ class Corrections:
         """Return each sensor's nearest cells. On a large site, every so many sensors stand for the rest."""
         num_sensors = len(self._scene.ids)
         owner = self._sensor[cells.link]
-        stride = math.ceil(num_sensors * VARIANCES.least_fitted_a_sensor / VARIANCES.most_fitted)
-        is_near = ranks_within(owner, -self._log_distance[cells.link]) < VARIANCES.most_fitted * stride // num_sensors
+        stride = math.ceil(num_sensors * self._params.least_fitted_a_sensor / self._params.most_fitted)
+        is_near = (
+            ranks_within(owner, -self._log_distance[cells.link]) < self._params.most_fitted * stride // num_sensors
+        )
         return cells[is_near & (owner % stride == owner[0] % stride)]
 
     def _sample(self, cells: Cells) -> MeasuredCells:
@@ -128,13 +131,14 @@ class Corrections:
             sensor=self._sensor[links].astype(np.int64),
             log_distance=self._log_distance[links].astype(float),
             num_sensors=len(self._scene.ids),
+            params=self._params,
         )
 
     def _nearest_measured(self, links: Ints) -> Ints:
         """Return each sensor's nearest measured links [sensor, rank], as positions in `links`; -1 pads."""
         sensor = self._sensor[links].astype(np.int64)
         rank = ranks_within(sensor, -self._log_distance[links])
-        kept = np.flatnonzero(rank < VARIANCES.num_neighbours)
+        kept = np.flatnonzero(rank < self._params.num_neighbours)
         near = np.full((len(self._scene.ids), rank[kept].max() + 1), -1)
         near[sensor[kept], rank[kept]] = kept
         return near
@@ -142,7 +146,7 @@ class Corrections:
     def _shaped(
         self, variances: ErrorVariances, links: Ints, near: Ints, shadowing: Floats, noise: Floats, scale: Floats
     ) -> ErrorVariances:
-        busiest = np.argsort(-(near >= 0).sum(axis=1), kind="stable")[: VARIANCES.num_shaping_sensors]
+        busiest = np.argsort(-(near >= 0).sum(axis=1), kind="stable")[: self._params.num_shaping_sensors]
         rows = near[busiest]
         padded_noise = np.where(rows >= 0, noise[rows], _UNMEASURED)
         return fit_shape(variances, self._from_sensor[links[rows]], shadowing[rows], padded_noise, scale[busiest])
@@ -163,7 +167,7 @@ class Corrections:
                 measured = self._from_sensor[links[known]]
                 link_variance = variances.link * scale[sensor]
                 mean[own], variance[own] = kriged(
-                    variances, link_variance, stops, measured, offset[known], noise[known]
+                    variances, link_variance, stops, measured, offset[known], noise[known], self._params
                 )
 
         in_parallel(krige, spans(len(scale), _SENSORS_A_TASK))
@@ -187,5 +191,5 @@ class Corrections:
         for word, row_w in enumerate(model_w):
             base_w = softened(row_w, self.mean_w, variances.diffuse)
             received_w[word] = base_w * factor
-            variance[word] = link_variance + beam_variance(base_w, self.mean_w, beam)
+            variance[word] = link_variance + beam_variance(base_w, self.mean_w, beam, self._params)
         return received_w, variance

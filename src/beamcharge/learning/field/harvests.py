@@ -7,7 +7,7 @@ import numpy as np
 from beamcharge.arrays import Floats, Ints, sums_by
 from beamcharge.learning.field.corrections import ChannelBelief
 from beamcharge.learning.field.landings import landing_variance, off_mark_factors
-from beamcharge.learning.field.params import LEVELS
+from beamcharge.learning.field.params import LevelParams
 from beamcharge.learning.stores.gaussians import NUM_MAIN_BEAMS
 from beamcharge.rounds.playback import Waves, live_beams, span_edges_s, together_w
 from beamcharge.rounds.power import PowerTable
@@ -90,7 +90,7 @@ def _together(scene: Scene, schedule: Schedule, beam_of: Ints, power_w: Floats, 
     The harvest is a mean over the doubt. Otherwise nothing would be expected of a beam that seems to be just under the
     threshold, and so nothing learned of it.
     """
-    edges_s = span_edges_s(schedule, float(schedule.end_s.max()), np.zeros(0))
+    edges_s = span_edges_s(schedule, float(schedule.end_s.max()))
     live = live_beams(schedule, edges_s)
     total_w = together_w(Waves(power_w[beam_of]), live) + 1e-30
     variance = together_w(Waves((power_w * doubt)[beam_of]), live) / total_w
@@ -111,7 +111,7 @@ class SensorHarvests:
     If its power `is_heard`, the belief already has this round's landings in it.
     """
 
-    def __init__(self, beams: Beams, sensor: int, is_heard: bool) -> None:
+    def __init__(self, beams: Beams, sensor: int, is_heard: bool, params: LevelParams) -> None:
         schedule = beams.schedule
         harvest_w = beams.harvest_w[:, sensor].astype(float)
         doubt = beams.doubt[:, sensor].astype(float)
@@ -121,11 +121,11 @@ class SensorHarvests:
         self.main = main[linked_j[main] > 0]
 
         own_variance = np.expm1(doubt[self.main] + beams.landing[self.main, sensor] * (not is_heard))
-        self.variances = np.append(1.0, np.clip(own_variance, 1e-6, LEVELS.most_relative_variance))
-        least_shared = LEVELS.least_common_error[0 if is_heard else 1]
-        is_weak = self.energy_j < LEVELS.weak_share * self.energy_j.max(initial=0)
+        self.variances = np.append(1.0, np.clip(own_variance, 1e-6, params.most_relative_variance))
+        least_shared = params.least_common_error[0 if is_heard else 1]
+        is_weak = self.energy_j < params.weak_share * self.energy_j.max(initial=0)
         shared = np.where(is_weak, np.maximum(least_shared, np.sqrt(doubt) / 2), least_shared * is_heard)
-        shared[beams.link[:, sensor] < 0] = LEVELS.least_common_error[1]
+        shared[beams.link[:, sensor] < 0] = params.least_common_error[1]
 
         self._expected = _Cumulative(schedule, harvest_w[beams.beam_of])
         self._shared = _Cumulative(schedule, (shared * harvest_w)[beams.beam_of])

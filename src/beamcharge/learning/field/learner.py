@@ -13,16 +13,14 @@ from beamcharge.learning.field.harvests import Beams
 from beamcharge.learning.field.landings import ASSUMED_DIFFUSE, MOVING_DOUBT, landing_variance
 from beamcharge.learning.field.levels import RoundContext, Taught, concerned, learn_from_levels
 from beamcharge.learning.field.memory import Noise, remember
-from beamcharge.learning.field.params import EXPLORING, LEVELS
+from beamcharge.learning.field.params import DEFAULT_PARAMS, FieldParams
 from beamcharge.learning.field.probing import ProbeRequests, worthwhile_probes
 from beamcharge.learning.field.sighting import sightings_from_powers
 from beamcharge.learning.field.variances import AFTER_FINDING, ErrorVariances, softened
 from beamcharge.learning.places import position_estimate
-from beamcharge.learning.places.params import SURVEYS
 from beamcharge.learning.places.surveying import surveys
 from beamcharge.learning.protocol import Levels, Readings
-from beamcharge.learning.stores.belief import Outlook, outlook, untracked
-from beamcharge.learning.stores.params import GAUGES
+from beamcharge.learning.stores.belief import Outlook, outlook, recent_drain, untracked
 from beamcharge.learning.stores.warnings import doubts_of, warning
 from beamcharge.radio.units import NEPER_DB
 from beamcharge.rounds.doubt import Doubt
@@ -63,13 +61,13 @@ class Knowledge:
     position_estimates: Records
 
     @classmethod
-    def none(cls, scene: Scene) -> "Knowledge":
+    def none(cls, scene: Scene, params: FieldParams) -> "Knowledge":
         """Return the state before any round."""
         slot = _LOG_OVER_LINEAR * math.log1p(scene.fading.power_variance) + _LEAST_SLOT_NOISE
         count = len(scene.ids)
         return cls(
             cells=Cells.none(),
-            noise=Noise((EXPLORING.first_reading_db / NEPER_DB) ** 2, slot, _FIRST_DRIFT),
+            noise=Noise((params.exploring.first_reading_db / NEPER_DB) ** 2, slot, _FIRST_DRIFT),
             stores=untracked(count),
             start_s=0.0,
             has_changed=np.zeros(count, bool),
@@ -91,9 +89,13 @@ class FieldLearner:
     """
 
     def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
+        self._begin(scene, Knowledge.none(scene, DEFAULT_PARAMS), DEFAULT_PARAMS)
+
+    def _begin(self, scene: Scene, knowledge: Knowledge, params: FieldParams) -> None:
         self._scene = scene
-        self._corrections = Corrections(scene, scene.model_w, ErrorVariances())
-        self._known = Knowledge.none(scene)
+        self._known = knowledge
+        self._params = params
+        self._corrections = Corrections(scene, scene.model_w, ErrorVariances(), params.variances)
         self._fitted: ChannelBelief | None = None
 
     def estimate(self, batteries: Batteries) -> Estimate:
@@ -102,8 +104,12 @@ class FieldLearner:
         known = self._known
         belief = self._belief()
         ahead = self._outlook(batteries)
-        restart_j = (ahead.is_down & (batteries.restart_j is None)) * GAUGES.unknown_restart * batteries.capacity_j
-        doubt = Doubt(np.full(len(scene.ids), np.nan), ahead.drain_doubt_w, belief.variance, restart_j)
+        restart_j = (
+            (ahead.is_down & (batteries.restart_j is None))
+            * self._params.stores.gauges.unknown_restart
+            * batteries.capacity_j
+        )
+        doubt = Doubt(ahead.drain_doubt_w, belief.variance, restart_j)
         estimate = Estimate(belief.received_w, drain_w=ahead.drain_w, far_gain=belief.far_gain, doubt=doubt)
         if scene.is_fixed:  # there is nowhere else to try
             return estimate
@@ -114,11 +120,11 @@ class FieldLearner:
         )
         if len(known.position_estimates):
             # The surveys explore, so the main visits should use the beams that are surely good.
-            caution = np.exp(-SURVEYS.caution * belief.variance)
+            caution = np.exp(-self._params.places.surveys.caution * belief.variance)
             return replace(estimate, received_w=belief.received_w * caution, expected_w=belief.received_w)
         if not known.is_mute.any():
             return estimate
-        hope = EXPLORING.optimism * np.sqrt(belief.variance * known.is_mute[scene.links.sensor])
+        hope = self._params.exploring.optimism * np.sqrt(belief.variance * known.is_mute[scene.links.sensor])
         return replace(estimate, received_w=belief.received_w * np.exp(hope), expected_w=belief.received_w)
 
     def observe(self, readings: Readings) -> None:
@@ -131,7 +137,7 @@ class FieldLearner:
         self._known = replace(self._known, has_changed=np.zeros_like(is_heard))
         if is_heard.any():
             if len(self._known.position_estimates):
-                self._sight(sightings_from_powers(self._scene, readings, self._known.noise), context)
+                self._sight(sightings_from_powers(self._scene, readings, self._known.noise, self._params), context)
             self._remember(self._cells_of(readings), learns_noise=True)
         if concerned(self._known.stores, readings, context).any():
             taught = self._through_the_stores(readings, context, is_heard)
@@ -150,14 +156,14 @@ class FieldLearner:
 
     @property
     def _period_s(self) -> float:
-        return self._scene.site.round.period_s or self._scene.site.round.deadline_s
+        return self._scene.site.round.interval_s
 
     def _outlook(self, listed: Batteries) -> Outlook:
-        return outlook(self._known.stores, listed, self._known.start_s, self._period_s)
+        return outlook(self._known.stores, listed, self._known.start_s, self._period_s, self._params.stores)
 
     def _through_the_stores(self, readings: Readings, context: RoundContext, is_heard: Bools) -> Taught:
         beams = Beams.of(self._scene, readings.played, context.poses, self._belief(), self._corrections.mean_w)
-        return learn_from_levels(self._scene, readings, context, beams, self._known.stores, is_heard)
+        return learn_from_levels(self._scene, readings, context, beams, self._known.stores, is_heard, self._params)
 
     def _probes(self, problem: RoundProblem, batteries: Batteries) -> ProbeRequests:
         known = self._known
@@ -165,13 +171,19 @@ class FieldLearner:
         readable_j = self._readable_j(batteries)
         slot_variance = known.noise.reading + known.noise.slot
         if not len(known.position_estimates):
-            return worthwhile_probes(problem, variance, slot_variance, readable_j)
+            return worthwhile_probes(problem, variance, slot_variance, readable_j, self._params.exploring)
         is_logging = (readable_j > 0) & np.isfinite(readable_j)
-        step_j = np.where(is_logging & ~known.stores["is_down"], readable_j / EXPLORING.readable_steps, np.nan)
+        step_j = np.where(
+            is_logging & ~known.stores["is_down"], readable_j / self._params.exploring.readable_steps, np.nan
+        )
         doubt_m = position_estimate.doubts_m(self._scene, known.position_estimates)
-        both = [surveys(problem, variance, doubt_m, step_j)]
+        both = [surveys(problem, variance, doubt_m, step_j, self._params.places.surveys)]
         if not readable_j.all():
-            both.append(worthwhile_probes(problem, variance, slot_variance, np.where(is_logging, np.inf, readable_j)))
+            both.append(
+                worthwhile_probes(
+                    problem, variance, slot_variance, np.where(is_logging, np.inf, readable_j), self._params.exploring
+                )
+            )
         return ProbeRequests(*map(np.concatenate, zip(*both)))
 
     def _readable_j(self, batteries: Batteries) -> Floats:
@@ -179,13 +191,15 @@ class FieldLearner:
         has_heard = len(known.cells) or known.is_mute.any() or known.position_estimates["num_sightings"].any()
         if not has_heard and self._scene.site.sensors.capacitance_f:
             # A site that describes its capacitors is going to report their voltages.
-            return EXPLORING.readable_steps * EXPLORING.usual_step * batteries.capacity_j
-        return np.where(known.is_mute, np.nan_to_num(EXPLORING.readable_steps * known.step_j, nan=np.inf), 0)
+            return self._params.exploring.readable_steps * self._params.exploring.usual_step * batteries.capacity_j
+        return np.where(
+            known.is_mute, np.nan_to_num(self._params.exploring.readable_steps * known.step_j, nan=np.inf), 0
+        )
 
     def _steps_j(self, levels: Levels, batteries: Batteries) -> Floats:
         count = np.bincount(levels.sensor, minlength=len(batteries.capacity_j))
         mean_j = np.bincount(levels.sensor, levels.step_j, len(count)) / np.maximum(count, 1)
-        step_j = np.maximum(mean_j, EXPLORING.least_step * batteries.capacity_j)
+        step_j = np.maximum(mean_j, self._params.exploring.least_step * batteries.capacity_j)
         return np.where(count >= _LEAST_LOGGED, step_j, self._known.step_j)
 
     def _addressed(self, readings: Readings) -> Bools:
@@ -206,9 +220,9 @@ class FieldLearner:
     def _belief_as_found(self) -> ChannelBelief:
         """Return the power that the sensors' position estimates give, corrected for what they leave unexplained."""
         known = self._known
-        found = position_estimate.expected(self._scene, known.position_estimates)
-        belief = Corrections(self._scene, found.received_w, AFTER_FINDING).belief(known.cells)
-        gain = np.exp(position_estimate.mean_patterns(known.position_estimates)[:, 0])
+        found = position_estimate.expected(self._scene, known.position_estimates, self._params.places)
+        belief = Corrections(self._scene, found.received_w, AFTER_FINDING, self._params.variances).belief(known.cells)
+        gain = np.exp(position_estimate.mean_patterns(known.position_estimates, self._params.places)[:, 0])
         return replace(
             belief, variance=belief.variance + found.variance, gain=belief.gain * gain, far_gain=belief.far_gain * gain
         )
@@ -219,7 +233,7 @@ class FieldLearner:
         if not len(sightings):
             return
         sightings["round_s"] = context.start_s
-        found = position_estimate.after(self._scene, known.position_estimates, sightings)
+        found = position_estimate.after(self._scene, known.position_estimates, sightings, self._params.places)
         has_moved = found["moved_s"] > known.position_estimates["moved_s"]
         cells = known.cells[~has_moved[self._scene.links.sensor[known.cells.link]]]
         self._known = replace(known, position_estimates=found, cells=cells, has_changed=known.has_changed | has_moved)
@@ -227,7 +241,14 @@ class FieldLearner:
 
     def _remember(self, cells: Cells, learns_noise: bool) -> None:
         known = self._known
-        after = remember(known.cells, cells.merged(), self._scene.links.sensor, len(self._scene.ids), known.noise)
+        after = remember(
+            known.cells,
+            cells.merged(),
+            self._scene.links.sensor,
+            len(self._scene.ids),
+            known.noise,
+            self._params.memory,
+        )
         noise = after.noise if learns_noise else known.noise
         self._known = replace(known, cells=after.cells, noise=noise, has_changed=known.has_changed | after.has_changed)
         self._fitted = None
@@ -267,11 +288,15 @@ class FieldLearner:
 
 
 class ResumableFieldLearner(FieldLearner):
-    """The field learner as a campaign needs it: open to being stored, taken up again and described."""
+    """The field learner as a campaign or an experiment needs it: open to being tuned, stored, resumed and described."""
 
-    def __init__(self, scene: Scene, knowledge: Knowledge) -> None:
-        super().__init__(scene, np.random.default_rng(0))
-        self._known = knowledge
+    def __init__(self, scene: Scene, knowledge: Knowledge, params: FieldParams = DEFAULT_PARAMS) -> None:
+        self._begin(scene, knowledge, params)
+
+    @property
+    def params(self) -> FieldParams:
+        """Its tuning numbers."""
+        return self._params
 
     @property
     def knowledge(self) -> Knowledge:
@@ -290,6 +315,10 @@ class ResumableFieldLearner(FieldLearner):
         """Return the stores as the next round will find them."""
         return self._outlook(listed)
 
+    def recent_drain(self, listed: Batteries) -> tuple[Floats, Floats]:
+        """Return each drain's mean over the last day, and its doubt; NaN if none is learned."""
+        return recent_drain(self._known.stores, listed, self._params.stores)
+
     def stores_after(self, context: RoundContext, readings: Readings) -> Records:
         """Return the stores after a round, or the part of it that has passed, and learn nothing from it yet."""
         return self._through_the_stores(readings, context, np.zeros(len(self._scene.ids), bool)).stores
@@ -298,8 +327,8 @@ class ResumableFieldLearner(FieldLearner):
         """Return what is in doubt, and of which sensors."""
         scene = self._scene
         known = self._known
-        found = list(doubts_of(known.stores, self._outlook(listed), listed, scene.ids))
-        telling = known.cells.link[known.cells.variance < LEVELS.telling_variance]
+        found = list(doubts_of(known.stores, self._outlook(listed), listed, scene.ids, self._params.stores))
+        telling = known.cells.link[known.cells.variance < self._params.levels.telling_variance]
         is_measured = np.bincount(scene.links.sensor[telling], minlength=len(scene.ids)) > 0
         if len(known.position_estimates):  # cells are lost whenever a sensor's stops are laid out afresh
             is_measured |= position_estimate.gain_is_clear(known.position_estimates)
@@ -309,6 +338,9 @@ class ResumableFieldLearner(FieldLearner):
         )
         text = "{} got under a tenth of the expected power: check the antenna, the listed place and the gauge"
         found += warning(
-            FindingKind.GAIN_IN_DOUBT, scene.ids, is_measured & (self._belief().gain < LEVELS.least_usual_gain), text
+            FindingKind.GAIN_IN_DOUBT,
+            scene.ids,
+            is_measured & (self._belief().gain < self._params.levels.least_usual_gain),
+            text,
         )
-        return [*found, *position_estimate.moves(scene, known.position_estimates, known.start_s)]
+        return [*found, *position_estimate.moves(scene, known.position_estimates, known.start_s, self._params.places)]

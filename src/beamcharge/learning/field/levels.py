@@ -11,7 +11,7 @@ from beamcharge.arrays import Bools, Floats, Ints, Records
 from beamcharge.learning.field.cells import Cells
 from beamcharge.learning.field.harvests import Beams, SensorHarvests
 from beamcharge.learning.field.landings import MOVING_DOUBT
-from beamcharge.learning.field.params import LEVELS
+from beamcharge.learning.field.params import FieldParams
 from beamcharge.learning.field.sighting import sighting_from_silence, sightings_from_levels
 from beamcharge.learning.places.sightings import SIGHTING
 from beamcharge.learning.protocol import Levels, Readings
@@ -58,34 +58,40 @@ def concerned(stores: Records, readings: Readings, context: RoundContext) -> Boo
 
 
 def learn_from_levels(
-    scene: Scene, readings: Readings, context: RoundContext, beams: Beams, stores: Records, is_heard: Bools
+    scene: Scene,
+    readings: Readings,
+    context: RoundContext,
+    beams: Beams,
+    stores: Records,
+    is_heard: Bools,
+    params: FieldParams,
 ) -> Taught:
     """Take a round's levels in."""
     stores = stores.copy()
     cells = [Cells.none()]
     sightings = [np.zeros(0, SIGHTING)]
-    for sensor, heard in _heard_by_sensor(scene, readings, context, stores):
+    for sensor, heard in _heard_by_sensor(scene, readings, context, stores, params):
         checkpoint()
-        harvests = SensorHarvests(beams, sensor, bool(is_heard[sensor]))
-        evidence = observe(stores[sensor], heard, harvests)
+        harvests = SensorHarvests(beams, sensor, bool(is_heard[sensor]), params.levels)
+        evidence = observe(stores[sensor], heard, harvests, params.stores)
         if is_heard[sensor] or not len(harvests.main) or stores["is_stuck"][sensor]:
             continue
         if evidence.num_levels:
             of_levels = _implied_cells if evidence.num_levels > _FEW_LEVELS else _main_cell
-            cells.append(of_levels(scene, beams, harvests, sensor, evidence))
+            cells.append(of_levels(scene, beams, harvests, sensor, evidence, params))
             if scene.site.sensors.position_error_m:
-                sightings.append(sightings_from_levels(scene, beams, harvests, sensor, evidence))
+                sightings.append(sightings_from_levels(scene, beams, harvests, sensor, evidence, params))
         # If nobody at all was heard, the gateway is the likelier cause of a silence.
         elif readings.levels and stores["is_down"][sensor]:
-            cells.append(_cell_of_silence(scene, beams, harvests, sensor, evidence))
+            cells.append(_cell_of_silence(scene, beams, harvests, sensor, evidence, params))
             if scene.site.sensors.position_error_m and evidence.silence:
-                sightings.append(sighting_from_silence(scene, beams, harvests, sensor, evidence.silence))
+                sightings.append(sighting_from_silence(scene, beams, harvests, sensor, evidence.silence, params))
     joined = Cells(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in cells))))
     return Taught(stores, joined, np.concatenate(sightings))
 
 
 def _heard_by_sensor(
-    scene: Scene, readings: Readings, context: RoundContext, stores: Records
+    scene: Scene, readings: Readings, context: RoundContext, stores: Records, params: FieldParams
 ) -> Iterator[tuple[int, Heard]]:
     start = readings.start
     deadline_s = scene.site.round.deadline_s
@@ -93,7 +99,7 @@ def _heard_by_sensor(
     first = np.searchsorted(levels.sensor, np.arange(len(stores) + 1))
     listened_s = np.append(levels.time_s, [] if context.watched_s is None else [0, context.watched_s])
     listening_s = (float(listened_s.min(initial=math.inf)), float(listened_s.max(initial=-math.inf)))
-    doubt_w = first_doubt_w(start, deadline_s)
+    doubt_w = first_doubt_w(start, deadline_s, params.stores)
     for sensor in np.flatnonzero(concerned(stores, readings, context)).tolist():
         own = slice(first[sensor], first[sensor + 1])
         is_told = context.is_told[sensor] or not stores["is_tracked"][sensor]
@@ -114,41 +120,47 @@ def _heard_by_sensor(
         yield sensor, heard
 
 
-def _main_cell(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence) -> Cells:
+def _main_cell(
+    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence, params: FieldParams
+) -> Cells:
     """One change of level cannot tell beams apart. It is read as that of the beam which gave most."""
     main = harvests.main[:1]
     share = harvests.energy_j[main] / harvests.energy_j[harvests.main].sum()
     seen, seen_variance = evidence.of_each()
-    ratio = np.maximum(1 + (seen[:1] - 1) * share, LEVELS.least_ratio)
-    variance = seen_variance[:1] / ratio + LEVELS.least_variance + beams.landing[main, sensor]
+    ratio = np.maximum(1 + (seen[:1] - 1) * share, params.levels.least_ratio)
+    variance = seen_variance[:1] / ratio + params.levels.least_variance + beams.landing[main, sensor]
     cell = _cells(scene, beams, main, sensor, ratio, variance)
-    return cell[np.isfinite(cell.level) & (variance < LEVELS.most_lone_variance)]
+    return cell[np.isfinite(cell.level) & (variance < params.levels.most_lone_variance)]
 
 
-def _cell_of_silence(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence) -> Cells:
+def _cell_of_silence(
+    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence, params: FieldParams
+) -> Cells:
     """A beam that did not revive its sensor is weaker than was thought, so that another is tried.
 
     The sensor may instead be broken, or its radio. So silence never rules a beam out.
     """
     main = harvests.main[:1]
     seen, seen_variance = evidence.of_each()
-    ratio = np.maximum(seen[:1], LEVELS.least_silent_ratio)
-    cell = _cells(scene, beams, main, sensor, ratio, np.array([LEVELS.silent_variance]))
-    least_w = LEVELS.least_silent_gain * scene.model_w[cell.word, cell.link]
-    is_telling = (ratio < 1) & (seen_variance[:1] < LEVELS.most_lone_variance)
+    ratio = np.maximum(seen[:1], params.levels.least_silent_ratio)
+    cell = _cells(scene, beams, main, sensor, ratio, np.array([params.levels.silent_variance]))
+    least_w = params.levels.least_silent_gain * scene.model_w[cell.word, cell.link]
+    is_telling = (ratio < 1) & (seen_variance[:1] < params.levels.most_lone_variance)
     return cell[is_telling & (cell.level > np.log(least_w + 1e-300))]
 
 
-def _implied_cells(scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence) -> Cells:
+def _implied_cells(
+    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence, params: FieldParams
+) -> Cells:
     seen, variance = evidence.of_each()
     variance = np.minimum(variance, 1e200)
     landing = beams.landing[harvests.main, sensor]
     # A rise too small to be told from none says only that the beam is weak.
-    ratio = np.maximum(seen, np.maximum(LEVELS.least_ratio, np.sqrt(variance) / 2))
+    ratio = np.maximum(seen, np.maximum(params.levels.least_ratio, np.sqrt(variance) / 2))
     # Whether a beam counts must not depend on how its noise fell, unless it was far stronger than expected.
-    is_telling = variance < LEVELS.most_variance * np.maximum(1, seen / _TRUSTED_DEVIATIONS) ** 2 / 4
+    is_telling = variance < params.levels.most_variance * np.maximum(1, seen / _TRUSTED_DEVIATIONS) ** 2 / 4
     is_telling &= variance < _TRUSTED_DEVIATIONS**2  # or the surprise is some stronger beam's
-    log_variance = np.log1p(variance / ratio**2) + landing + LEVELS.least_variance
+    log_variance = np.log1p(variance / ratio**2) + landing + params.levels.least_variance
     cells = _cells(scene, beams, harvests.main, sensor, ratio * np.exp(landing / 2), log_variance)
     return cells[is_telling & np.isfinite(cells.level)]
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, ranks_within, sums_by
 from beamcharge.learning.field.cells import Cells
-from beamcharge.learning.field.params import MEMORY
+from beamcharge.learning.field.params import MemoryParams
 
 _MEDIAN_OF_CHI_SQUARED = 0.455  # with one degree of freedom
 _NUM_REWEIGHTINGS = 3
@@ -58,7 +58,9 @@ class _Repeats:
         return sums_by(self.sensor, values, self.num_sensors)
 
 
-def remember(memory: Cells, readings: Cells, sensor_of_link: Ints, num_sensors: int, noise: Noise) -> Remembered:
+def remember(
+    memory: Cells, readings: Cells, sensor_of_link: Ints, num_sensors: int, noise: Noise, params: MemoryParams
+) -> Remembered:
     """Fold one round's readings in. Both sets of cells are sorted, with each cell once."""
     is_repeat = np.isin(readings.key, memory.key)
     again = readings[is_repeat]
@@ -67,76 +69,78 @@ def remember(memory: Cells, readings: Cells, sensor_of_link: Ints, num_sensors: 
     miss = again.level - memory.level[known]
     repeats = _Repeats(owner[known], miss, again.variance + memory.variance[known], num_sensors)
 
-    shift, shift_variance, drift = _common_shift(repeats, noise.drift)
+    shift, shift_variance, drift = _common_shift(repeats, noise.drift, params)
     repeats = replace(repeats, miss=miss - shift[repeats.sensor])
-    scatter = _scatter(repeats)
-    noise = _relearned(replace(noise, drift=drift), repeats, again.variance, scatter[repeats.sensor] == 0)
+    scatter = _scatter(repeats, params)
+    noise = _relearned(replace(noise, drift=drift), repeats, again.variance, scatter[repeats.sensor] == 0, params)
 
     level = memory.level + shift[owner]
-    variance = memory.variance + (MEMORY.ageing + shift_variance + scatter)[owner]
+    variance = memory.variance + (params.ageing + shift_variance + scatter)[owner]
     count = memory.count.copy()
-    after = updated(Cells(again.link, again.word, level[known], variance[known], count[known]), again)
+    after = updated(Cells(again.link, again.word, level[known], variance[known], count[known]), again, params)
     level[known] = after.level
     variance[known] = after.variance
     count[known] = after.count
 
-    cells = Cells(memory.link, memory.word, level, variance, count)[variance < MEMORY.forgotten]
+    cells = Cells(memory.link, memory.word, level, variance, count)[variance < params.forgotten]
     cells = cells.joined(readings[~is_repeat])
-    has_changed = (scatter > MEMORY.changed_variance) | (np.abs(shift) > MEMORY.changed_shift)
-    return Remembered(_strongest(cells, sensor_of_link[cells.link]), noise, has_changed)
+    has_changed = (scatter > params.changed_variance) | (np.abs(shift) > params.changed_shift)
+    return Remembered(_strongest(cells, sensor_of_link[cells.link], params), noise, has_changed)
 
 
-def updated(before: Cells, readings: Cells) -> Cells:
+def updated(before: Cells, readings: Cells, params: MemoryParams) -> Cells:
     """Return each cell after one more reading of it."""
     miss = readings.level - before.level
     trust = before.variance / (before.variance + readings.variance)
-    is_surprise = miss**2 > MEMORY.surprise**2 * (before.variance + readings.variance)
+    is_surprise = miss**2 > params.surprise**2 * (before.variance + readings.variance)
     # Nothing confirmed the old level, and the new reading is about as good: the old one was the outlier.
     replaces = is_surprise & (before.count == 1) & (readings.variance < 2 * before.variance)
     # A cell that several readings agree on is only loosened. If the change is real, the next reading is believed.
-    loosened = before.variance + np.minimum(miss**2, MEMORY.lone_loosening) * (before.count > 1)
+    loosened = before.variance + np.minimum(miss**2, params.lone_loosening) * (before.count > 1)
     cases = [replaces, is_surprise]
     return replace(
         before,
-        level=before.level + np.select(cases, [miss, trust * np.clip(miss, *MEMORY.lone_step)], trust * miss),
+        level=before.level + np.select(cases, [miss, trust * np.clip(miss, *params.lone_step)], trust * miss),
         variance=np.select(cases, [readings.variance, loosened], (1 - trust) * before.variance),
         count=np.where(is_surprise, 1, before.count + 1),
     )
 
 
-def _common_shift(repeats: _Repeats, drift: float) -> tuple[Floats, Floats, float]:
+def _common_shift(repeats: _Repeats, drift: float, params: MemoryParams) -> tuple[Floats, Floats, float]:
     """Return each sensor's change of gain, the variance that is left in it, and the drift as now learned."""
-    is_well_repeated = repeats.total() >= MEMORY.least_repeats
+    is_well_repeated = repeats.total() >= params.least_repeats
     own = is_well_repeated[repeats.sensor]
 
     # A robust mean: start from the median, and weigh as for Student's t.
     is_median = ranks_within(repeats.sensor, repeats.miss) == repeats.total()[repeats.sensor] // 2
     seen = repeats.total(repeats.miss * (is_median & own))
     for _ in range(_NUM_REWEIGHTINGS):
-        off_mean = (repeats.miss - seen[repeats.sensor]) ** 2 / MEMORY.tail_degrees
-        weight = (1 + 1 / MEMORY.tail_degrees) / (repeats.spread + drift * ~own + off_mean)
+        off_mean = (repeats.miss - seen[repeats.sensor]) ** 2 / params.tail_degrees
+        weight = (1 + 1 / params.tail_degrees) / (repeats.spread + drift * ~own + off_mean)
         precision = repeats.total(weight) + 1e-9
         seen = repeats.total(weight * repeats.miss) / precision
 
-    is_clear = precision > MEMORY.clear_precision
+    is_clear = precision > params.clear_precision
     if is_clear.any():
         step = np.median(seen[is_clear] ** 2) / _MEDIAN_OF_CHI_SQUARED - np.median(1 / precision[is_clear])
-        drift = max(MEMORY.drift_memory * drift + (1 - MEMORY.drift_memory) * float(step), MEMORY.least_drift)
-    expected = np.maximum(drift, (seen**2 - MEMORY.jump**2 / precision) * is_well_repeated)
+        drift = max(params.drift_memory * drift + (1 - params.drift_memory) * float(step), params.least_drift)
+    expected = np.maximum(drift, (seen**2 - params.jump**2 / precision) * is_well_repeated)
     trust = expected / (expected + 1 / precision)
     return trust * seen, (1 - trust) * expected, drift
 
 
-def _scatter(repeats: _Repeats) -> Floats:
+def _scatter(repeats: _Repeats, params: MemoryParams) -> Floats:
     """Return the variance by which each sensor's cells have moved apart; zero unless several say so."""
     count = repeats.total()
-    num_surprises = repeats.total(repeats.miss**2 > MEMORY.scattered_surprise**2 * repeats.spread)
-    excess = repeats.total(np.minimum(repeats.miss**2, MEMORY.most_scatter) - repeats.spread) / np.maximum(count, 1)
-    has_scattered = num_surprises >= np.maximum(MEMORY.least_repeats, MEMORY.scattered_share * count)
+    num_surprises = repeats.total(repeats.miss**2 > params.scattered_surprise**2 * repeats.spread)
+    excess = repeats.total(np.minimum(repeats.miss**2, params.most_scatter) - repeats.spread) / np.maximum(count, 1)
+    has_scattered = num_surprises >= np.maximum(params.least_repeats, params.scattered_share * count)
     return np.where(has_scattered, np.maximum(excess, 0), 0)
 
 
-def _relearned(noise: Noise, repeats: _Repeats, reading_variance: Floats, is_steady: Bools) -> Noise:
+def _relearned(
+    noise: Noise, repeats: _Repeats, reading_variance: Floats, is_steady: Bools, params: MemoryParams
+) -> Noise:
     """Scale each kind of noise by how well it explained the repeats in which it is the greater part."""
     chi_squared = repeats.miss**2 / repeats.spread
 
@@ -145,7 +149,7 @@ def _relearned(noise: Noise, repeats: _Repeats, reading_variance: Floats, is_ste
         if not count:
             return 1.0
         suggested = np.clip(np.median(chi_squared[chosen]) / _MEDIAN_OF_CHI_SQUARED, *_NOISE_FACTORS)
-        return float(suggested ** (count / (count + MEMORY.noise_patience)))
+        return float(suggested ** (count / (count + params.noise_patience)))
 
     is_short = reading_variance > noise.reading + noise.slot / 4
     is_long = ~is_short & (reading_variance < 2 * noise.reading)
@@ -156,9 +160,9 @@ def _relearned(noise: Noise, repeats: _Repeats, reading_variance: Floats, is_ste
     )
 
 
-def _strongest(cells: Cells, owner: Ints) -> Cells:
+def _strongest(cells: Cells, owner: Ints, params: MemoryParams) -> Cells:
     """Keep each sensor's cells that are strongest or best confirmed."""
-    if np.bincount(owner).max(initial=0) <= MEMORY.most_cells_a_sensor:
+    if np.bincount(owner).max(initial=0) <= params.most_cells_a_sensor:
         return cells
-    merit = cells.level + np.log(np.minimum(cells.count, MEMORY.most_confirmations))
-    return cells[ranks_within(owner, merit) < MEMORY.most_cells_a_sensor]
+    merit = cells.level + np.log(np.minimum(cells.count, params.most_confirmations))
+    return cells[ranks_within(owner, merit) < params.most_cells_a_sensor]

@@ -1,6 +1,8 @@
 """The field learner's tuning numbers. Variances are those of the natural logarithm of power."""
 
 from beamcharge.checked import Params, Positive, PositiveCount, Share
+from beamcharge.learning.places.params import PlaceParams
+from beamcharge.learning.stores.params import StoreParams
 
 
 class MemoryParams(Params):
@@ -151,7 +153,15 @@ class ExploringParams(Params):
     """The noise of a reading of power, until repeats show it. It is that of a usual RF detector."""
 
 
-MEMORY = MemoryParams()
-VARIANCES = VarianceParams()
-LEVELS = LevelParams()
-EXPLORING = ExploringParams()
+class FieldParams(Params):
+    """All of them, with those of the filters for stores and places. The learner hands each part to its user."""
+
+    memory: MemoryParams = MemoryParams()
+    variances: VarianceParams = VarianceParams()
+    levels: LevelParams = LevelParams()
+    exploring: ExploringParams = ExploringParams()
+    stores: StoreParams = StoreParams()
+    places: PlaceParams = PlaceParams()
+
+
+DEFAULT_PARAMS = FieldParams()

@@ -12,7 +12,7 @@ import numpy as np
 from beamcharge.arrays import Floats, Ints, ranks_within
 from beamcharge.bounds.relaxation import score_policies
 from beamcharge.bounds.round_bound import relaxed
-from beamcharge.learning.field.params import EXPLORING
+from beamcharge.learning.field.params import ExploringParams
 from beamcharge.rounds.problem import RoundProblem
 
 
@@ -26,7 +26,7 @@ class ProbeRequests(NamedTuple):
 
 
 def worthwhile_probes(
-    problem: RoundProblem, variance: Floats, slot_variance: float, readable_j: Floats
+    problem: RoundProblem, variance: Floats, slot_variance: float, readable_j: Floats, params: ExploringParams
 ) -> ProbeRequests:
     """Return the probes that are worth more than their own time.
 
@@ -39,7 +39,7 @@ def worthwhile_probes(
     scene = problem.scene
     table = problem.power.harvest_w
     time_s = problem.deadline_s * problem.num_chargers
-    relaxation = relaxed(problem, table, EXPLORING.charging_share * time_s)
+    relaxation = relaxed(problem, table, params.charging_share * time_s)
     prices = relaxation.bound(tolerance=0.02, max_iterations=4).prices
     scores, leads = score_policies(table, scene.links, prices)
     top = scores.max()
@@ -48,8 +48,8 @@ def worthwhile_probes(
     best_of_lead = np.zeros(len(prices))
     np.maximum.at(best_of_lead, leads, scores.max(axis=0))
 
-    word, stop = np.nonzero(scores > EXPLORING.least_score * top)
-    strongest = np.argsort(-scores[word, stop])[: EXPLORING.most_links * len(scene.stops) // len(scene.links.sensor)]
+    word, stop = np.nonzero(scores > params.least_score * top)
+    strongest = np.argsort(-scores[word, stop])[: params.most_links * len(scene.stops) // len(scene.links.sensor)]
     word = word[strongest]
     stop = stop[strongest]
     link, beam = scene.links.of_stops(stop)
@@ -62,30 +62,30 @@ def worthwhile_probes(
     # A level tells only of the sensor that the probe is long enough for.
     reports_power = readable_j[sensor] == 0
     doubt = variance[word[beam], link] * (reports_power | is_lead)
-    noise = np.where(reports_power, slot_variance, EXPLORING.readable_variance)
-    revealed = np.minimum(doubt**2 / (doubt + noise), EXPLORING.most_revealed)
+    noise = np.where(reports_power, slot_variance, params.readable_variance)
+    revealed = np.minimum(doubt**2 / (doubt + noise), params.most_revealed)
     share = harvest_w * prices[sensor] / scores[word, stop][beam]
     deviation = np.sqrt(np.log1p(np.bincount(beam, share**2 * np.expm1(revealed), len(stop)))) + 1e-9
-    ratio = scores[word, stop] / np.maximum(best_of_lead, EXPLORING.in_use_score * top)[leads[stop]]
-    improvement = _expected_improvement(ratio, deviation)
+    ratio = scores[word, stop] / np.maximum(best_of_lead, params.in_use_score * top)[leads[stop]]
+    improvement = _expected_improvement(ratio, deviation, params)
 
-    dwell_s = time_s / np.count_nonzero(best_of_lead >= EXPLORING.in_use_score * top)
-    worth_s = EXPLORING.horizon * dwell_s * improvement / (1 + EXPLORING.word_rivalry * ranks_within(stop, improvement))
+    dwell_s = time_s / np.count_nonzero(best_of_lead >= params.in_use_score * top)
+    worth_s = params.horizon * dwell_s * improvement / (1 + params.word_rivalry * ranks_within(stop, improvement))
     rank = ranks_within(leads[stop], worth_s)
-    worth_s /= 1 + rank / EXPLORING.rivals
+    worth_s /= 1 + rank / params.rivals
     # The rivals of a long probe are many near-copies of it, and what one of them shows holds for most.
-    most = np.where(readable_j[leads[stop]] > 0, EXPLORING.most_long_a_sensor, EXPLORING.most_a_sensor)
+    most = np.where(readable_j[leads[stop]] > 0, params.most_long_a_sensor, params.most_a_sensor)
     chosen = np.flatnonzero((worth_s > length_s) & (rank < most))
-    most_in_all = min(int(time_s / problem.slot_s) // 4, EXPLORING.most_probes)
+    most_in_all = min(int(time_s / problem.slot_s) // 4, params.most_probes)
     chosen = chosen[np.argsort(-worth_s[chosen], kind="stable")[:most_in_all]]
     beams = np.column_stack([stop[chosen], word[chosen]])
     return ProbeRequests(beams, worth_s[chosen], length_s[chosen], np.zeros(len(chosen), np.int64))
 
 
-def _expected_improvement(ratio: Floats, deviation: Floats) -> Floats:
+def _expected_improvement(ratio: Floats, deviation: Floats, params: ExploringParams) -> Floats:
     usual = _expected_excess(ratio, deviation)
     wide = _expected_excess(ratio * np.exp(deviation**2), 2 * deviation)
-    return (1 - EXPLORING.heavy_tail) * usual + EXPLORING.heavy_tail * wide
+    return (1 - params.heavy_tail) * usual + params.heavy_tail * wide
 
 
 def _expected_excess(mean: Floats, deviation: Floats) -> Floats:

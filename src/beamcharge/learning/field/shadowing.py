@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamcharge.arrays import Floats
-from beamcharge.learning.field.params import VARIANCES
+from beamcharge.learning.field.params import VarianceParams
 from beamcharge.learning.field.variances import ErrorVariances
 
 _FACING_SHARES = (0.0, 0.4, 0.7, 0.9)
@@ -68,13 +68,19 @@ def fit_shape(variances: ErrorVariances, stops: Floats, offset: Floats, noise: F
 
 
 def kriged(
-    variances: ErrorVariances, link_variance: float, stops: Floats, measured: Floats, offset: Floats, noise: Floats
+    variances: ErrorVariances,
+    link_variance: float,
+    stops: Floats,
+    measured: Floats,
+    offset: Floats,
+    noise: Floats,
+    params: VarianceParams,
 ) -> tuple[Floats, Floats]:
     """Return the mean and variance [stop] of one sensor's offset, given it at the `measured` stops."""
     from scipy.linalg import cholesky, solve_triangular
 
     if not len(measured):
-        return np.zeros(len(stops)), np.full(len(stops), link_variance + VARIANCES.unheard_share * variances.gain)
+        return np.zeros(len(stops)), np.full(len(stops), link_variance + params.unheard_share * variances.gain)
 
     def covariance(ones: Floats) -> Floats:
         return variances.gain + link_variance * Pairs.of(ones, measured).correlation(variances).astype(float)

@@ -5,14 +5,14 @@ import numpy as np
 from beamcharge.arrays import Ints, Records, new_records
 from beamcharge.learning.field.harvests import Beams, SensorHarvests
 from beamcharge.learning.field.memory import Noise
-from beamcharge.learning.field.params import LEVELS
+from beamcharge.learning.field.params import FieldParams
 from beamcharge.learning.places.sightings import NUM_PARTS, SIGHTING, telling
 from beamcharge.learning.protocol import Readings
 from beamcharge.learning.stores.update import Evidence, Silence
 from beamcharge.site.scene import Scene
 
 
-def sightings_from_powers(scene: Scene, readings: Readings, noise: Noise) -> Records:
+def sightings_from_powers(scene: Scene, readings: Readings, noise: Noise, params: FieldParams) -> Records:
     """Return a sighting for each reading of power."""
     beam, sensor = np.nonzero(readings.received_w > 0)
     heading_rad = scene.headings[readings.stop] if readings.heading_rad is None else readings.heading_rad
@@ -23,11 +23,11 @@ def sightings_from_powers(scene: Scene, readings: Readings, noise: Noise) -> Rec
     found["poses"][:, 0] = np.column_stack([readings.xy_m, heading_rad])[beam]
     found["words"][:, 0] = word
     found["weights"][:, 0] = 1
-    return telling(scene, found)
+    return telling(scene, found, params.places.sightings)
 
 
 def sightings_from_levels(
-    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence
+    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, evidence: Evidence, params: FieldParams
 ) -> Records:
     """Return a sighting for the beams between each two readings of a level, which tell only their sum."""
     interval = np.searchsorted(evidence.logged_s, harvests.middles_s)
@@ -38,32 +38,40 @@ def sightings_from_levels(
         shares = np.zeros((1, len(interval)))
         shares[0, parts] = harvests.energy_j[some] / harvests.energy_j[some].sum()
         (ratio,), (variance,) = evidence.of_sums(shares)
-        if variance < LEVELS.most_relative_variance:
-            found.append(_sighting(scene, beams, some, sensor, ratio, variance + LEVELS.least_variance * ratio**2))
-    return telling(scene, np.concatenate(found))
+        if variance < params.levels.most_relative_variance:
+            found.append(
+                _sighting(scene, beams, some, sensor, ratio, variance + params.levels.least_variance * ratio**2, params)
+            )
+    return telling(scene, np.concatenate(found), params.places.sightings)
 
 
 def sighting_from_silence(
-    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, silence: Silence
+    scene: Scene, beams: Beams, harvests: SensorHarvests, sensor: int, silence: Silence, params: FieldParams
 ) -> Records:
     """Return a sighting that spans all from nothing up to the most that a silence allows, if that is news.
 
     The sensor may instead be broken, so that most is never taken to be under a small share of the physics.
     """
     main = harvests.main[0]
-    least_w = LEVELS.least_silent_gain * scene.model_w[beams.word[main], beams.link[main, sensor]]
+    least_w = params.levels.least_silent_gain * scene.model_w[beams.word[main], beams.link[main, sensor]]
     most_ratio = max(silence.most_ratio, scene.harvester.peak_efficiency * least_w / beams.harvest_w[main, sensor])
     if most_ratio >= 1:
         return np.zeros(0, SIGHTING)
     some = harvests.main[harvests.middles_s < silence.until_s][:NUM_PARTS]
-    return telling(scene, _sighting(scene, beams, some, sensor, most_ratio / 2, (most_ratio / 2) ** 2))
+    return telling(
+        scene,
+        _sighting(scene, beams, some, sensor, most_ratio / 2, (most_ratio / 2) ** 2, params),
+        params.places.sightings,
+    )
 
 
-def _sighting(scene: Scene, beams: Beams, some: Ints, sensor: int, ratio: float, variance: float) -> Records:
+def _sighting(
+    scene: Scene, beams: Beams, some: Ints, sensor: int, ratio: float, variance: float, params: FieldParams
+) -> Records:
     """Return the sighting of some beams whose harvest was so many times the expected."""
     radiated_j = beams.seconds[some] * scene.propagation.transmitter.word_powers_w[beams.word[some]]
     # The harvester's curve is taken as a straight line through what was seen.
-    through = max(ratio, LEVELS.least_silent_ratio)
+    through = max(ratio, params.levels.least_silent_ratio)
     expected_w = np.nan_to_num(beams.received_w(scene, some, sensor, through)) / through
     expected = expected_w @ beams.seconds[some] / radiated_j.sum()
     found = new_records(SIGHTING, 1, sensor=sensor, share=ratio * expected, noise=expected * np.sqrt(variance))

@@ -11,7 +11,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats, Ints, sums_by
 from beamcharge.learning.field.cells import Cells
-from beamcharge.learning.field.params import VARIANCES
+from beamcharge.learning.field.params import VarianceParams
 
 _LEAST_DIFFUSE = 1e-4
 _BOUNDS = {"diffuse": (1e-4, 0.95), "beam": (1e-4, 10.0), "link": (1e-4, 10.0)}
@@ -51,9 +51,9 @@ def softened(model_w: Floats, mean_w: Floats, diffuse: float) -> Floats:
     return (1 - diffuse) * model_w + (diffuse + _LEAST_DIFFUSE) * mean_w + 1e-30
 
 
-def beam_variance(base_w: Floats, mean_w: Floats, beam: float | Floats) -> Floats:
+def beam_variance(base_w: Floats, mean_w: Floats, beam: float | Floats, params: VarianceParams) -> Floats:
     """Return the variance of a beam's own error, which grows as the beam falls below the link's mean."""
-    return np.minimum(beam * mean_w / base_w, VARIANCES.most_beam) + 1e-6
+    return np.minimum(beam * mean_w / base_w, params.most_beam) + 1e-6
 
 
 class Trend(NamedTuple):
@@ -81,11 +81,12 @@ class MeasuredCells:
     sensor: Ints
     log_distance: Floats
     num_sensors: int
+    params: VarianceParams
 
     def residuals(self, variances: ErrorVariances, scale: Floats | float = 1.0) -> tuple[Floats, Floats]:
         """Return each cell's level over the physics, and the variance of its beam's own error."""
         base_w = softened(self.model_w, self.mean_w, variances.diffuse)
-        beam = beam_variance(base_w, self.mean_w, variances.beam * scale)
+        beam = beam_variance(base_w, self.mean_w, variances.beam * scale, self.params)
         # An error of mean power one has a logarithm of mean -variance / 2.
         return self.cells.level - np.log(base_w) + beam / 2, beam
 
@@ -105,7 +106,7 @@ class MeasuredCells:
         design_sums = np.stack([by_sensor(row) for row in design])
         offset_sums = by_sensor(offset)
         own_variance = 1 / (design_sums[0] + 1 / gain_variance)
-        prior = np.diag([VARIANCES.site_gain_precision, VARIANCES.slope_precision])
+        prior = np.diag([self.params.site_gain_precision, self.params.slope_precision])
         normal = (design * weight) @ design.T - (design_sums * own_variance) @ design_sums.T + prior
         gain_and_slope = np.linalg.solve(
             normal, (design * weight) @ offset - design_sums @ (own_variance * offset_sums)
@@ -133,7 +134,7 @@ def fit_variances(sample: MeasuredCells, prior: ErrorVariances) -> ErrorVariance
         return replace(prior, **dict(zip(_BOUNDS, np.exp(logarithms).tolist())))
 
     def cost(logarithms: Floats) -> float:
-        return _misfit(sample, at(logarithms)) + VARIANCES.prior_weight * float(((logarithms - first) ** 2).sum())
+        return _misfit(sample, at(logarithms)) + sample.params.prior_weight * float(((logarithms - first) ** 2).sum())
 
     # A tenth in each logarithm is close enough.
     options = {"initial_simplex": np.vstack([first, first + np.eye(len(first))]), "xatol": 0.1, "fatol": np.inf}
@@ -150,7 +151,7 @@ def _misfit(sample: MeasuredCells, variances: ErrorVariances) -> float:
 
     about_links = (residual - offset[sample.group]) ** 2 / within_link
     about_trend = (offset - sample.expected(trend)) ** 2 / between_links
-    degrees = VARIANCES.tail_degrees
+    degrees = sample.params.tail_degrees
     misses = (degrees + 1) * np.log1p(np.concatenate([about_links, about_trend]) / degrees).sum()
     volume = np.log(within_link).sum() + np.log(between_links / offset_variance).sum()
     gains_volume = np.log1p(variances.gain * np.bincount(sample.sensor, 1 / between_links)).sum()
@@ -179,10 +180,10 @@ def screened(sample: MeasuredCells, variances: ErrorVariances) -> tuple[Floats, 
         trend = sample.trend(offset, offset_variance + variances.link * scale[sample.sensor], variances.gain)
         squared_miss = (residual - sample.expected(trend)[sample.group]) ** 2
         spread = (beam + variances.link) * scale[owner] + own_noise
-        is_outlier = (squared_miss > VARIANCES.outlier**2 * spread) & (sample.cells.count == 1)
-        noise = own_noise + VARIANCES.outlier_inflation * squared_miss * is_outlier
+        is_outlier = (squared_miss > sample.params.outlier**2 * spread) & (sample.cells.count == 1)
+        noise = own_noise + sample.params.outlier_inflation * squared_miss * is_outlier
         excess = by_sensor(np.minimum(squared_miss, _MOST_MISS * spread) - own_noise)
-        is_unusual = excess > VARIANCES.unusual * usual + by_sensor(VARIANCES.unusual_floor)
+        is_unusual = excess > sample.params.unusual * usual + by_sensor(sample.params.unusual_floor)
         # No scale makes the shadowing vaguer than a variance of about two.
         scale = np.where(is_unusual, np.minimum(excess / usual, 2 / variances.link + 1), 1)
     return scale, noise

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints, Records
-from beamcharge.learning.places.params import FIT
+from beamcharge.learning.places.params import PlaceParams
 from beamcharge.learning.places.sightings import alike
 from beamcharge.radio.channel import friis_gain
 from beamcharge.radio.links import Links
@@ -91,25 +91,25 @@ class Fit:
         return (offsets.T * self.weights) @ offsets
 
 
-def fitted(scene: Scene, sensor: int, sightings: Records, prior: Prior) -> Fit:
+def fitted(scene: Scene, sensor: int, sightings: Records, prior: Prior, params: PlaceParams) -> Fit:
     """Return the posterior, by importance sampling in two stages."""
-    cloud = standard_cloud(FIT.num_first_points)
-    is_blunder = np.arange(len(cloud)) % round(1 / FIT.blunder_share) == 0
-    first = prior.centre + prior.spread_m * np.where(is_blunder[:, None], FIT.blunder_factor, 1) * cloud
-    at_first = _at_points(scene, sensor, sightings, prior, first)
+    cloud = standard_cloud(params.fit.num_first_points)
+    is_blunder = np.arange(len(cloud)) % round(1 / params.fit.blunder_share) == 0
+    first = prior.centre + prior.spread_m * np.where(is_blunder[:, None], params.fit.blunder_factor, 1) * cloud
+    at_first = _at_points(scene, sensor, sightings, prior, first, params)
     rough = _weighed(first, np.zeros(len(first)), at_first)
 
-    covariance = FIT.second_widening**2 * rough.place_covariance + FIT.least_spread_m**2 * np.eye(3)
+    covariance = params.fit.second_widening**2 * rough.place_covariance + params.fit.least_spread_m**2 * np.eye(3)
     factor = np.linalg.cholesky(covariance)
-    second = rough.mean + (standard_cloud(FIT.num_second_points) / _AXES) @ factor.T
-    at_second = _at_points(scene, sensor, sightings, prior, second)
+    second = rough.mean + (standard_cloud(params.fit.num_second_points) / _AXES) @ factor.T
+    at_second = _at_points(scene, sensor, sightings, prior, second, params)
 
     # Both sets count as drawn from the mixture of their two laws.
     points = np.vstack([first, second])
     log_prior = np.logaddexp(
-        math.log(1 - FIT.blunder_share) + _log_normal(points, prior.centre, np.diag(prior.spread_m * _AXES)),
-        math.log(FIT.blunder_share)
-        + _log_normal(points, prior.centre, np.diag(FIT.blunder_factor * prior.spread_m * _AXES)),
+        math.log(1 - params.fit.blunder_share) + _log_normal(points, prior.centre, np.diag(prior.spread_m * _AXES)),
+        math.log(params.fit.blunder_share)
+        + _log_normal(points, prior.centre, np.diag(params.fit.blunder_factor * prior.spread_m * _AXES)),
     )
     first_share = len(first) / len(points)
     log_drawn = np.logaddexp(
@@ -137,31 +137,33 @@ def _weighed(points: Floats, log_weights: Floats, given: _AtPoints) -> Fit:
     return Fit(points, weights, given.pattern, given.covariance, log_evidence, misses, shares)
 
 
-def _at_points(scene: Scene, sensor: int, sightings: Records, prior: Prior, points: Floats) -> _AtPoints:
+def _at_points(
+    scene: Scene, sensor: int, sightings: Records, prior: Prior, points: Floats, params: PlaceParams
+) -> _AtPoints:
     """Fit the pattern for each point. Arrays are [point, sighting], or [point, beam] before beams are summed."""
     is_played = sightings["weights"] > 0
     poses = sightings["poses"][is_played]
     summing = np.eye(len(sightings))[np.nonzero(is_played)[0]]
-    physics, beam_landing = _physics(scene, sensor, poses, sightings["words"][is_played], points)
+    physics, beam_landing = _physics(scene, sensor, poses, sightings["words"][is_played], points, params)
     physics *= sightings["weights"][is_played]
     radio = scene.propagation
-    room = radio.sensor_gain * friis_gain(FIT.room_m, radio.transmitter.wavelength_m)
+    room = radio.sensor_gain * friis_gain(params.fit.room_m, radio.transmitter.wavelength_m)
     features = directions(poses[:, :2] - points[:, None, :2])
     noise = sightings["noise"]
     seen = np.log(np.maximum(sightings["share"], -noise) + 2 * noise)
     # Sightings that are alike share their reflections, so together they count as one in that respect.
-    num_alike = alike(sightings).sum(axis=1)
+    num_alike = alike(sightings, params.sightings).sum(axis=1)
     facing_precision = np.diag([0, 1, 1]) / prior.facing_variance
-    degrees = FIT.tail_degrees
+    degrees = params.fit.tail_degrees
 
     pattern = np.tile(prior.pattern, (len(points), 1))
     covariance = np.tile(prior.covariance, (len(points), 1, 1))
-    for step in range(FIT.num_steps + 1):
+    for step in range(params.fit.num_steps + 1):
         by_beam = np.exp((features @ pattern[..., None])[..., 0]) * physics
         reflected = np.exp(pattern[:, :1]) * room
         power = by_beam @ summing + reflected
         landing = (by_beam**2 * beam_landing) @ summing / power**2
-        relative = np.minimum(landing + prior.roughness + 2 * reflected / power, FIT.most_variance)
+        relative = np.minimum(landing + prior.roughness + 2 * reflected / power, params.fit.most_variance)
         shared = (num_alike - 1) * np.maximum(relative - landing, 0)
         scale = power + 2 * noise
         variance = (noise**2 + power**2 * relative) / scale**2
@@ -175,7 +177,7 @@ def _at_points(scene: Scene, sensor: int, sightings: Records, prior: Prior, poin
         rise = np.column_stack([np.ones(len(points)), pattern[:, 1:] / depth[:, None]])
         precision = facing_precision + rise[:, :, None] * rise[:, None] / prior.peak_variance
         covariance = np.linalg.inv(weighted @ slopes + precision)
-        if step < FIT.num_steps:
+        if step < params.fit.num_steps:
             pull = (weighted @ miss[..., None])[..., 0] - pattern @ facing_precision
             pull -= rise * over_peak[:, None] / prior.peak_variance
             pattern = pattern + np.clip((covariance @ pull[..., None])[..., 0], -2, 2)
@@ -199,7 +201,9 @@ def directions(offsets: Floats) -> Floats:
     return np.concatenate([np.ones_like(length_m), offsets / length_m], axis=-1)
 
 
-def _physics(scene: Scene, sensor: int, poses: Floats, words: Ints, points: Floats) -> tuple[Floats, Floats]:
+def _physics(
+    scene: Scene, sensor: int, poses: Floats, words: Ints, points: Floats, params: PlaceParams
+) -> tuple[Floats, Floats]:
     """Return the share of the radiated power [point, beam], and the variance of its logarithm over landings."""
     propagation = scene.propagation
     radio = propagation.transmitter
@@ -208,7 +212,7 @@ def _physics(scene: Scene, sensor: int, poses: Floats, words: Ints, points: Floa
         np.column_stack([poses[:, :2], np.full(len(poses), radio.height_m)]) - points[:, None], axis=2
     )
     filling = (
-        FIT.filled_share
+        params.fit.filled_share
         * propagation.sensor_gain
         * friis_gain(distance_m + radio.half_length_m / 2, radio.wavelength_m)
     )

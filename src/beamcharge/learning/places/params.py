@@ -8,8 +8,6 @@ class SightingParams(Params):
 
     within_m: Positive = 2.5
     """Farther off, reflections outweigh what a beam could tell of a place."""
-    most_kept: PositiveCount = 48
-    """For each sensor. Six numbers are fitted, and the time goes with the count."""
     alike_m: Positive = 0.12
     """Beams from poses this near meet the same reflections: it is a third of the usual wavelength."""
     repeat_cost_m: Positive = 0.3
@@ -112,8 +110,11 @@ class SurveyParams(Params):
     """The second probe of a round tells less, since it is chosen without the answer to the first."""
 
 
-SIGHTINGS = SightingParams()
-FIT = FitParams()
-HABITS = HabitParams()
-MOVES = MoveParams()
-SURVEYS = SurveyParams()
+class PlaceParams(Params):
+    """All of them."""
+
+    sightings: SightingParams = SightingParams()
+    fit: FitParams = FitParams()
+    habits: HabitParams = HabitParams()
+    moves: MoveParams = MoveParams()
+    surveys: SurveyParams = SurveyParams()

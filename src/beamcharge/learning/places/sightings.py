@@ -3,11 +3,14 @@
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Records
-from beamcharge.learning.places.params import SIGHTINGS
+from beamcharge.learning.places.params import SightingParams
 from beamcharge.site.scene import Scene
 
 NUM_PARTS = 3
 """The most beams in a sighting. The first is the one that was expected to give most."""
+
+MOST_KEPT = 48
+"""For each sensor. Six numbers are fitted, and the time goes with the count."""
 
 SIGHTING = np.dtype(
     [
@@ -24,27 +27,27 @@ SIGHTING = np.dtype(
 _METRES_PER_RADIAN = 0.5  # about how far the array's ends, and the focus, move
 
 
-def telling(scene: Scene, sightings: Records) -> Records:
+def telling(scene: Scene, sightings: Records, params: SightingParams) -> Records:
     """Return those that can tell of a place."""
     offsets = sightings["poses"][:, 0, :2] - scene.sensors[sightings["sensor"], :2]
-    return sightings[(np.hypot(*offsets.T) < SIGHTINGS.within_m) & (sightings["noise"] > 0)]
+    return sightings[(np.hypot(*offsets.T) < params.within_m) & (sightings["noise"] > 0)]
 
 
-def alike(sightings: Records) -> Bools:
+def alike(sightings: Records, params: SightingParams) -> Bools:
     """Return which pairs [sighting, sighting] were made with one word from about the same pose."""
     x_m, y_m, heading_rad = sightings["poses"][:, 0].T
     word = sightings["words"][:, 0]
     apart_m = np.hypot(x_m[:, None] - x_m, y_m[:, None] - y_m)
     turned_m = _METRES_PER_RADIAN * np.abs(np.sin(heading_rad[:, None] - heading_rad))
-    return (np.hypot(apart_m, turned_m) < SIGHTINGS.alike_m) & (word[:, None] == word)
+    return (np.hypot(apart_m, turned_m) < params.alike_m) & (word[:, None] == word)
 
 
-def thinned(sightings: Records, place: Floats) -> Records:
+def thinned(sightings: Records, place: Floats, params: SightingParams) -> Records:
     """Return the near, varied and new ones of a sensor's sightings, which stay in time order."""
-    if len(sightings) <= SIGHTINGS.most_kept:
+    if len(sightings) <= MOST_KEPT:
         return sightings
     distance_m = np.hypot(*(sightings["poses"][:, 0, :2] - place[:2]).T)
-    num_newer_alike = np.triu(alike(sightings), 1).sum(axis=1)
+    num_newer_alike = np.triu(alike(sightings, params), 1).sum(axis=1)
     age = np.linspace(1, 0, len(sightings))
-    cost_m = distance_m + SIGHTINGS.repeat_cost_m * (num_newer_alike + age)
-    return sightings[np.sort(np.argsort(cost_m, kind="stable")[: SIGHTINGS.most_kept])]
+    cost_m = distance_m + params.repeat_cost_m * (num_newer_alike + age)
+    return sightings[np.sort(np.argsort(cost_m, kind="stable")[:MOST_KEPT])]

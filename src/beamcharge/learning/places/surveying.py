@@ -11,11 +11,13 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.learning.field.probing import ProbeRequests
-from beamcharge.learning.places.params import SURVEYS
+from beamcharge.learning.places.params import SurveyParams
 from beamcharge.rounds.problem import RoundProblem
 
 
-def surveys(problem: RoundProblem, variance: Floats, doubt_m: Floats, step_j: Floats) -> ProbeRequests:
+def surveys(
+    problem: RoundProblem, variance: Floats, doubt_m: Floats, step_j: Floats, params: SurveyParams
+) -> ProbeRequests:
     """Return the probes, with what each is worth.
 
     Args:
@@ -30,16 +32,16 @@ def surveys(problem: RoundProblem, variance: Floats, doubt_m: Floats, step_j: Fl
     offsets = scene.stops[stop] - scene.sensors[links.sensor, :2]
     best_stops, _, best_w = problem.best_beams()
     harvest_w = problem.power.harvest_w
-    merit = harvest_w * np.minimum(variance, SURVEYS.most_variance)
-    merit *= harvest_w > SURVEYS.least_share * best_w[links.sensor]
+    merit = harvest_w * np.minimum(variance, params.most_variance)
+    merit *= harvest_w > params.least_share * best_w[links.sensor]
     word = merit.argmax(axis=0)
     merit = merit.max(axis=0)
 
-    needed_s = problem.batteries.drain_w * (this_round.period_s or this_round.deadline_s) / np.maximum(best_w, 1e-30)
+    needed_s = problem.batteries.drain_w * this_round.interval_s / np.maximum(best_w, 1e-30)
     if this_round.period_s is None:
         needed_s = np.full(len(best_w), problem.num_chargers * this_round.deadline_s / len(best_w))
-    lost_share = np.minimum((doubt_m**2 - SURVEYS.least_doubt_m**2) / SURVEYS.halving_doubt_m**2, 1)
-    worth_s = SURVEYS.paying_rounds * needed_s * lost_share
+    lost_share = np.minimum((doubt_m**2 - params.least_doubt_m**2) / params.halving_doubt_m**2, 1)
+    worth_s = params.paying_rounds * needed_s * lost_share
 
     rows = []
     offered = np.flatnonzero(merit)
@@ -48,10 +50,10 @@ def surveys(problem: RoundProblem, variance: Floats, doubt_m: Floats, step_j: Fl
         side_rad = np.arctan2(offsets[own, 1], offsets[own, 0])
         east_m, north_m = scene.stops[best_stops[sensor]] - scene.sensors[sensor, :2]
         score = merit[own] * _novelty(side_rad, math.atan2(north_m, east_m))
-        for lap, share in [(1, 1.0), (-1, SURVEYS.second_share)] if len(own) else ():
+        for lap, share in [(1, 1.0), (-1, params.second_share)] if len(own) else ():
             link = own[score.argmax()]
             median_w = harvest_w[word[link], link] * math.exp(-variance[word[link], link] / 2)
-            length_s = min(SURVEYS.readable_steps * step_j[sensor] / median_w, SURVEYS.longest_s)
+            length_s = min(params.readable_steps * step_j[sensor] / median_w, params.longest_s)
             rows.append((stop[link], word[link], share * worth_s[sensor], length_s, lap))
             score *= _novelty(side_rad, side_rad[score.argmax()])
     table = np.reshape(rows, (-1, 5))

@@ -3,14 +3,15 @@
 Times are seconds on the stores' own clock, which starts with the first round. So rounds need no real dates.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats, Record, Records, new_records
+from beamcharge.arrays import Bools, Floats, Record, Records, new_records, or_default
 from beamcharge.learning.stores.gauges import NUM_KEPT_RUNS, RUN
 from beamcharge.learning.stores.gaussians import DAILY_DRAIN, DAILY_SWING, DRAIN, LEVEL, NUM_LASTING, gaussian_of
-from beamcharge.learning.stores.params import BELIEF, DAY_S, TRACKING
+from beamcharge.learning.stores.params import DAY_S, StoreParams
 from beamcharge.learning.stores.tracking import CHANGED, DAILY_RAD_S, NUM_MODES, STEADY
 from beamcharge.stores.batteries import Batteries
 
@@ -53,46 +54,60 @@ class Outlook(NamedTuple):
     drain_doubt_w: Floats
     is_down: Bools
 
+    def of(self, listed: Batteries) -> Batteries:
+        """Return some listed batteries with these levels, drains and doubts."""
+        return replace(
+            listed,
+            start_j=or_default(self.level_j, listed.start_j),
+            drain_w=self.drain_w,
+            start_doubt_j=np.where(np.isnan(self.level_j), np.nan, self.level_doubt_j),
+            drain_doubt_w=self.drain_doubt_w,
+        )
+
 
 def untracked(count: int) -> Records:
     """Return stores of which nothing is known."""
     return new_records(STORE, count, heard_s=-np.inf, charged_s=-np.inf)
 
 
-def first_doubt_w(batteries: Batteries, deadline_s: float) -> Floats:
+def first_doubt_w(batteries: Batteries, deadline_s: float, params: StoreParams) -> Floats:
     """Return the deviation of each listed drain."""
-    return np.maximum(batteries.drain_w, BELIEF.least_drain_doubt * batteries.capacity_j / deadline_s)
+    return np.maximum(batteries.drain_w, params.belief.least_drain_doubt * batteries.capacity_j / deadline_s)
 
 
-def begin_tracking(store: Record, time_s: float, capacity_j: float, drain_w: float, doubt_w: float) -> None:
+def begin_tracking(
+    store: Record, time_s: float, capacity_j: float, drain_w: float, doubt_w: float, params: StoreParams
+) -> None:
     """Start a store's modes from its listed drain, and any level."""
     deviations = np.zeros(NUM_LASTING)
-    deviations[LEVEL] = TRACKING.jump_size * capacity_j
+    deviations[LEVEL] = params.tracking.jump_size * capacity_j
     deviations[DRAIN] = doubt_w
-    deviations[DAILY_DRAIN : DAILY_DRAIN + 2] = TRACKING.daily_drain * drain_w
-    deviations[DAILY_SWING : DAILY_SWING + 2] = TRACKING.daily_swing * capacity_j
+    deviations[DAILY_DRAIN : DAILY_DRAIN + 2] = params.tracking.daily_drain * drain_w
+    deviations[DAILY_SWING : DAILY_SWING + 2] = params.tracking.daily_swing * capacity_j
     modes = store["modes"]
     modes["mean"][:, LEVEL] = capacity_j / 2
     modes["mean"][:, DRAIN] = drain_w
     modes["covariance"] = np.diag(deviations**2)
-    modes["covariance"][CHANGED, DRAIN, DRAIN] *= BELIEF.far_off_factor**2
-    modes["weight"][STEADY] = 1 - BELIEF.far_off_chance
-    modes["weight"][CHANGED] = BELIEF.far_off_chance
+    modes["covariance"][CHANGED, DRAIN, DRAIN] *= params.belief.far_off_factor**2
+    modes["weight"][STEADY] = 1 - params.belief.far_off_chance
+    modes["weight"][CHANGED] = params.belief.far_off_chance
     store["is_tracked"] = True
     store["first_s"] = store["time_s"] = time_s
 
 
-def outlook(stores: Records, listed: Batteries, start_s: float, period_s: float) -> Outlook:
+def outlook(stores: Records, listed: Batteries, start_s: float, period_s: float, params: StoreParams) -> Outlook:
     """Return how a round that starts at `start_s` finds the stores, if no beam comes before it."""
     # A round may be planned for a time that the logs have passed. Beams are never undone.
     ahead_s = np.maximum(start_s, stores["charged_s"]) - stores["time_s"]
-    drain_w, drain_doubt_w = _drain(stores, _mean_row(ahead_s, ahead_s + period_s), listed)
+    drain_w, drain_doubt_w = _drain(stores, _mean_row(ahead_s, ahead_s + period_s), listed, params)
     # The variance that the drain gains in a second, by wandering and by the chance of a change for good.
-    loosening = drain_w**2 * (TRACKING.drain_wander**2 / DAY_S + TRACKING.change_size**2 / TRACKING.change_every_s)
+    loosening = drain_w**2 * (
+        params.tracking.drain_wander**2 / DAY_S + params.tracking.change_size**2 / params.tracking.change_every_s
+    )
     drain_doubt_w = np.sqrt(drain_doubt_w**2 + loosening * (np.abs(ahead_s) + period_s / 3))
 
     until_then = _mean_row(0, ahead_s)
-    level_j = stores["modes"]["mean"][:, STEADY, LEVEL] - ahead_s * _drain(stores, until_then, listed)[0]
+    level_j = stores["modes"]["mean"][:, STEADY, LEVEL] - ahead_s * _drain(stores, until_then, listed, params)[0]
     row = -ahead_s[:, None] * until_then
     row[:, LEVEL] = 1
     means_j, variances = _projected(stores, row)
@@ -106,10 +121,10 @@ def outlook(stores: Records, listed: Batteries, start_s: float, period_s: float)
     )
 
 
-def recent_drain(stores: Records, listed: Batteries) -> tuple[Floats, Floats]:
+def recent_drain(stores: Records, listed: Batteries, params: StoreParams) -> tuple[Floats, Floats]:
     """Return each drain's mean over the last day, or what was seen of it, and its doubt; NaN if none is learned."""
     seen_s = np.minimum(stores["time_s"] - stores["first_s"], DAY_S)
-    drain_w, doubt_w = _drain(stores, _mean_row(-seen_s, 0), listed)
+    drain_w, doubt_w = _drain(stores, _mean_row(-seen_s, 0), listed, params)
     return np.where(knows_drain(stores), drain_w, np.nan), np.where(knows_drain(stores), doubt_w, np.nan)
 
 
@@ -118,7 +133,7 @@ def knows_drain(stores: Records) -> Bools:
     return (stores["num_levels"] >= _LEAST_LEVELS) & np.isfinite(stores["heard_s"])
 
 
-def _drain(stores: Records, row: Floats, listed: Batteries) -> tuple[Floats, Floats]:
+def _drain(stores: Records, row: Floats, listed: Batteries, params: StoreParams) -> tuple[Floats, Floats]:
     means_w, variances = _projected(stores, row)
     higher_w = np.maximum(means_w - means_w[:, [STEADY]], 0)
     doubt_w = np.sqrt((stores["modes"]["weight"] * (variances + higher_w**2)).sum(axis=1))
@@ -126,7 +141,7 @@ def _drain(stores: Records, row: Floats, listed: Batteries) -> tuple[Floats, Flo
     drain_w = np.maximum(means_w[:, STEADY], np.minimum(np.sqrt(variances[:, STEADY]) / 2, listed.drain_w))
     is_known = knows_drain(stores)
     return np.where(is_known, drain_w, listed.drain_w), np.where(
-        is_known, doubt_w, BELIEF.listed_doubt * listed.drain_w
+        is_known, doubt_w, params.belief.listed_doubt * listed.drain_w
     )
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records, new_records
-from beamcharge.learning.stores.params import GAUGES
+from beamcharge.learning.stores.params import GaugeParams
 
 RUN = np.dtype([(name, "f8") for name in ("first_s", "last_s", "count", "energy_j", "step_j", "harvest_j", "held_s")])
 """`harvest_j` was expected since the run before began. `held_s` is how long that one lasted, if it hid a harvest."""
@@ -56,7 +56,7 @@ class Gauge:
     every_s: float
 
 
-def extended(earlier: Records, log: Log) -> tuple[Records, Ints, Bools]:
+def extended(earlier: Records, log: Log, params: GaugeParams) -> tuple[Records, Ints, Bools]:
     """Return the earlier runs with a log's added, each reading's run, and whether it is the first of that run."""
     last_j = earlier["energy_j"][-1] if len(earlier) else np.nan
     is_first = log.energy_j != np.append(last_j, log.energy_j[:-1])
@@ -72,7 +72,7 @@ def extended(earlier: Records, log: Log) -> tuple[Records, Ints, Bools]:
     numbers = run[firsts]
     before = runs[np.maximum(numbers - 1, 0)]
     lately_j = np.diff(log.harvest_j, prepend=0)[firsts]
-    has_risen = fresh["energy_j"] - before["energy_j"] > GAUGES.one_step * fresh["step_j"]
+    has_risen = fresh["energy_j"] - before["energy_j"] > params.one_step * fresh["step_j"]
     is_late = has_risen & (before["count"] > 1) & (lately_j < _LATE_SHARE * fresh["harvest_j"])
     runs["held_s"][numbers] = is_late * (fresh["first_s"] - before["first_s"])
     return runs, run, is_first
@@ -85,7 +85,7 @@ def are_spikes(runs: Records) -> Bools:
     return is_spike
 
 
-def gauge_of(runs: Records, capacity_j: float) -> Gauge:
+def gauge_of(runs: Records, capacity_j: float, params: GaugeParams) -> Gauge:
     """Return what some runs show. There must be one at least."""
     # A round in which all values happened to be round numbers does not make the gauge coarser.
     finest_j = runs["step_j"].min()
@@ -95,26 +95,28 @@ def gauge_of(runs: Records, capacity_j: float) -> Gauge:
     hold_s = held_s.min() if len(held_s) else 0.0
 
     repeats = np.mean(runs["count"] > 1) >= _REPEATING_SHARE
-    is_step_sure = not repeats or bool((changes_j < GAUGES.one_step * step_j[1:]).any())
+    is_step_sure = not repeats or bool((changes_j < params.one_step * step_j[1:]).any())
     if not is_step_sure:
         # The way back from a spike is no second witness.
         smallest_j = np.sort(changes_j[~are_spikes(runs)[:-1]])[:2]
-        is_proven = len(smallest_j) == 2 and smallest_j[1] < GAUGES.one_step * smallest_j[0]
-        if is_proven and smallest_j[0] < GAUGES.coarsest_step * capacity_j:
+        is_proven = len(smallest_j) == 2 and smallest_j[1] < params.one_step * smallest_j[0]
+        if is_proven and smallest_j[0] < params.coarsest_step * capacity_j:
             step_j = np.maximum(step_j, smallest_j[0])
-            hold_s = max(hold_s, min(np.median(np.diff(runs["first_s"])), GAUGES.unproven_hold_s))
+            hold_s = max(hold_s, min(np.median(np.diff(runs["first_s"])), params.unproven_hold_s))
         else:
-            step_j = np.maximum(step_j, GAUGES.unproven_step * capacity_j)
-            hold_s = hold_s or GAUGES.unproven_hold_s
+            step_j = np.maximum(step_j, params.unproven_step * capacity_j)
+            hold_s = hold_s or params.unproven_hold_s
     is_calm = runs["harvest_j"][1:] < _LITTLE_HARVEST * capacity_j + step_j[1:] / 4
-    return Gauge(step_j, is_step_sure, _noise_j(runs, step_j, is_calm, capacity_j), hold_s, _every_s(runs, is_calm))
+    return Gauge(
+        step_j, is_step_sure, _noise_j(runs, step_j, is_calm, capacity_j, params), hold_s, _every_s(runs, is_calm)
+    )
 
 
-def _noise_j(runs: Records, step_j: Floats, is_calm: Bools, capacity_j: float) -> float:
+def _noise_j(runs: Records, step_j: Floats, is_calm: Bools, capacity_j: float, params: GaugeParams) -> float:
     """Where no beam bends the level, each value should lie on the line between its neighbours."""
     time_s = runs["first_s"]
     energy_j = runs["energy_j"]
-    usual_j = GAUGES.usual_noise * capacity_j
+    usual_j = params.usual_noise * capacity_j
     is_telling = is_calm[:-1] & is_calm[1:]
     count = int(is_telling.sum())
     if not count:
@@ -123,8 +125,8 @@ def _noise_j(runs: Records, step_j: Floats, is_calm: Bools, capacity_j: float) -
     off_j = np.abs(energy_j[1:-1] - (1 - share) * energy_j[:-2] - share * energy_j[2:])
     # Rounding alone puts a value up to half a step off that line, or a whole one where it flickers between two.
     excess = np.median((off_j**2 - np.minimum(off_j, step_j[1:-1]) ** 2 * 0.9)[is_telling])
-    seen_j = max(_MAD_TO_DEVIATION * np.sqrt(excess / 1.5), GAUGES.least_noise * capacity_j)
-    return float(usual_j * (seen_j / usual_j) ** (count / (count + GAUGES.noise_patience)))
+    seen_j = max(_MAD_TO_DEVIATION * np.sqrt(excess / 1.5), params.least_noise * capacity_j)
+    return float(usual_j * (seen_j / usual_j) ** (count / (count + params.noise_patience)))
 
 
 def _every_s(runs: Records, is_calm: Bools) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records, new_records
 from beamcharge.learning.stores.gauges import Gauge, Log, are_spikes
-from beamcharge.learning.stores.params import GAUGES
+from beamcharge.learning.stores.params import GaugeParams
 
 # The kinds of observation.
 BLANK = 0  # says nothing, and only moves the time on
@@ -29,13 +29,13 @@ def observation(kind: int, time_s: float, **fields: Any) -> Records:
     return new_records(OBSERVATION, 1, kind=kind, time_s=time_s, **fields)
 
 
-def told(energy_j: float, capacity_j: float, is_rough: bool, is_rivalled: bool) -> Records:
+def told(energy_j: float, capacity_j: float, is_rough: bool, is_rivalled: bool, params: GaugeParams) -> Records:
     """Return a level that was told at the round's start. One that `is_rivalled` by a log may be out of date."""
-    noise_j = (GAUGES.told_doubt if is_rough else GAUGES.typed_error) * capacity_j
+    noise_j = (params.told_doubt if is_rough else params.typed_error) * capacity_j
     return observation(TOLD, 0.0, low_j=energy_j, noise_j=noise_j, jump_chance=0.5 if is_rivalled else 1.0)
 
 
-def typed(time_s: float, energy_j: float, capacity_j: float) -> Records:
+def typed(time_s: float, energy_j: float, capacity_j: float, params: GaugeParams) -> Records:
     """Return the observation of a level at the deadline."""
     half_j = _NARROWEST * capacity_j / 2
     return observation(
@@ -43,19 +43,26 @@ def typed(time_s: float, energy_j: float, capacity_j: float) -> Records:
         time_s,
         low_j=energy_j - half_j,
         high_j=energy_j + half_j,
-        noise_j=GAUGES.typed_error * capacity_j,
-        wild_likelihood=GAUGES.typed_wild_chance * _NARROWEST,
-        jump_chance=GAUGES.unwatched_jump_chance,
+        noise_j=params.typed_error * capacity_j,
+        wild_likelihood=params.typed_wild_chance * _NARROWEST,
+        jump_chance=params.unwatched_jump_chance,
     )
 
 
-def stuck_after_s(step_j: Floats, drain_w: float, capacity_j: float) -> Floats:
+def stuck_after_s(step_j: Floats, drain_w: float, capacity_j: float, params: GaugeParams) -> Floats:
     """Return how long a value may last before the gauge counts as stuck."""
-    return np.maximum(GAUGES.stuck_steps * step_j, GAUGES.stuck_share * capacity_j) / max(drain_w, 1e-300)
+    return np.maximum(params.stuck_steps * step_j, params.stuck_share * capacity_j) / max(drain_w, 1e-300)
 
 
 def logged(
-    log: Log, runs: Records, run: Ints, is_first: Bools, gauge: Gauge, drain_w: float, capacity_j: float
+    log: Log,
+    runs: Records,
+    run: Ints,
+    is_first: Bools,
+    gauge: Gauge,
+    drain_w: float,
+    capacity_j: float,
+    params: GaugeParams,
 ) -> Records:
     """Return the observations of a log. `run` and `is_first` are [sample], as `gauges.extended` gives them."""
     step_j = np.maximum(gauge.step_j[run], _NARROWEST * capacity_j)
@@ -69,39 +76,43 @@ def logged(
     before = runs[np.maximum(run - 1, 0)]
     gap_s = np.where(is_first, log.time_s - before["last_s"], np.diff(log.time_s, prepend=log.time_s[0]))
     lately_j = np.diff(log.harvest_j, prepend=0)
-    _narrow_crossings(observations, runs, run, gauge, is_first * (2 * lately_j + drain_w * gap_s))
+    _narrow_crossings(observations, runs, run, gauge, is_first * (2 * lately_j + drain_w * gap_s), params)
 
     is_at_top = level_j + step_j / 2 >= capacity_j
     is_at_bottom = level_j <= 0
     width = (observations["high_j"] - observations["low_j"]) / capacity_j
     observations["high_j"][is_at_top & (observations["high_j"] >= capacity_j)] = np.inf
     observations["low_j"][is_at_bottom & (observations["low_j"] <= 0)] = -np.inf
-    wild_share = np.where(is_at_top | is_at_bottom, np.maximum(width, GAUGES.least_wild_share), width)
-    observations["wild_likelihood"] = GAUGES.wild_chance * wild_share
-    observations["sag_chance"] = GAUGES.sag_chance
+    wild_share = np.where(is_at_top | is_at_bottom, np.maximum(width, params.least_wild_share), width)
+    observations["wild_likelihood"] = params.wild_chance * wild_share
+    observations["sag_chance"] = params.sag_chance
 
     # A held value was measured at some time since the report before.
-    untimed_j = lately_j * np.where(gauge.hold_s > 0, 0.3, GAUGES.timing_error_s / np.maximum(gap_s, 10.0))
-    observations["noise_j"] = np.hypot(np.maximum(gauge.noise_j, GAUGES.least_noise_steps * step_j), untimed_j)
+    untimed_j = lately_j * np.where(gauge.hold_s > 0, 0.3, params.timing_error_s / np.maximum(gap_s, 10.0))
+    observations["noise_j"] = np.hypot(np.maximum(gauge.noise_j, params.least_noise_steps * step_j), untimed_j)
 
-    is_unwatched = (gap_s > max(GAUGES.unwatched_after_s, GAUGES.unwatched_reports * min(gauge.every_s, 3600))) | (
+    is_unwatched = (gap_s > max(params.unwatched_after_s, params.unwatched_reports * min(gauge.every_s, 3600))) | (
         run < 2
     )
     # A gauge may rest at the end of its scale while the level moves on. So only its first repeats there are believed.
     is_at_end = is_at_top | is_at_bottom
-    confirms = log.time_s - runs["first_s"][run] < gauge.hold_s + GAUGES.confirming_reports * gauge.every_s
+    confirms = log.time_s - runs["first_s"][run] < gauge.hold_s + params.confirming_reports * gauge.every_s
     observations["kind"][is_at_end] = LOGGED
-    is_telling = is_first | (_are_measured(log, runs, run, gauge, drain_w, capacity_j) & (confirms | ~is_at_end))
+    is_telling = is_first | (
+        _are_measured(log, runs, run, gauge, drain_w, capacity_j, params) & (confirms | ~is_at_end)
+    )
     observations = observations[is_telling]
     since_s = np.maximum(gap_s[is_telling], np.diff(observations["time_s"], prepend=observations["time_s"][:1]))
-    usual_chance = np.minimum(since_s / GAUGES.jump_every_s, GAUGES.unwatched_jump_chance)
+    usual_chance = np.minimum(since_s / params.jump_every_s, params.unwatched_jump_chance)
     observations["jump_chance"] = np.where(
-        (is_unwatched & is_first)[is_telling], GAUGES.unwatched_jump_chance, usual_chance
+        (is_unwatched & is_first)[is_telling], params.unwatched_jump_chance, usual_chance
     )
     return observations
 
 
-def _narrow_crossings(observations: Records, runs: Records, run: Ints, gauge: Gauge, moved_j: Floats) -> None:
+def _narrow_crossings(
+    observations: Records, runs: Records, run: Ints, gauge: Gauge, moved_j: Floats, params: GaugeParams
+) -> None:
     """A coarse gauge that has just moved by one step tells the level well: it is just past the edge between the two.
 
     `moved_j` [sample] is how far the level may have come since the reading before.
@@ -110,7 +121,7 @@ def _narrow_crossings(observations: Records, runs: Records, run: Ints, gauge: Ga
     before = runs[earlier]
     change_j = runs["energy_j"][run] - before["energy_j"]
     is_spike = are_spikes(runs)
-    is_one_step = (change_j != 0) & (np.abs(change_j) < GAUGES.one_step * gauge.step_j[run])
+    is_one_step = (change_j != 0) & (np.abs(change_j) < params.one_step * gauge.step_j[run])
     is_crossing = (
         (observations["kind"] == LOGGED) & is_one_step & (before["count"] > 1) & ~is_spike[run] & ~is_spike[earlier]
     )
@@ -123,21 +134,25 @@ def _narrow_crossings(observations: Records, runs: Records, run: Ints, gauge: Ga
     observations["high_j"][is_crossing] = np.maximum(edge_j, inner_j)[is_crossing]
 
 
-def _are_measured(log: Log, runs: Records, run: Ints, gauge: Gauge, drain_w: float, capacity_j: float) -> Bools:
+def _are_measured(
+    log: Log, runs: Records, run: Ints, gauge: Gauge, drain_w: float, capacity_j: float, params: GaugeParams
+) -> Bools:
     """Return which readings [sample], if they repeat the one before, can be taken for new measurements."""
-    ends_by_a_step = np.abs(np.diff(runs["energy_j"])) < GAUGES.one_step * gauge.step_j[1:]
+    ends_by_a_step = np.abs(np.diff(runs["energy_j"])) < params.one_step * gauge.step_j[1:]
     age_s = log.time_s - runs["first_s"][run]
     has_ended = run < len(runs) - 1
     is_measured = np.where(has_ended, np.append(ends_by_a_step, False)[run], True) & (age_s > 1.1 * gauge.hold_s)
-    return is_measured & (age_s < stuck_after_s(gauge.step_j[run], drain_w, capacity_j))
+    return is_measured & (age_s < stuck_after_s(gauge.step_j[run], drain_w, capacity_j, params))
 
 
-def silent(time_s: Floats, num_missed: float, under_j: float, noise_j: float, may_be_sudden: bool) -> Records:
+def silent(
+    time_s: Floats, num_missed: float, under_j: float, noise_j: float, may_be_sudden: bool, params: GaugeParams
+) -> Records:
     """Return that a store was under a level at these times, since its sensor missed so many reports in a row."""
-    outage_chance = GAUGES.unforeseen_chance * (GAUGES.even_missed / num_missed) ** GAUGES.silence_power
+    outage_chance = params.unforeseen_chance * (params.even_missed / num_missed) ** params.silence_power
     observations = new_records(
         OBSERVATION, len(time_s), kind=SILENT, time_s=time_s, low_j=-np.inf, high_j=under_j, noise_j=noise_j
     )
     observations["wild_likelihood"] = min(outage_chance, 1.0)
-    observations["jump_chance"][:1] = may_be_sudden * GAUGES.unforeseen_chance / _BELOW_EMPTY
+    observations["jump_chance"][:1] = may_be_sudden * params.unforeseen_chance / _BELOW_EMPTY
     return observations

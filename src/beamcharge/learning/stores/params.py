@@ -118,6 +118,9 @@ class BeliefParams(Params):
     """The same for the drain, as a share of itself."""
 
 
-TRACKING = TrackingParams()
-GAUGES = GaugeParams()
-BELIEF = BeliefParams()
+class StoreParams(Params):
+    """All of them."""
+
+    tracking: TrackingParams = TrackingParams()
+    gauges: GaugeParams = GaugeParams()
+    belief: BeliefParams = BeliefParams()

@@ -23,7 +23,7 @@ from beamcharge.compiled import kernel, subroutine
 from beamcharge.learning.stores import gaussians
 from beamcharge.learning.stores.gaussians import DAILY_DRAIN, DAILY_SWING, DRAIN, GAUSSIAN, LEVEL, NUM_LASTING, SIZE
 from beamcharge.learning.stores.observations import BLANK, LOGGED, REPEAT, TOLD
-from beamcharge.learning.stores.params import DAY_S, TRACKING
+from beamcharge.learning.stores.params import DAY_S, TrackingParams
 
 STEADY, CHANGED, JUMPED = range(3)
 NUM_MODES = 3
@@ -38,8 +38,7 @@ _ALIKE = 2.0  # a mode whose squared error about the lead's level is under so ma
 _NEGLIGIBLE = 1e-30  # of a weight
 _LEAST_DEVIATION = 1e-6  # of the capacity, so that a level that is known exactly still has a density
 
-_STORE = np.dtype([(name, "f8") for name in ("capacity_j", "listed_drain_w", *type(TRACKING).model_fields)])
-_TUNING = TRACKING.model_dump()
+_STORE = np.dtype([(name, "f8") for name in ("capacity_j", "listed_drain_w", *TrackingParams.model_fields)])
 
 
 class Course(NamedTuple):
@@ -73,9 +72,16 @@ class _Step(NamedTuple):
     end: int
 
 
-def follow(modes: Records, observations: Records, course: Course, capacity_j: float, listed_drain_w: float) -> None:
+def follow(
+    modes: Records,
+    observations: Records,
+    course: Course,
+    capacity_j: float,
+    listed_drain_w: float,
+    params: TrackingParams,
+) -> None:
     """Move the GAUSSIAN records [mode] from the course's start through all observations, and note each one's trust."""
-    store = new_record(_STORE, capacity_j=capacity_j, listed_drain_w=listed_drain_w, **_TUNING)
+    store = new_record(_STORE, capacity_j=capacity_j, listed_drain_w=listed_drain_w, **vars(params))
     room = np.zeros(NUM_MODES + 2, GAUSSIAN)
     scratch = _Scratch(room[:NUM_MODES], room[-2], room[-1], np.zeros((_READING + 1, SIZE + 1)), np.zeros(SIZE))
     _follow(modes, observations, np.searchsorted(course.times_s, observations["time_s"]), course, store, scratch)

@@ -10,7 +10,7 @@ from beamcharge.learning.stores import gauges, observations
 from beamcharge.learning.stores.belief import begin_tracking
 from beamcharge.learning.stores.gauges import NUM_KEPT_RUNS, Gauge, Log
 from beamcharge.learning.stores.gaussians import DRAIN, GAUSSIAN, LEVEL, NUM_LASTING, SIZE
-from beamcharge.learning.stores.params import GAUGES
+from beamcharge.learning.stores.params import StoreParams
 from beamcharge.learning.stores.tracking import NUM_MODES, STEADY, Course, follow
 
 _NUM_JUDGED = 8  # the latest observations, by which a gauge is called erratic
@@ -110,21 +110,21 @@ class Evidence(NamedTuple):
         return 1 + np.where(is_told, mean * prior / gained, 0), np.where(is_told, variance * prior / gained, np.inf)
 
 
-def observe(store: Record, heard: Heard, harvests: Harvests) -> Evidence:
+def observe(store: Record, heard: Heard, harvests: Harvests, params: StoreParams) -> Evidence:
     """Bring a STORE record to the end of a round's beams, or to its last observation if that is later."""
-    kept = _thinned(heard.time_s, heard.deadline_s)
+    kept = _thinned(heard.time_s, heard.deadline_s, params)
     time_s = heard.time_s[kept]
     if not store["is_tracked"]:
         first_s = heard.start_s + time_s.min(initial=0)
-        begin_tracking(store, first_s, heard.capacity_j, heard.drain_w, heard.drain_doubt_w)
-    walk = _FilterPass(store, heard, harvests)
+        begin_tracking(store, first_s, heard.capacity_j, heard.drain_w, heard.drain_doubt_w, params)
+    walk = _FilterPass(store, heard, harvests, params)
 
     log = Log(heard.start_s + time_s, heard.energy_j[kept], heard.step_j[kept], harvests.expected_j(time_s))
-    logged, gauge = _read_log(store, log, heard)
-    reports = np.concatenate([_told(store, heard, time_s), logged, _typed(heard)])
+    logged, gauge = _read_log(store, log, heard, params)
+    reports = np.concatenate([_told(store, heard, time_s, params), logged, _typed(heard, params)])
     reports = walk.through(reports[np.argsort(reports["time_s"], kind="stable")])
     _note_reports(store, heard, time_s, reports)
-    silence = _weigh_silence(store, heard, gauge, harvests, walk) if gauge else None
+    silence = _weigh_silence(store, heard, gauge, harvests, walk, params) if gauge else None
     evidence = walk.evidence(time_s, len(time_s) + int(np.isfinite(heard.typed_j)), silence)
 
     if len(harvests.edges_s):
@@ -138,7 +138,8 @@ def observe(store: Record, heard: Heard, harvests: Harvests) -> Evidence:
 class _FilterPass:
     """A store's modes on their way through a round, with the errors of its beams in the state."""
 
-    def __init__(self, store: Record, heard: Heard, harvests: Harvests) -> None:
+    def __init__(self, store: Record, heard: Heard, harvests: Harvests, params: StoreParams) -> None:
+        self._params = params
         self._heard = heard
         self._harvests = harvests
         self.time_s = float(store["time_s"]) - heard.start_s
@@ -160,7 +161,7 @@ class _FilterPass:
         errors_j = np.zeros((len(times_s), SIZE - NUM_LASTING))
         errors_j[:, : len(self._errors)] = harvests.errors_j(times_s)
         course = Course(times_s, harvests.expected_j(times_s), errors_j)
-        follow(self._modes, some, course, self._heard.capacity_j, self._heard.drain_w)
+        follow(self._modes, some, course, self._heard.capacity_j, self._heard.drain_w, self._params.tracking)
         self.time_s = float(some["time_s"][-1])
         return some
 
@@ -182,56 +183,60 @@ class _FilterPass:
         store["time_s"] = self._heard.start_s + self.time_s
 
 
-def _thinned(time_s: Floats, deadline_s: float) -> Ints:
+def _thinned(time_s: Floats, deadline_s: float, params: StoreParams) -> Ints:
     """Return the last reading of each short stretch of time."""
-    stretch = time_s // min(GAUGES.closest_s, deadline_s / GAUGES.most_in_a_round)
+    stretch = time_s // min(params.gauges.closest_s, deadline_s / params.gauges.most_in_a_round)
     return np.flatnonzero(np.diff(stretch, append=np.inf))
 
 
-def _read_log(store: Record, log: Log, heard: Heard) -> tuple[Records, Gauge | None]:
+def _read_log(store: Record, log: Log, heard: Heard, params: StoreParams) -> tuple[Records, Gauge | None]:
     """Return a log's observations and the gauge, and keep the latest runs in the store."""
     earlier = store["runs"][: store["num_runs"]]
     none = np.zeros(0, observations.OBSERVATION)
     if not len(log.time_s):
-        return none, gauges.gauge_of(earlier, heard.capacity_j) if len(earlier) else None
-    runs, run, is_first = gauges.extended(earlier, log)
-    gauge = gauges.gauge_of(runs, heard.capacity_j)
+        return none, gauges.gauge_of(earlier, heard.capacity_j, params.gauges) if len(earlier) else None
+    runs, run, is_first = gauges.extended(earlier, log, params.gauges)
+    gauge = gauges.gauge_of(runs, heard.capacity_j, params.gauges)
     # A stuck gauge teaches a drain of nothing, by which it would never be found stuck.
     drain_w = max(store["modes"]["mean"][STEADY, DRAIN], heard.drain_w / 2)
-    logged = observations.logged(log, runs, run, is_first, gauge, drain_w, heard.capacity_j)
+    logged = observations.logged(log, runs, run, is_first, gauge, drain_w, heard.capacity_j, params.gauges)
     logged["time_s"] -= heard.start_s
 
     store["num_runs"] = min(len(runs), NUM_KEPT_RUNS)
     store["runs"][: store["num_runs"]] = runs[-NUM_KEPT_RUNS:]
     store["step_j"] = gauge.step_j[-1]
     lasted_s = runs["last_s"][-1] - runs["first_s"][-1]
-    is_overdue = lasted_s > observations.stuck_after_s(gauge.step_j[-1], drain_w, heard.capacity_j) + gauge.hold_s
-    store["is_stuck"] = is_overdue and not _is_kept_full(log, gauge.step_j[-1], drain_w, heard.capacity_j)
+    is_overdue = (
+        lasted_s > observations.stuck_after_s(gauge.step_j[-1], drain_w, heard.capacity_j, params.gauges) + gauge.hold_s
+    )
+    store["is_stuck"] = is_overdue and not _is_kept_full(log, gauge.step_j[-1], drain_w, heard.capacity_j, params)
     return logged, gauge
 
 
-def _is_kept_full(log: Log, step_j: float, drain_w: float, capacity_j: float) -> bool:
+def _is_kept_full(log: Log, step_j: float, drain_w: float, capacity_j: float, params: StoreParams) -> bool:
     """Return whether a store reads full, and its beams would never have let it fall by enough to show."""
     net_j = log.harvest_j - drain_w * (log.time_s - log.time_s[0])
     fall_j = (np.maximum.accumulate(net_j) - net_j).max()
     is_fed = log.harvest_j[-1] > log.harvest_j[0]
-    return bool(is_fed and log.energy_j[-1] + step_j >= capacity_j and fall_j < GAUGES.stuck_steps * step_j)
+    return bool(is_fed and log.energy_j[-1] + step_j >= capacity_j and fall_j < params.gauges.stuck_steps * step_j)
 
 
-def _told(store: Record, heard: Heard, logged_s: Floats) -> Records:
+def _told(store: Record, heard: Heard, logged_s: Floats, params: StoreParams) -> Records:
     """A told level is relied on only if little else is known, or if it explains why the log begins late."""
     if np.isnan(heard.told_j):
         return np.zeros(0, observations.OBSERVATION)
     has_log = len(logged_s) > 1
     was_empty = has_log and heard.told_j <= heard.drain_w * logged_s[0]
     has_history = bool(np.isfinite(store["heard_s"]) or (logged_s < 0).any())
-    return observations.told(heard.told_j, heard.capacity_j, has_log and not was_empty, has_log and has_history)
+    return observations.told(
+        heard.told_j, heard.capacity_j, has_log and not was_empty, has_log and has_history, params.gauges
+    )
 
 
-def _typed(heard: Heard) -> Records:
+def _typed(heard: Heard, params: StoreParams) -> Records:
     if np.isnan(heard.typed_j):
         return np.zeros(0, observations.OBSERVATION)
-    return observations.typed(heard.deadline_s, heard.typed_j, heard.capacity_j)
+    return observations.typed(heard.deadline_s, heard.typed_j, heard.capacity_j, params.gauges)
 
 
 def _note_reports(store: Record, heard: Heard, logged_s: Floats, reports: Records) -> None:
@@ -248,7 +253,9 @@ def _note_reports(store: Record, heard: Heard, logged_s: Floats, reports: Record
     store["is_erratic"] = is_doubted.sum() > max(_ERRATIC_SHARE * len(is_doubted), 1)
 
 
-def _weigh_silence(store: Record, heard: Heard, gauge: Gauge, harvests: Harvests, walk: _FilterPass) -> Silence | None:
+def _weigh_silence(
+    store: Record, heard: Heard, gauge: Gauge, harvests: Harvests, walk: _FilterPass, params: StoreParams
+) -> Silence | None:
     """Reports that should have come, and have not, say that the store is empty and has not restarted."""
     every_s = gauge.every_s
     heard_s = store["heard_s"] - heard.start_s
@@ -258,19 +265,23 @@ def _weigh_silence(store: Record, heard: Heard, gauge: Gauge, harvests: Harvests
         return None
     store["num_missed"] += (until_s - from_s) / every_s
     num_missed = store["num_missed"]
-    if num_missed < GAUGES.least_missed:
+    if num_missed < params.gauges.least_missed:
         return None
-    restart_j = GAUGES.unknown_restart * heard.capacity_j if np.isnan(heard.restart_j) else heard.restart_j
+    restart_j = params.gauges.unknown_restart * heard.capacity_j if np.isnan(heard.restart_j) else heard.restart_j
     noise_j = _RESTART_NOISE * heard.capacity_j
     under_j = (restart_j if store["is_down"] else 0) + noise_j
     first_s = max(heard_s + 1.5 * every_s, heard.listening_s[0])
-    first = walk.through(observations.silent(np.array([first_s]), num_missed, under_j, noise_j, may_be_sudden=True))
+    first = walk.through(
+        observations.silent(np.array([first_s]), num_missed, under_j, noise_j, may_be_sudden=True, params=params.gauges)
+    )
     store["is_down"] = first["trust"][0] > 0.5
     ends_s = harvests.strongest_ends_s
     if not (store["is_down"] and walk.time_s < ends_s < until_s - 1.5 * every_s):
         return None
     # The beam that should have revived it did not.
-    walk.through(observations.silent(np.array([ends_s]), num_missed, restart_j + noise_j, noise_j, False))
+    walk.through(
+        observations.silent(np.array([ends_s]), num_missed, restart_j + noise_j, noise_j, False, params.gauges)
+    )
     most_j = restart_j + noise_j + max(store["modes"]["mean"][STEADY, DRAIN], 0) * ends_s
     return Silence(ends_s, most_j / harvests.expected_j(np.array([ends_s]))[0])
 

@@ -61,7 +61,6 @@ class Charger:
         self.made_headway = False
         self.played: list[PlayedBeam] = []
         self.dock = Pose(0.0, 0.0, 0.0)
-        self.is_fixed = False
         self._robot = hardware.robot
         self._alarms = alarms
         self._tell = tell
@@ -82,7 +81,6 @@ class Charger:
         """Take the settings of a round."""
         self._drive = drive_of(site)
         self.dock = dock
-        self.is_fixed = bool(site.charger.mounts)
 
     @property
     def pose(self) -> Pose:
@@ -315,6 +313,3 @@ class Charger:
             self._alarms.sound(AlarmKind.BEAM_UNCONFIRMED, self.name, text)
         elif not waited_s:
             self._alarms.clear(AlarmKind.BEAM_UNCONFIRMED, self.name, f"the beam of {self.name} is off")
-        is_movable = not (self.is_fixed or isinstance(self.stage, GivenUp))
-        if waited_s > PATIENCE.obey_s and self.switch.may_be_on and is_movable:
-            self.give_up_as_stuck("it is not moved while its beam may be on")

@@ -10,9 +10,11 @@ from beamcharge.campaign.replay.joining import ExecutedRound, levels_of
 from beamcharge.campaign.replay.relearning import Replay
 from beamcharge.campaign.storage.entries import PlayedBeam, Sample
 from beamcharge.campaign.storage.record import Record
+from beamcharge.clock import quiet
 from beamcharge.learning.protocol import Readings
 from beamcharge.learning.stores.belief import Outlook, outlook
-from beamcharge.planners.clock import quiet
+from beamcharge.live.control.charger import Charger
+from beamcharge.live.devices.link import Link
 from beamcharge.plans.plan import sensors_of
 from beamcharge.site.sensors.listed import batteries_of
 
@@ -27,7 +29,9 @@ class LevelEstimator:
         checkpoint: the summary of the round before, if there was one.
     """
 
-    def __init__(self, record: Record, number: int) -> None:
+    def __init__(self, record: Record, number: int, chargers: Sequence[Charger], link: Link) -> None:
+        self._chargers = chargers
+        self._link = link
         self._planned = ExecutedRound.as_planned(record, number)
         replay = Replay.of(record, quiet, number - 1)
         self.learner, self._context = replay.learner_in(record, self._planned.plan)
@@ -48,19 +52,29 @@ class LevelEstimator:
         self._samples += [sample._replace(time_s=sample.time_s - self._started_s) for sample in samples]
         self._beams += self._from_the_start(beams)
 
-    def outlook(self, now_s: float, playing: Sequence[PlayedBeam] = (), may_lag_s: float = 0.0) -> Outlook:
-        """Return the stores now. `playing` are the beams that are on, as far as they have come.
+    def outlook(self, may_lag_s: float = 0.0) -> Outlook:
+        """Return the stores now, with the beams that are on counted as far as they have come.
 
         Weighing all readings takes milliseconds for each sensor. What came in the last `may_lag_s` may be left out.
         """
         site = self._planned.scene.site
+        now_s = self._link.now_s()
         if now_s - self._reckoned_at_s >= may_lag_s:
             self._reckoned_at_s = now_s
-            executed = self._planned.as_played(self._beams + self._from_the_start(playing))
+            executed = self._planned.as_played(self._beams + self._from_the_start(self._playing()))
             context = replace(self._context, watched_s=now_s - self._started_s, poses=executed.poses)
             self.stores = self.learner.stores_after(context, self._readings(executed))
         on_the_clock_s = self._context.start_s + now_s - self._started_s
-        return outlook(self.stores, self.listed, on_the_clock_s, site.round.period_s or site.round.deadline_s)
+        return outlook(self.stores, self.listed, on_the_clock_s, site.round.interval_s, self.learner.params.stores)
+
+    def _playing(self) -> list[PlayedBeam]:
+        return [
+            PlayedBeam(
+                None, charger.number, beam.started_s, beam.seen_on_s - beam.started_s, *beam.pose, beam.code_word
+            )
+            for charger in self._chargers
+            if (beam := charger.switch.active_beam) and beam.was_on
+        ]
 
     def _from_the_start(self, beams: Sequence[PlayedBeam]) -> list[PlayedBeam]:
         return [beam._replace(time_s=beam.time_s - self._started_s) for beam in beams]

@@ -24,8 +24,13 @@ class Pace:
 
     def add(self, leg: Leg, real_s: float) -> None:
         """Learn from a leg, unless it was too short to tell anything."""
-        if leg.length_m >= DRIVING.least_leg_m:
-            self.timed = [*self.timed, (leg.length_m, leg.planned_s, real_s)][-DRIVING.legs_remembered :]
+        if leg.length_m < DRIVING.least_leg_m:
+            return
+        self.timed = [*self.timed, (leg.length_m, leg.planned_s, real_s)]
+        if len(self.timed) > DRIVING.legs_remembered:
+            # Only a long leg shows its top speed. So the last of those outlives a string of short hops.
+            oldest_m, *later_m = (length_m for length_m, _, _ in self.timed)
+            del self.timed[0 if max(later_m) >= DRIVING.like_length * oldest_m else 1]
 
     @property
     def factor(self) -> float:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats
+from beamcharge.clock import Clock
 from beamcharge.live.devices.hardware import Pose
 from beamcharge.live.params import REPLAN
-from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.fleet import search_routes
 from beamcharge.rounds.problem import Probes, RoundProblem
 from beamcharge.rounds.schedule import Route
@@ -52,20 +52,25 @@ def replan(whole: RoundProblem, situation: Situation, rng: np.random.Generator, 
     if not is_usable.all():
         links_a_stop = np.diff(whole.scene.links.first)
         power = replace(power, received_w=power.received_w * np.repeat(is_usable, links_a_stop, axis=1))
+    batteries = replace(whole.batteries, start_j=situation.level_j)
+    # A driver plays no beam for a store that is full, so one that stays so is not worth a trip.
+    stays_full = batteries.uncharged_j(situation.left_s) >= REPLAN.full * batteries.capacity_j
+    is_wanted = whole.objective.is_wanted & ~stays_full | situation.is_urgent
     problem = replace(
         whole,
         power=power,
-        batteries=replace(whole.batteries, start_j=situation.level_j),
-        objective=replace(whole.objective, is_wanted=whole.objective.is_wanted | situation.is_urgent),
+        batteries=batteries,
+        objective=replace(whole.objective, is_wanted=is_wanted),
         deadline_s=max(situation.left_s, whole.slot_s),
         motion=replace(whole.motion, drive=whole.motion.drive.slowed(situation.pace)),
         probes=_probes_still_due(whole, situation),
         effort=REPLAN.effort,
+        clock=clock,
     )
     poses, ready_s, energy_j, routes = zip(*situation.robots)
     problem = problem.from_poses(np.array(poses, float), np.minimum(ready_s, problem.deadline_s).tolist(), energy_j)
-    known = [route[is_usable[route.code_word, route.stop]] for route in routes]
-    found = search_routes(problem, rng, clock, known=known)
+    known = [route[is_usable[route.code_word, route.stop] & is_wanted.any()] for route in routes]
+    found = search_routes(problem, rng, known=known)
     return [route[is_usable[route.code_word, route.stop]] for route in found]
 
 

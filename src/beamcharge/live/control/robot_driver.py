@@ -10,12 +10,11 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from beamcharge.campaign.storage.entries import Sample
+from beamcharge.errors import counted
 from beamcharge.live.control.budget import ChargerBudget
 from beamcharge.live.control.charger import Charger
-from beamcharge.live.control.level_estimator import LevelEstimator
+from beamcharge.live.control.driver import LiveRound
 from beamcharge.live.control.routes import Routes
 from beamcharge.live.control.sensor_events import SensorEvents
 from beamcharge.live.control.stages import (
@@ -32,65 +31,47 @@ from beamcharge.live.control.stages import (
     Stopping,
 )
 from beamcharge.live.control.ways import Way
-from beamcharge.live.devices.link import Link
-from beamcharge.live.journal import Journal
 from beamcharge.live.params import DRIVING, PATIENCE, REPLAN
-from beamcharge.live.safety.monitor import SafetyMonitor
 from beamcharge.live.safety.switch import Phase
-from beamcharge.live.status.events import Tell
-from beamcharge.rounds.problem import RoundProblem
+from beamcharge.times import duration
 
 
 class RobotDriver:
-    """Steers the chargers through a round, and home after it. It is to be called at least every `tick_s`."""
+    """The `Driver` of chargers on robots. It steers them home after the round too."""
 
     tick_s = 1.0
 
-    def __init__(
-        self,
-        problem: RoundProblem,
-        journal: Journal,
-        chargers: Sequence[Charger],
-        estimator: LevelEstimator,
-        monitor: SafetyMonitor,
-        link: Link,
-        tell: Tell,
-        rng: np.random.Generator,
-        replans: bool = True,
-    ) -> None:
-        self._problem = problem
-        self._journal = journal
-        self.chargers = chargers
-        self._estimator = estimator
-        self._monitor = monitor
-        self._link = link
-        self._tell = tell
-        self._budget = ChargerBudget(problem, journal.started_s, chargers, link)
+    def __init__(self, live: LiveRound) -> None:
+        self.round = live
+        self._problem = live.problem
+        self._journal = live.journal
+        self._chargers = live.chargers
+        self._monitor = live.monitor
+        self._link = live.link
+        self._tell = live.tell
+        self._budget = ChargerBudget(live.problem, live.journal.started_s, live.chargers, live.link)
         self._ways = self._budget.ways
-        self.sensor_events = SensorEvents(problem, journal.started_s, estimator, chargers, link)
-        self.routes = Routes(
-            problem, journal, chargers, self._budget, self.sensor_events, monitor, link, tell, rng, replans
-        )
-        self._heeds_sensors = replans
+        self._sensor_events = SensorEvents(live)
+        self._routes = Routes(live, self._budget, self._sensor_events)
         self._failures: Counter[int] = Counter()
         self._is_needed_elsewhere = False
         self._was_held = False
-        robot = problem.scene.site.charger
-        for charger in chargers:
+        robot = live.problem.scene.site.charger
+        for charger in live.chargers:
             if charger.state.is_out:
-                self.routes.request_replan(f"{charger.name} is away from its dock")
+                self._routes.request_replan(f"{charger.name} is away from its dock")
                 # After a crash, nobody knows for how long a beam went on.
                 charger.state.battery.power_w = max(robot.driving_w, robot.transmitting_w)
             elif isinstance(charger.stage, GivenUp):
-                self.routes.request_replan(f"{charger.name} cannot work")
+                self._routes.request_replan(f"{charger.name} cannot work")
 
     @property
     def is_done(self) -> bool:
         """Whether the round is over. A hold, or a fleet that is all given up, is waited for until the deadline."""
-        stages = [charger.stage for charger in self.chargers]
+        stages = [charger.stage for charger in self._chargers]
         if not all(isinstance(stage, Home | GivenUp) for stage in stages):
             return self._link.now_s() > self._journal.started_s + 2 * self._problem.deadline_s + PATIENCE.overdue_s
-        if any(charger.state.route for charger in self.chargers):
+        if any(charger.state.route for charger in self._chargers):
             return False
         if self._journal.is_going_home or self._link.now_s() >= self._journal.started_s + self._problem.deadline_s:
             return True
@@ -99,46 +80,75 @@ class RobotDriver:
     @property
     def num_replans(self) -> int:
         """How often the rest of the round was planned again."""
-        return self.routes.num_replans
+        return self._routes.num_replans
 
     def mind_new_zones(self) -> None:
         """Note that the monitor's aim has zones that the plan did not know."""
-        self.routes.mind_new_zones()
+        self._routes.mind_new_zones()
 
     def hear(self, samples: Sequence[Sample]) -> None:
         """Take in the sensors' reports. This leaves the devices alone."""
-        if samples and self._heeds_sensors and not self._journal.is_over:
-            for name in self.sensor_events.hear(samples):
-                self.routes.request_replan(f"{name} is nearly empty")
+        if samples and self.round.replans and not self._journal.is_over:
+            for name in self._sensor_events.hear(samples):
+                self._routes.request_replan(f"{name} is nearly empty")
                 self._is_needed_elsewhere = True
 
     def steer(self) -> None:
         """Take in how errands ended, call off those that cannot go on, and give each free charger its next."""
-        for charger in self.chargers:
+        for charger in self._chargers:
             charger.state.battery.draw(charger.state.battery.power_w, self._link.now_s())
-            num_played = len(charger.played)
-            ending = charger.follow()
-            self._estimator.hear([], charger.played[num_played:])
-            if ending:
-                self._take_in(charger, ending)
+        for charger, ending in self.round.endings():
+            self._take_in(charger, ending)
+        for charger in self._chargers:
+            waited_s = charger.switch.unconfirmed_for_s(self._link.now_s())
+            if waited_s > PATIENCE.obey_s and charger.switch.may_be_on and not isinstance(charger.stage, GivenUp):
+                charger.give_up_as_stuck("it is not moved while its beam may be on")
         self._mind_the_hold()
-        for charger in self.chargers:
+        for charger in self._chargers:
             if self._is_recalled or isinstance(charger.stage, GivenUp):
                 charger.state.route = []
         if self._is_time_to_replan:
-            self.routes.replan_if_requested()
+            self._routes.replan_if_requested()
             self._is_needed_elsewhere = False
-        for charger in self.chargers:
+        for charger in self._chargers:
             self._steer(charger)
             charger.state.battery.draw(self._power_w(charger), self._link.now_s())
+
+    def activity_of(self, charger: Charger) -> str:
+        """Return where a robot is, or is going."""
+        match charger.stage:
+            case Home():
+                return "at the dock"
+            case Driving(stop=None):
+                return "driving home"
+            case Driving(trip=trip):
+                return f"driving to ({trip.goal.x_m:.1f}, {trip.goal.y_m:.1f})"
+            case Beaming() if beam := charger.switch.active_beam:
+                return f"beam {beam.code_word} at ({beam.pose.x_m:.1f}, {beam.pose.y_m:.1f})"
+            case AtStop():
+                return "at a stop"
+            case GivenUp():
+                return "given up"
+        return "waiting"
+
+    def work_in_words(self) -> str:
+        """Return the count of stops."""
+        return counted(sum(len(charger.stops) for charger in self.round.plan.chargers), "stop")
+
+    def end_in_words(self, elapsed_s: float) -> str:
+        """Return whether the robots are home, and were in time."""
+        out = [charger.name for charger in self._chargers if charger.state.is_out]
+        where = f"{' and '.join(out)} NOT HOME" if out else "home"
+        late_s = elapsed_s - self._problem.deadline_s
+        return f"{where} after {duration(elapsed_s)}" + (f", which is {duration(late_s)} LATE" if late_s > 0 else "")
 
     def _mind_the_hold(self) -> None:
         """When a hold is lifted, what is left of the round is planned again, and robots turn round for it."""
         was_held, self._was_held = self._was_held, self._monitor.hold.is_on
         if self._is_recalled or not was_held:
             return
-        self.routes.request_replan("the hold was lifted")
-        for charger in self.chargers:
+        self._routes.request_replan("the hold was lifted")
+        for charger in self._chargers:
             if isinstance(charger.stage, Driving) and not charger.state.is_retired:
                 charger.call_off(Outcome.RESTARTED)
 
@@ -149,7 +159,7 @@ class RobotDriver:
     @property
     def _is_time_to_replan(self) -> bool:
         """Whether some charger is free for a new route, and none is just about to be."""
-        stages = [charger.stage for charger in self.chargers]
+        stages = [charger.stage for charger in self._chargers]
         stopped_s = max((stage.since_s for stage in stages if isinstance(stage, Stopping)), default=-math.inf)
         is_settled = self._link.now_s() - stopped_s > DRIVING.margin_s
         return is_settled and not self._is_recalled and any(isinstance(each, Home | Ready | AtStop) for each in stages)
@@ -188,15 +198,15 @@ class RobotDriver:
                 self._note_failure(charger, text)
             case Outcome.BLOCKED | Outcome.SILENT if not isinstance(charger.stage, GivenUp):
                 self._note_failure(charger, text)
-        if outcome is not Outcome.DEADLINE and (outcome is not Outcome.BATTERY or len(self.chargers) > 1):
-            self.routes.request_replan(text)
+        if outcome is not Outcome.DEADLINE and (outcome is not Outcome.BATTERY or len(self._chargers) > 1):
+            self._routes.request_replan(text)
 
     def _note_success(self, charger: Charger, stop: int | None) -> None:
         # Arriving proves nothing of the transmitter, so only a beam or the dock ends a run of failures.
         if charger.played or stop is None:
             self._failures[charger.number] = 0
         if stop is not None:
-            self.routes.visited.add(stop)
+            self._routes.visited.add(stop)
 
     def _note_failure(self, charger: Charger, text: str, is_its_fault: bool = True) -> None:
         self._failures[charger.number] += is_its_fault
@@ -244,9 +254,9 @@ class RobotDriver:
             if charger.switch.left_s(self._link.now_s()) < REPLAN.worth_cutting_s:
                 return
             served = budget.beam_w(stop, stage.planned_word).argmax()
-            if self.sensor_events.is_full[served]:
+            if self._sensor_events.is_full[served]:
                 charger.call_off(Outcome.FULL)
-            elif self._is_needed_elsewhere and not self.sensor_events.is_urgent[served]:
+            elif self._is_needed_elsewhere and not self._sensor_events.is_urgent[served]:
                 self._is_needed_elsewhere = False
                 charger.call_off(Outcome.URGENT)
 
@@ -266,9 +276,9 @@ class RobotDriver:
         route = charger.state.route
         _, planned, slots_wanted = route[0]
         wanted_w = self._budget.beam_w(stop, planned)
-        if self.sensor_events.is_full[wanted_w.argmax()]:
+        if self._sensor_events.is_full[wanted_w.argmax()]:
             del route[0]
-            self.routes.request_replan(f"{self._problem.scene.ids[wanted_w.argmax()]} is full already")
+            self._routes.request_replan(f"{self._problem.scene.ids[wanted_w.argmax()]} is full already")
             return
         assert self._monitor.aim
         word = self._monitor.aim.word_for(charger.pose, stop, planned, wanted_w, self._monitor.exposure(charger) <= 1)
@@ -288,7 +298,7 @@ class RobotDriver:
         state = charger.state
         if not (state.is_out or state.battery.spent_j):
             charger.fill_battery()
-        self.routes.fit(charger)
+        self._routes.fit(charger)
         others = self._budget.others_paths(charger)
         while state.route:
             stop = state.route[0][0]
@@ -313,7 +323,7 @@ class RobotDriver:
         """A robot's way home is not clear. Move those in it when time is short; if none can move, it must get past."""
         budget = self._budget
         dock = self._problem.dock_place(charger.number)
-        others = [other for other in self.chargers if other is not charger]
+        others = [other for other in self._chargers if other is not charger]
         in_the_way = [other for other in others if self._ways.clear_way(charger.pose, dock, other.paths()) is None]
         slack_s = min(budget.left_s(charger), budget.range_s(charger)) - budget.home_s(charger)
         is_pressed = slack_s < DRIVING.margin_s

@@ -1,22 +1,17 @@
 """Keeping the fleet's routes fit for the time that is left: by trimming them, or by planning the rest again."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
+from beamcharge.clock import Clock
 from beamcharge.live.control.budget import ChargerBudget, as_list, as_route
 from beamcharge.live.control.charger import Charger
+from beamcharge.live.control.driver import LiveRound
 from beamcharge.live.control.replanning import Situation, replan
 from beamcharge.live.control.sensor_events import SensorEvents
 from beamcharge.live.control.stages import Beaming, Driving, GivenUp
-from beamcharge.live.devices.link import Link
-from beamcharge.live.journal import Journal
 from beamcharge.live.params import DRIVING, REPLAN
-from beamcharge.live.safety.monitor import SafetyMonitor
-from beamcharge.live.status.events import Tell
-from beamcharge.planners.clock import Clock
-from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Route
 
 
@@ -27,36 +22,19 @@ class Routes:
         visited: the stops that have been reached in this round.
     """
 
-    def __init__(
-        self,
-        problem: RoundProblem,
-        journal: Journal,
-        chargers: Sequence[Charger],
-        budget: ChargerBudget,
-        sensor_events: SensorEvents,
-        monitor: SafetyMonitor,
-        link: Link,
-        tell: Tell,
-        rng: np.random.Generator,
-        replans: bool,
-    ) -> None:
+    def __init__(self, live: LiveRound, budget: ChargerBudget, sensor_events: SensorEvents) -> None:
         self.visited: set[int] = set()
         self.num_replans = 0
-        self._problem = problem
-        self._journal = journal
-        self._chargers = chargers
+        self._round = live
+        self._problem = live.problem
+        self._chargers = live.chargers
         self._budget = budget
         self._sensor_events = sensor_events
-        self._monitor = monitor
-        self._link = link
-        self._tell = tell
-        self._rng = rng
-        self._replans = replans
         self._why: str | None = None
-        self._is_allowed = np.ones(problem.scene.shape[1::-1], bool)
+        self._is_allowed = np.ones(live.problem.scene.shape[1::-1], bool)
         self._has_new_zones = False
         self._replanned_s = -math.inf
-        self._spare_s = [budget.spare_time_s(charger, pace=1.0) for charger in chargers]
+        self._spare_s = [budget.spare_time_s(charger, pace=1.0) for charger in live.chargers]
 
     def request_replan(self, why: str) -> None:
         """Note that something has happened which calls for new routes. The first reason is the one that is told."""
@@ -70,7 +48,7 @@ class Routes:
     def fit(self, charger: Charger) -> None:
         """Make the route of a charger that is about to set out as long as the time that it has."""
         state = charger.state
-        if not (self._replans and state.route):
+        if not (self._round.replans and state.route):
             return
         route = as_route(state.route)
         slot_s = self._problem.slot_s
@@ -78,7 +56,7 @@ class Routes:
         tolerance_s = REPLAN.trimmed_share * max(self._budget.left_s(charger), 0) + 2 * DRIVING.margin_s
         is_behind = spare_s < -tolerance_s and route.num_slots.sum() * slot_s > REPLAN.worth_cutting_s
         is_ahead = spare_s > max(self._spare_s[charger.number], 0) + REPLAN.gained_share * self._problem.deadline_s
-        may_replan = self._link.now_s() - self._replanned_s >= REPLAN.least_gap_s
+        may_replan = self._round.link.now_s() - self._replanned_s >= REPLAN.least_gap_s
         if may_replan and is_behind:
             self.request_replan(f"{charger.name} is {-spare_s:.0f} s behind")
         elif may_replan and is_ahead:
@@ -90,21 +68,21 @@ class Routes:
         """Plan the rest of the round if that is called for and there is time, and return whether it was."""
         why, self._why = self._why, None
         working = self._working()
-        if not (why and self._replans and working):
+        if not (why and self._round.replans and working):
             return False
-        self._tell(f"replanning, since {why}")
+        self._round.tell(f"replanning, since {why}")
         self.num_replans += 1
-        self._replanned_s = self._link.now_s()
+        self._replanned_s = self._round.link.now_s()
         # The simulated clock stands still while we think, and a seed must give one result there.
-        thinking_s = 0.0 if self._link.is_simulated else REPLAN.thinking_s
+        thinking_s = 0.0 if self._round.link.is_simulated else REPLAN.thinking_s
         budget = self._budget
         left_s = max(budget.left_s(charger) for charger in working)
         robots = [
             budget.standing(charger, left_s) if charger in working else budget.standing_aside(charger)
             for charger in self._chargers
         ]
-        barred = [*self._journal.barred, *budget.stops_taken_by_lost_robots()]
-        with self._monitor.standing_in():
+        barred = [*self._round.journal.barred, *budget.stops_taken_by_lost_robots()]
+        with self._round.monitor.standing_in():
             situation = Situation(
                 robots=robots,
                 level_j=self._levels_once_free_j(),
@@ -114,7 +92,7 @@ class Routes:
                 visited=self.visited,
                 is_urgent=self._sensor_events.is_urgent,
             )
-            routes = replan(self._problem, situation, self._rng, Clock.started(thinking_s or None))
+            routes = replan(self._problem, situation, self._round.rng, Clock.started(thinking_s or None))
         for charger, route in zip(self._chargers, routes):
             charger.state.route = as_list(route) if charger in working else []
         self._spare_s = [budget.spare_time_s(charger, charger.state.pace.factor) for charger in self._chargers]
@@ -134,17 +112,17 @@ class Routes:
         return able[: self._problem.power.num_working]
 
     def _allowed(self) -> np.ndarray:
-        if self._has_new_zones and self._monitor.aim:
+        if self._has_new_zones and self._round.monitor.aim:
             self._has_new_zones = False
-            self._is_allowed = self._monitor.aim.allowed_by_new_zones(self._problem.power.num_working)
+            self._is_allowed = self._round.monitor.aim.allowed_by_new_zones(self._problem.power.num_working)
         return self._is_allowed
 
     def _levels_once_free_j(self) -> np.ndarray:
         capacity_j = self._problem.batteries.capacity_j
-        level_j = self._sensor_events.levels_j()
+        level_j = self._round.estimator.outlook().level_j
         for charger in self._chargers:
             if isinstance(stage := charger.stage, Beaming):
-                left_s = charger.switch.left_s(self._link.now_s())
+                left_s = charger.switch.left_s(self._round.link.now_s())
                 level_j = level_j + left_s * self._budget.beam_w(stage.stop, stage.planned_word)
         return np.where(self._sensor_events.is_full, capacity_j, np.minimum(level_j, capacity_j))
 

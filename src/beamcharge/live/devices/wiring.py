@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from beamcharge.campaign.campaign import Campaign
 from beamcharge.errors import InputError, counted
-from beamcharge.live.control.mount_driver import on_a_mount
 from beamcharge.live.devices.hardware import ACTION_LEASE, OWN_LEASE, Hardware, Remark, Transmitter
 from beamcharge.live.devices.link import ClockAlone, Link
+from beamcharge.live.devices.mount import on_a_mount
 from beamcharge.live.devices.mqtt import MqttLink, checked_topic
 from beamcharge.live.devices.own_devices import OwnRobot, OwnTransmitter
 from beamcharge.live.devices.simulated.site import Faults, simulated_site

@@ -1,15 +1,14 @@
 """Beams from where a robot says that it is, and not from where it was sent: their exposure, and the best word."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats
 from beamcharge.live.devices.hardware import Beam, Pose
 from beamcharge.live.params import GUARD
-from beamcharge.site.exposure.tiles import tile_shares
-from beamcharge.site.exposure.zones import exposure_shares, limit_share, zone_shares
+from beamcharge.site.exposure.limits import Exposure, exposure_of
 from beamcharge.site.scene import Scene
 from beamcharge.site.settings.tables import Zone
 
@@ -23,32 +22,23 @@ class Aim:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._radio = scene.propagation.transmitter
-        self._site = scene.site
-        self._shares = lru_cache(_POSES_REMEMBERED + scene.num_chargers)(self._shares_at)
+        self._use_zones(scene.site.area.zones)
 
     def add_zones(self, zones: Sequence[Zone]) -> bool:
         """Obey these zones too, and return whether any is new. None is dropped before the next round."""
-        known = self._site.area.zones
-        new = tuple(zone for zone in zones if zone not in known)
+        new = tuple(zone for zone in zones if zone not in self._zones)
         if new:
-            area = self._site.area.model_copy(update={"zones": known + new})
-            self._site = self._site.model_copy(update={"area": area})
-            self._shares.cache_clear()
+            self._use_zones(self._zones + new)
         return bool(new)
 
     def allowed_by_new_zones(self, num_working: int) -> Bools:
         """Return which beams [code_word, stop] the zones that the scene lacks allow, with so many chargers out."""
-        scene = self._scene
-        area = self._site.area.model_copy(update={"zones": self._site.area.zones[len(scene.site.area.zones) :]})
-        shares = exposure_shares(self._site.model_copy(update={"area": area}), self._radio, scene.errors, scene.poses)
-        return shares <= limit_share(self._site, num_working)
+        return self._exposure_in(self._zones[len(self._scene.site.area.zones) :]).allowed(num_working)
 
     def exposure(self, pose: Pose, others: Sequence[tuple[Pose, int]]) -> Floats:
         """Return the greatest share of a limit, for each [code_word] beside other beams (pose, code word)."""
-        if not self._site.area.zones:
-            return np.zeros(len(self._radio.codebook))
         # The waves of locked chargers may meet in phase, and then their amplitudes add.
-        exponent = 0.5 if self._site.charger.coherent else 1.0
+        exponent = 0.5 if self._scene.site.charger.coherent else 1.0
         total = self._shares(_rounded(pose)) ** exponent
         for other, word in others:
             total = total + self._shares(_rounded(other))[:, [word]] ** exponent
@@ -77,14 +67,16 @@ class Aim:
         words = np.arange(len(self._radio.codebook))
         return self._scene.predict_w(np.tile(pose, (len(words), 1)), words, served) @ wanted_w[served].astype(float)
 
-    def _shares_at(self, pose: Pose) -> Floats:
-        if self._scene.is_fixed:
-            shares = tile_shares(self._site, self._radio, np.array([pose], float))
-            return np.repeat(shares.T, len(self._radio.codebook), axis=1)
-        errors = self._scene.errors
-        shift_m = GUARD.margin_deviations * errors.position_m
-        turn_rad = GUARD.margin_deviations * errors.heading_rad
-        return zone_shares(self._site, self._radio, np.array(pose, float), shift_m, turn_rad)
+    def _use_zones(self, zones: tuple[Zone, ...]) -> None:
+        self._zones = zones
+        # A cache of one of our own methods would hold this object, and with it the scene, in a reference cycle.
+        shares_at = partial(self._exposure_in(zones).shares_at, deviations=GUARD.margin_deviations)
+        self._shares = lru_cache(_POSES_REMEMBERED + self._scene.num_chargers)(shares_at)
+
+    def _exposure_in(self, zones: tuple[Zone, ...]) -> Exposure:
+        scene = self._scene
+        site = scene.site.model_copy(update={"area": scene.site.area.model_copy(update={"zones": zones})})
+        return exposure_of(site, self._radio, scene.errors, scene.poses)
 
 
 def _rounded(pose: Pose) -> Pose:

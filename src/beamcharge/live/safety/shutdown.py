@@ -34,10 +34,10 @@ def leave_safely(loop: Loop, unsafe: list[str]) -> None:
 
 
 def _send_home(loop: Loop) -> None:
-    if loop.round is None:
+    if loop.driver is None:
         return
-    loop.round.journal.is_going_home = True
-    if not loop.round.journal.is_over:
+    loop.driver.round.journal.is_going_home = True
+    if not loop.driver.round.journal.is_over:
         loop.tell("interrupted: stopping the beams and sending the robots home")
     # Those of a fleet may have to wait for one another.
     gives_up_s = loop.link.now_s() + PATIENCE.obey_s + 2 * PATIENCE.clear_way_s * (len(loop.chargers) > 1)

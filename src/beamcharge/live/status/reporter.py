@@ -1,6 +1,7 @@
 """Keeping the status, the log and the alarms about sensors and rounds up to date. Nothing here steers anything."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,9 +9,8 @@ from beamcharge.campaign.storage.entries import PlayedBeam
 from beamcharge.findings import Finding, FindingKind, Severity
 from beamcharge.learning.stores.belief import Outlook
 from beamcharge.live.control.charger import Charger
+from beamcharge.live.control.driver import Driver, LiveRound
 from beamcharge.live.control.level_estimator import LevelEstimator
-from beamcharge.live.control.mount_driver import MountDriver
-from beamcharge.live.control.robot_driver import RobotDriver
 from beamcharge.live.control.stages import AtStop, Beaming
 from beamcharge.live.devices.link import Link
 from beamcharge.live.journal import Journal
@@ -18,12 +18,11 @@ from beamcharge.live.status.alarms import Alarms
 from beamcharge.live.status.events import Events
 from beamcharge.live.status.health import Health
 from beamcharge.live.status.run_status import ChargerView, RunStatus
-from beamcharge.plans.plan import Plan
 from beamcharge.times import duration
 
 _MOST_COMPLAINTS = 3  # of one kind, in a round
 _MOMENTS_A_ROUND = 60
-_RECKONINGS_A_ROUND = 10  # weighing all readings takes milliseconds for each sensor, so it is not done at each tick
+_ESTIMATES_A_ROUND = 10  # weighing all readings takes milliseconds for each sensor, so it is not done at each tick
 _REAL_LAG_S = 10.0  # on a real clock there is time to do it this often
 
 
@@ -70,17 +69,18 @@ class StatusReporter:
             if not isinstance(charger.stage, AtStop | Beaming):
                 self.events.end_visit(charger.name)
 
-    def end_round(
-        self, plan: Plan, driver: RobotDriver | MountDriver, estimator: LevelEstimator, is_held: bool
-    ) -> None:
-        """Say how a round went."""
+    def end_round(self, driver: Driver) -> None:
+        """Say how a round went, and show the stores as it has left them."""
         status = self.status
+        plan = driver.round.plan
+        chargers = driver.round.chargers
         status.is_in_round = False
-        out = [charger.name for charger in driver.chargers if charger.state.is_out]
-        ended_s = self._link.now_s() if out else max(charger.state.home_s for charger in driver.chargers)
+        is_anyone_out = any(charger.state.is_out for charger in chargers)
+        ended_s = self._link.now_s() if is_anyone_out else max(charger.state.home_s for charger in chargers)
         home_s = max(ended_s - status.started_s, 0.0)
         charging_s = sum(beam.duration_s for beam in status.played)
-        levels = driver.sensor_events.levels_j() / estimator.listed.capacity_j
+        self._show_stores(driver.round, driver.round.estimator.outlook(), is_a_moment=True)
+        levels = status.history[-1].levels
         status.add_round(
             {
                 "round": plan.round,
@@ -93,46 +93,48 @@ class StatusReporter:
                 "mean_pct": 100 * float(levels.mean()),
             }
         )
-        late = f", which is {duration(home_s - plan.deadline_s)} LATE" if home_s > plan.deadline_s else ""
-        where = f"{' and '.join(out)} NOT HOME after" if out else "home after"
-        if plan.site.charger.mounts:
-            where, late = "all off after", ""
         self.events.tell(
-            f"round {plan.round} is over: {where} {duration(home_s)}{late}; charged for {duration(charging_s)}; "
+            f"round {plan.round} is over: {driver.end_in_words(home_s)}; charged for {duration(charging_s)}; "
             f"batteries at {levels.mean():.0%} on average, the lowest at {levels.min():.0%}"
         )
-        self._health.note_its_end(plan, not (late or out), charging_s, is_held)
+        was_on_time = home_s <= plan.deadline_s and not is_anyone_out
+        self._health.note_its_end(plan, was_on_time, charging_s, driver.round.monitor.is_held)
 
-    def outlook(self, plan: Plan, driver: RobotDriver | MountDriver) -> Outlook:
+    def outlook(self, this_round: LiveRound) -> Outlook:
         """Return the stores, by an estimate that may be a little old."""
-        lag_s = (plan.deadline_s if self.status.is_in_round else plan.period_s or 0) / _RECKONINGS_A_ROUND
+        plan = this_round.plan
+        lag_s = (plan.deadline_s if self.status.is_in_round else plan.period_s or 0) / _ESTIMATES_A_ROUND
         if not self._link.is_simulated:
             lag_s = _REAL_LAG_S * max(len(plan.sensors) / 100, 1)
-        return driver.sensor_events.outlook(lag_s)
+        return this_round.estimator.outlook(lag_s)
 
-    def show(self, chargers: Sequence[Charger], is_held: bool) -> None:
+    def show(self, chargers: Sequence[Charger], driver: Driver | None, is_held: bool) -> None:
         """Bring the chargers, the hold and the alarms up to date."""
         status = self.status
         if is_held != status.is_held:
             self.events.tell("the hold is on: no beam will be" if is_held else "the hold is lifted")
         status.is_held = is_held
         status.now_s = self._link.now_s()
-        status.chargers = [ChargerView.of(charger) for charger in chargers]
+        status.chargers = [ChargerView.of(charger, driver) for charger in chargers]
         status.alarms = self.alarms.standing
 
-    def show_round(self, plan: Plan, driver: RobotDriver | MountDriver, estimator: LevelEstimator) -> None:
+    def show_round(self, this_round: LiveRound) -> None:
         """Bring the stores up to date, and judge them and the round."""
         status = self.status
-        now_s = status.now_s = self._link.now_s()
+        now_s = self._link.now_s()
         if status.is_in_round:
-            is_anyone_out = any(charger.state.is_out for charger in driver.chargers)
-            self._health.look_at_the_round(plan, now_s - status.started_s, is_anyone_out)
-        since_s = now_s - status.history[-1].time_s if status.history and status.outlook else float("inf")
-        is_due = since_s >= plan.deadline_s / _MOMENTS_A_ROUND
-        if not is_due and self._link.is_simulated:
-            return
-        status.outlook = outlook = self.outlook(plan, driver)
+            is_anyone_out = any(charger.state.is_out for charger in this_round.chargers)
+            self._health.look_at_the_round(this_round.plan, now_s - status.started_s, is_anyone_out)
+        since_s = now_s - status.history[-1].time_s if status.history and status.outlook else math.inf
+        is_due = since_s >= this_round.plan.deadline_s / _MOMENTS_A_ROUND
+        if is_due or not self._link.is_simulated:
+            self._show_stores(this_round, self.outlook(this_round), is_a_moment=is_due)
+
+    def _show_stores(self, this_round: LiveRound, outlook: Outlook, is_a_moment: bool) -> None:
+        status = self.status
+        now_s = status.now_s = self._link.now_s()
+        status.outlook = outlook
         uncharged_s = 0.0 if status.is_in_round else (status.next_round_s or now_s) - now_s
-        self._health.look_at_sensors(plan, estimator.stores, outlook, now_s, uncharged_s)
-        if is_due:
-            status.add_moment(outlook, estimator.listed.capacity_j)
+        self._health.look_at_sensors(this_round, outlook, now_s, uncharged_s)
+        if is_a_moment:
+            status.add_moment(outlook, this_round.problem.batteries.capacity_j)

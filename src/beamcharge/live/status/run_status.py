@@ -11,7 +11,7 @@ from beamcharge.campaign.storage.entries import PlayedBeam
 from beamcharge.campaign.storage.record import Record
 from beamcharge.learning.stores.belief import Outlook
 from beamcharge.live.control.charger import Charger
-from beamcharge.live.control.stages import AtStop, Beaming, Driving, GivenUp, Home
+from beamcharge.live.control.driver import Driver
 from beamcharge.live.devices.hardware import Pose
 from beamcharge.live.status.alarms import Alarm
 from beamcharge.plans.plan import Plan, sensor_column
@@ -32,11 +32,19 @@ class ChargerView(NamedTuple):
     battery_share: float | None
 
     @classmethod
-    def of(cls, charger: Charger) -> "ChargerView":
-        """Describe it."""
+    def of(cls, charger: Charger, driver: Driver | None) -> "ChargerView":
+        """Describe it. Before the first round it has no driver."""
+        doing = driver.activity_of(charger) if driver else "waiting for the first round"
         active_beam = charger.switch.active_beam
         word = active_beam.code_word if active_beam else None
-        return cls(charger.name, doing(charger), charger.pose, word, charger.paths()[0], charger.status.battery_share)
+        return cls(
+            charger.name,
+            charger.trouble.text if charger.trouble else doing,
+            charger.pose,
+            word,
+            charger.paths()[0],
+            charger.status.battery_share,
+        )
 
 
 class Moment(NamedTuple):
@@ -107,25 +115,3 @@ def _at_its_start(start_s: float, plan: Plan) -> Moment:
     capacity_j = sensor_column(plan, "capacity_j")
     doubt_j = np.nan_to_num(sensor_column(plan, "start_doubt_j"))
     return Moment(start_s, sensor_column(plan, "start_j") / capacity_j, doubt_j / capacity_j)
-
-
-def doing(charger: Charger) -> str:
-    """Return a charger's activity in words."""
-    if charger.trouble:
-        return charger.trouble.text
-    if charger.is_fixed:
-        return f"on, with word {charger.switch.active_beam.code_word}" if charger.switch.active_beam else "off"
-    match charger.stage:
-        case Home():
-            return "at the dock"
-        case Driving(stop=None):
-            return "driving home"
-        case Driving(trip=trip):
-            return f"driving to ({trip.goal.x_m:.1f}, {trip.goal.y_m:.1f})"
-        case Beaming() if active_beam := charger.switch.active_beam:
-            return f"beam {active_beam.code_word} at ({active_beam.pose.x_m:.1f}, {active_beam.pose.y_m:.1f})"
-        case AtStop():
-            return "at a stop"
-        case GivenUp():
-            return "given up"
-    return "waiting"

@@ -4,6 +4,6 @@
 |---|---|
 | `needs` | The energy that each sensor should get in this round, and who is beyond help |
 | `programme` | The least time on that gives it, as a linear programme over what all chargers play together |
-| `schedule` | Putting that in time order |
+| `planner` | The `Planner` itself, which puts that in time order |
 | `params` | Tuning numbers |
 """

@@ -18,8 +18,8 @@ from beamcharge.errors import InputError
 from beamcharge.parallel import checkpoint
 from beamcharge.planners.duty.params import DUTY
 from beamcharge.radio.harvester import Harvester
+from beamcharge.rounds.schedule import OFF
 
-OFF = -1
 _TOLERANCE = 1e-4
 _NUM_CHANGES = 3  # to one setting, in a pass
 _LEAST_SHARE = 1e-7  # of the window

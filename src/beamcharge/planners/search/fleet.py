@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamcharge.arrays import Bools, Ints
+from beamcharge.clock import Clock
 from beamcharge.geometry.nearest import nearest
-from beamcharge.planners.clock import Clock, Progress, quiet
-from beamcharge.planners.search.params import ENDING, FLEET
+from beamcharge.planners.search.params import DEFAULT_PARAMS, SearchParams
 from beamcharge.planners.search.probes import with_probes
 from beamcharge.planners.search.single import best_route
 from beamcharge.planners.search.table import StrongLinks
 from beamcharge.planners.search.task import Task, are_alike, best_of, gains_by_chance
+from beamcharge.planners.search.untangling import untangled
 from beamcharge.planners.sharing import open_stops, share_out
 from beamcharge.rounds.objectives import Merit
 from beamcharge.rounds.problem import RoundProblem
@@ -45,26 +46,25 @@ class RouteSearch:
 def search_routes(
     problem: RoundProblem,
     rng: np.random.Generator,
-    clock: Clock | None = None,
-    progress: Progress = quiet,
     known: Sequence[Route] | None = None,
+    params: SearchParams = DEFAULT_PARAMS,
 ) -> list[Route]:
-    """Return the best routes that are found before the clock is up, with the learner's probes fitted in.
+    """Return the best routes that are found before the problem's clock is up, with the learner's probes fitted in.
 
     The search goes on from the `known` routes, if there are any. They need not fit.
     """
-    clock = clock or Clock()
+    clock = problem.clock
     seed = int(rng.integers(1 << 62))
-    strong = StrongLinks.of(problem)
+    strong = StrongLinks.of(problem, params.table)
 
     def planned(num_working: int, share_of_time: float) -> _Fleet:
         own_problem = problem
         own_strong = strong
         if problem.scene.site.area.zones and num_working < problem.num_chargers:
             own_problem = replace(problem, power=replace(problem.power, num_working=num_working))
-            own_strong = StrongLinks.of(own_problem)
+            own_strong = StrongLinks.of(own_problem, params.table)
         # A generator of its own makes this the very plan of a site that has just so many chargers.
-        fleet = _Fleet(own_problem, own_strong, num_working, np.random.default_rng([seed, num_working]), progress)
+        fleet = _Fleet(own_problem, own_strong, num_working, np.random.default_rng([seed, num_working]), params)
         fleet.routes[:num_working] = (known or fleet.routes)[:num_working]
         fleet.plan(clock.part(share_of_time))
         return fleet
@@ -75,6 +75,8 @@ def search_routes(
         if fleets[-1].is_clearly_worse_than(fleets[-2]):
             break
     best = max(reversed(fleets), key=_Fleet.merit) if len(fleets) > 1 else fleets[0]
+    if known is None:
+        best.untangle(clock)
     best.add_probes(clock)
     return best.routes
 
@@ -87,7 +89,7 @@ class _Fleet:
     strong: StrongLinks
     num_working: int
     rng: np.random.Generator
-    progress: Progress
+    params: SearchParams
 
     def __post_init__(self) -> None:
         self.routes = [Route.empty()] * self.problem.num_chargers
@@ -105,15 +107,15 @@ class _Fleet:
         is_due = np.ones(self.num_working, bool)
         for number in range(1, num_passes):
             for charger in range(self.num_working):
-                if is_due[charger] or gains_by_chance(self.problem):
+                if is_due[charger] or gains_by_chance(self.problem, self.params):
                     if self._take_turn(charger, number, clock):
                         is_due[:] = True
                     is_due[charger] = False
             merit = self.merit()
-            has_gained = merit > best_merit and not are_alike(merit, best_merit, self._gain(merit))
+            has_gained = merit > best_merit and not are_alike(merit, best_merit, self._gain(merit), self.params)
             if merit > best_merit:
                 best_merit, best_routes = merit, list(self.routes)
-            if not (has_gained or gains_by_chance(self.problem)):
+            if not (has_gained or gains_by_chance(self.problem, self.params)):
                 break
         self.routes = best_routes
 
@@ -121,7 +123,7 @@ class _Fleet:
         """Plan one charger in the pass with this `number`. Return whether its route has gained."""
         num_passes = self._num_passes()
         where = f" charger {charger + 1} of {self.num_working}, pass {number + 1} of {num_passes}"
-        self.progress("Routing" + (where if self.num_working > 1 else ""))
+        clock.progress("Routing" + (where if self.num_working > 1 else ""))
         num_left = (num_passes - number) * self.num_working - charger
         task = self._task(charger, clock.part(1 / num_left), is_first=number == 0)
         known = self.routes[charger] = task.fitted(self.routes[charger])
@@ -133,7 +135,13 @@ class _Fleet:
         before = task.judge(known)
         after = best_of(before, best_route(task, self.rng, known))
         self.routes[charger] = after.route
-        return not are_alike(before.merit, after.merit, task.gain(after))
+        return not are_alike(before.merit, after.merit, task.gain(after), self.params)
+
+    def untangle(self, clock: Clock) -> None:
+        """Take needless crossings out of a lone charger's route. In a fleet, that could make others wait."""
+        if self.num_working == 1:
+            task = self._task(0, clock, is_first=True)
+            self.routes[0] = untangled(task, task.judge(self.routes[0]), self.rng).route
 
     def add_probes(self, clock: Clock) -> None:
         """Give each probe to the charger that looks after the sensor nearest to it."""
@@ -156,16 +164,16 @@ class _Fleet:
     def is_clearly_worse_than(self, other: "_Fleet") -> bool:
         """Return whether it saves no more sensors than another fleet, and is worth much less."""
         own, theirs = self.merit(), other.merit()
-        return own < theirs and own.value < theirs.value - ENDING.clearly_worse * self._gain(theirs)
+        return own < theirs and own.value < theirs.value - self.params.ending.clearly_worse * self._gain(theirs)
 
     def may_be_crowded(self) -> bool:
         """Return whether a smaller fleet might do better."""
         scene = self.problem.scene
-        if len(scene.ids) <= FLEET.most_crowded_sensors or scene.site.area.zones:
+        if len(scene.ids) <= self.params.fleet.most_crowded_sensors or scene.site.area.zones:
             return True
         value = self.merit().value
         added = np.array([value - self.merit(without=charger).value for charger in range(self.num_working)])
-        return bool(added.min() <= FLEET.least_contribution * added.mean())
+        return bool(added.min() <= self.params.fleet.least_contribution * added.mean())
 
     def _gain(self, merit: Merit) -> float:
         nothing = Schedule.joined([])
@@ -174,7 +182,7 @@ class _Fleet:
     def _num_passes(self) -> int:
         if self.num_working == 1:
             return 1
-        return FLEET.locked_passes if self.problem.scene.is_locked_fleet else 2
+        return self.params.fleet.locked_passes if self.problem.scene.is_locked_fleet else 2
 
     def _task(self, charger: int, clock: Clock, is_first: bool) -> Task:
         problem = self.problem
@@ -191,6 +199,7 @@ class _Fleet:
             is_open=open_stops(problem, charger, self.routes, self.num_working),
             start=problem.starts[charger],
             clock=clock,
+            params=self.params,
         )
 
     def _is_linked_to(self, stops: Ints) -> Bools:

@@ -45,9 +45,7 @@ class AnnealingParams(Params):
     most_removed: tuple[Positive, Positive] = (6, 25)
     """Visits that one move may take out."""
     boldness: Positive = 2.2
-    """Where there is time to cool, an elastic route gets this many times that heat and those visits, to change
-    its tour.
-    """
+    """Where there is time to cool, an elastic route gets this factor on both, so that it can change its tour."""
     most_rigid_sensors: PositiveCount = 500
     """With more, there is no time for a hot search to cool, and the rigid share is scaled down."""
     window: PositiveCount = 40
@@ -70,15 +68,13 @@ class AnnealingParams(Params):
 class TimedParams(Params):
     """The timed search."""
 
-    most_sensors: PositiveCount = 300
+    most_sensors: Annotated[int, Field(ge=0)] = 300
     """On a larger site, playing every trial costs too much."""
     trials_a_sensor: Positive = 1500
     """At effort 1. With so many, tiny sites come within about 0.1 % of brute force."""
     least_sensors: PositiveCount = 16
     """A tiny site is searched as if it had so many, since its trials are cheap."""
-    later_pass_share: Share = 0.35
-    """Of those trials, for a charger of a fleet that goes on from its route of the pass before."""
-    rescue_factor: Positive = 3
+    rescue_factor: Annotated[float, Field(ge=0)] = 3
     """So many times more trials go into saving lives."""
     most_steps: Positive = 6e8
     """Trials times spans times sensors, at effort 1: about half a second."""
@@ -101,30 +97,14 @@ class EndingParams(Params):
     """A route is at its bound if filling every battery, at no cost in time, would add no more."""
     least_gain: Share = 5e-4
     """A search or a pass that changes the value by less, and saves no sensor, has stopped gaining."""
-    lengths: tuple[Positive, Positive] = (1.5, 6)
-    """A rigid route is searched for these multiples of an elastic one's moves, before it gets its full count."""
-    most_agreeing_sensors: PositiveCount = 60
-    """Up to here, two such searches that agree have found the best. With more sensors they agree only by chance."""
+    first_length: Positive = 1.5
+    """A rigid route is searched for this multiple of an elastic one's moves, before it may get its full count."""
+    least_visits: PositiveCount = 8
+    """It gets that only if it has so many visits. A short tour has few orders."""
     worth_a_new_start: Positive = 1.5
-    """A search that is not this many times longer than the last one would only repeat it."""
+    """A full search that is not this many times longer than the first would only repeat it."""
     least_stake: Share = 0.03
     """A longer search saves a few percent of the driving. That is not sought if all of it is worth less."""
-    visits_a_length: Positive = 5
-    """Nor is it unless the route has this many visits for each multiple so far. A short tour has few orders."""
-    cool_heat: Share = 0.21
-    """Above this share of the full heat, a stage is meant to wander, and need not gain."""
-    stage_share: Share = 0.1
-    """A stage is about this share of a search, so it is held to this share of `least_gain`."""
-    stale_stages: PositiveCount = 3
-    """Below it, a cooling ends after so many stages in a row that gain nothing."""
-    overflowing_share: Share = 0.25
-    """If so many of the stores overflow, the order of the visits decides, and the timed search does the real work."""
-    most_start_beams: PositiveCount = 20
-    """That holds for a route of up to so many beams. The timed search is too weak at the tour of a longer one."""
-    most_quick_sensors: PositiveCount = 24
-    """Up to here the priced search is quick anyway. Cutting it short lost up to 0.8 % on such sites."""
-    start_share: Share = 0.25
-    """The share of its moves that the priced search then makes. With fewer, the timed search has more to make up."""
     clearly_worse: Share = 0.02
     """If one charger fewer loses this much, still smaller fleets are not tried."""
 
@@ -132,26 +112,24 @@ class EndingParams(Params):
 class SingleParams(Params):
     """Planning one charger."""
 
-    most_small_sensors: PositiveCount = 600
-    """Up to here several starts are tried, and the best two are searched on."""
-    num_foci: PositiveCount = 3
-    """Starts centre on the robot and on this many random sensors, as the best region may be far off."""
     driving_shares: tuple[Share, Share] = (0.65, 0.35)
-    """A start drives for about one of these shares of the round."""
-    trial_effort: Share = 0.1
-    """What each start gets, of a full search."""
+    """Of the round, for the start near the robot and for the one through the richest stops."""
     reheat: Share = 0.5
     """A route that has been searched already starts at this share of the full heat, so that most of it is kept."""
+    rescues: bool = True
+    """Whether urgent visits are put first where the priced search loses a sensor. On a large site that saves many."""
     rescue_effort: Share = 0.3
     """Where the timed search follows, a rescue has only to give it a start."""
     priced_time: Share = 0.6
     """Of a time limit. The rest is kept for rescues and the timed search."""
-    trial_time: Share = 0.3
-    """Of the priced search's part of a time limit, for trying the starts. Most must be left for the best two."""
-    rescue_times: tuple[Share, Share] = (0.3, 0.4)
-    """Of the time that is left, for each of the two remedies. That leaves the timed search about as much."""
-    always_timed_sensors: PositiveCount = 12
+    rescue_time: Share = 0.5
+    """Of the time that is then left. That leaves the timed search as much."""
+    always_timed_sensors: Annotated[int, Field(ge=0)] = 12
     """So small a site gets the timed search even if order does not matter, as it sees whole slots exactly."""
+    most_untangled: PositiveCount = 40
+    """Visits. Untangling times the leg between every two, and the crossings of a longer route cost little."""
+    untangling_loss: Share = 0.01
+    """Of its gain, that a round with a period may lose by a shorter order. Filling stores last is worth about half."""
     need_in_hand: Share = 0.3
     """A rescue asks that sensors be left with the drain of this share of another round."""
     need_cost: Annotated[float, Field(gt=1)] = 20
@@ -167,7 +145,7 @@ class SingleParams(Params):
 class FleetParams(Params):
     """Planning a fleet."""
 
-    most_crowded_sensors: PositiveCount = 24
+    most_crowded_sensors: Annotated[int, Field(ge=0)] = 24
     """On a site this small, chargers may get in one another's way, so smaller fleets are always tried."""
     least_contribution: Share = 0.5
     """They are also tried if some charger adds less than this share of the mean."""
@@ -181,9 +159,15 @@ class FleetParams(Params):
     """A stop this near to a planned one would be visited at about the same time, under the same waves."""
 
 
-TABLE = TableParams()
-ANNEALING = AnnealingParams()
-TIMED = TimedParams()
-ENDING = EndingParams()
-SINGLE = SingleParams()
-FLEET = FleetParams()
+class SearchParams(Params):
+    """All of them. `search_routes` takes one, and `benchmarks/ablation.py` switches each heuristic off through it."""
+
+    table: TableParams = TableParams()
+    annealing: AnnealingParams = AnnealingParams()
+    timed: TimedParams = TimedParams()
+    ending: EndingParams = EndingParams()
+    single: SingleParams = SingleParams()
+    fleet: FleetParams = FleetParams()
+
+
+DEFAULT_PARAMS = SearchParams()

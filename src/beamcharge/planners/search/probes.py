@@ -6,7 +6,6 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.parallel import checkpoint
-from beamcharge.planners.search.params import SINGLE
 from beamcharge.planners.search.priced.annealing import Annealer
 from beamcharge.planners.search.task import Candidate, Task
 from beamcharge.rounds.problem import Probes
@@ -26,7 +25,7 @@ def with_probes(task: Task, best: Candidate, probes: Probes, rng: np.random.Gene
 
 def _in_laps(task: Task, best: Candidate, probes: Probes, rng: np.random.Generator) -> Candidate:
     """Add a lap before the route and one after it. Both go its way round, which keeps a sensor's visits far apart."""
-    for share in SINGLE.lap_shares if len(probes.beams) else ():
+    for share in task.params.single.lap_shares if len(probes.beams) else ():
         left_s = share * task.budget.time_s
         after = _lap(task, best.route, probes.where(probes.lap > 0), left_s)
         is_early = (probes.lap < 0) & ~np.isin(probes.beams.stop, after.stop)
@@ -36,7 +35,7 @@ def _in_laps(task: Task, best: Candidate, probes: Probes, rng: np.random.Generat
         if len(route) == len(best.route):
             break
         probing = Annealer(task, rng, task.clock).reordered(best, route, least_slots, num_moves=0)
-        if len(probing.route) and _is_as_safe(task, probing, best, SINGLE.lap_downtime_share):
+        if len(probing.route) and _is_as_safe(task, probing, best, task.params.single.lap_downtime_share):
             return probing
     return best
 
@@ -69,7 +68,7 @@ def _on_the_way(task: Task, best: Candidate, probes: Probes, rng: np.random.Gene
     # Where the robot's own battery is the limit, a second of driving costs more than one of charging.
     thrift = min(1.0, budget.transmitting_w / max(budget.driving_w, 1e-9)) if math.isfinite(budget.energy_j) else 1.0
     charging_s = task.slots_left(best.route.stop) * budget.slot_s
-    for share in SINGLE.probing_shares if len(probes.beams) else ():
+    for share in task.params.single.probing_shares if len(probes.beams) else ():
         stops, is_taken = _Insertion(task, best.route, probes).paying(share * thrift * charging_s)
         if not is_taken.any():
             break

@@ -1,7 +1,7 @@
 """Planning one charger, in up to three steps. Each later one runs only where the one before is blind.
 
 1. The priced search (`priced`) is quick at any size, but holds the visits' times fixed.
-2. If lives rank first and its route loses some, `rescues` adds routes that save them.
+2. If lives rank first and its route loses some, `rescues` adds a route that saves them.
 3. If the order of the visits matters, the timed search (`timed`) goes on from the best. It plays every trial in time
    order, so it is too slow for a large site.
 """
@@ -9,9 +9,8 @@
 import numpy as np
 
 from beamcharge.parallel import in_parallel
-from beamcharge.planners.search.params import SINGLE, TIMED
 from beamcharge.planners.search.priced.restarts import NUM_CHAINS, priced_search
-from beamcharge.planners.search.rescues import after_head, fails_some, rescues
+from beamcharge.planners.search.rescues import fails_some, rescued
 from beamcharge.planners.search.task import Candidate, Task, best_first, best_of
 from beamcharge.planners.search.timed.annealing import TimedAnnealer
 from beamcharge.planners.search.urgent import SurvivalNeeds
@@ -20,24 +19,24 @@ from beamcharge.rounds.schedule import Route
 
 def best_route(task: Task, rng: np.random.Generator, known: Route | None = None) -> Candidate:
     """Return the route with the most merit that is found, going on from a `known` one if there is one."""
-    to_live = SurvivalNeeds(task, 0.0)
-    if task.problem.objective.lives_first and not task.can_be_timed and known is None and not to_live.are_affordable:
+    ranked_needs = _ranked_needs(task) if task.params.single.rescues else []
+    if ranked_needs and not task.can_be_timed and known is None and not ranked_needs[-1].are_affordable:
         # Some will run out whatever is done. Steps 1 and 2 would then end with this route, at twice the cost.
-        return after_head(to_live, rng, 1.0, task.clock)
+        return rescued(ranked_needs[-1], rng, 1.0, task.clock)
 
-    priced = priced_search(task, rng, known, 1.0, task.clock.part(SINGLE.priced_time))
+    priced = priced_search(task, rng, known, 1.0, task.clock.part(task.params.single.priced_time))
     if task.is_at_bound(priced):
         return priced
 
     found = [priced]
-    for needs in _ranked_needs(task):
+    for needs in ranked_needs:
         if fails_some(needs, best_of(*found)) and not task.clock.is_up():
-            found += rescues(needs, priced.route, rng, SINGLE.rescue_effort if task.can_be_timed else 1.0)
+            effort = task.params.single.rescue_effort if task.can_be_timed else 1.0
+            found.append(rescued(needs, rng, effort, task.clock.part(task.params.single.rescue_time)))
 
     if not (task.can_be_timed and len(task.targets) and _order_matters(task, best_of(*found))):
         return best_of(*found)
-    is_later_pass = known is not None and len(task.others) > 0
-    return _timed(task, best_first(found), rng, TIMED.later_pass_share if is_later_pass else 1.0)
+    return _timed(task, best_first(found), rng)
 
 
 def _ranked_needs(task: Task) -> list[SurvivalNeeds]:
@@ -58,14 +57,14 @@ def _order_matters(task: Task, candidate: Candidate) -> bool:
         return True
     if problem.scene.is_locked_fleet:
         return False  # the timed search adds powers, not waves, so it is only for saving lives
-    return bool(task.overflowing(candidate).any()) or len(task.targets) <= SINGLE.always_timed_sensors
+    return bool(task.overflowing(candidate).any()) or len(task.targets) <= task.params.single.always_timed_sensors
 
 
 def _may_lose_by_bad_landings(candidate: Candidate) -> bool:
     return candidate.merit.surely_alive < candidate.merit.alive
 
 
-def _timed(task: Task, ranked: list[Candidate], rng: np.random.Generator, effort: float) -> Candidate:
+def _timed(task: Task, ranked: list[Candidate], rng: np.random.Generator) -> Candidate:
     """Refine the best route and the next best. If the best loses someone, try as well to save them."""
     best = ranked[0]
     saves_lives = any(fails_some(needs, best) for needs in _ranked_needs(task)) or _may_lose_by_bad_landings(best)
@@ -73,6 +72,6 @@ def _timed(task: Task, ranked: list[Candidate], rng: np.random.Generator, effort
 
     def search(start_and_rng: tuple[Candidate, np.random.Generator]) -> Candidate:
         start, own_rng = start_and_rng
-        return TimedAnnealer(task, start, own_rng, task.clock).search(saves_lives, effort)
+        return TimedAnnealer(task, start, own_rng, task.clock).search(saves_lives)
 
     return best_of(best, *in_parallel(search, zip(starts, rng.spawn(len(starts)))))

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints, Records
+from beamcharge.clock import Clock
 from beamcharge.geometry.nearest import nearest
-from beamcharge.planners.clock import Clock
-from beamcharge.planners.search.params import ENDING, FLEET, TIMED
+from beamcharge.planners.search.params import SearchParams
 from beamcharge.planners.search.table import StrongLinks
 from beamcharge.rounds.budget import Budget, slots_beside
 from beamcharge.rounds.objectives import Merit
-from beamcharge.rounds.playback import StoreOutcome
 from beamcharge.rounds.problem import RoundProblem, Start
 from beamcharge.rounds.schedule import Route, Schedule
+from beamcharge.stores.dynamics import StoreOutcome
 
 _LEAST_OVERFLOW = 1e-6  # of the capacity; less is rounding
 
@@ -49,9 +49,9 @@ def best_first(candidates: list[Candidate]) -> list[Candidate]:
     return sorted(candidates, key=lambda candidate: candidate.merit, reverse=True)
 
 
-def are_alike(one: Merit, other: Merit, gain: float) -> bool:
+def are_alike(one: Merit, other: Merit, gain: float, params: SearchParams) -> bool:
     """Return whether two results are as good as the same, in a round that gains so much."""
-    return one[:-1] == other[:-1] and abs(one.value - other.value) <= ENDING.least_gain * gain
+    return one[:-1] == other[:-1] and abs(one.value - other.value) <= params.ending.least_gain * gain
 
 
 def timing_is_delicate(problem: RoundProblem) -> bool:
@@ -59,12 +59,12 @@ def timing_is_delicate(problem: RoundProblem) -> bool:
     return problem.scene.is_locked_fleet and not problem.scene.errors
 
 
-def gains_by_chance(problem: RoundProblem) -> bool:
+def gains_by_chance(problem: RoundProblem, params: SearchParams) -> bool:
     """Return whether a step that gains nothing says little of the next, so that a search should not end early.
 
     Locked chargers gain when two beams happen to meet in phase. With many sensors, there is always another such chance.
     """
-    return timing_is_delicate(problem) and len(problem.scene.ids) > FLEET.most_crowded_sensors
+    return timing_is_delicate(problem) and len(problem.scene.ids) > params.fleet.most_crowded_sensors
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,7 @@ class Task:
     is_open: Bools
     start: Start
     clock: Clock
+    params: SearchParams
     need: Floats | None = None
     counts_lives: bool = True
 
@@ -137,12 +138,12 @@ class Task:
         """Return whether no search could better a route by enough to matter."""
         merit = candidate.merit
         is_safe = merit.alive == merit.surely_alive and not np.isfinite(candidate.outcome.low_at_s[self.is_mine]).any()
-        return is_safe and self.headroom(candidate) <= ENDING.near_bound * self.gain(candidate)
+        return is_safe and self.headroom(candidate) <= self.params.ending.near_bound * self.gain(candidate)
 
     @property
     def can_be_timed(self) -> bool:
         """Whether the site is small enough for the timed search."""
-        return len(self.is_mine) <= TIMED.most_sensors
+        return len(self.is_mine) <= self.params.timed.most_sensors
 
     def overflowing(self, candidate: Candidate) -> Bools:
         """Return the charger's sensors [sensor] that lose energy to a full store, and that drain again."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats, Ints
 from beamcharge.parallel import checkpoint
-from beamcharge.planners.search.params import SINGLE
 from beamcharge.planners.search.task import Task
 from beamcharge.rounds.budget import charging_s, slots_beside
 from beamcharge.rounds.schedule import Route
@@ -46,22 +45,21 @@ class SurvivalNeeds:
     def energy_j(self, until_s: float) -> Floats:
         """Return the energy that holds each sensor up until a time."""
         batteries = self.task.problem.batteries
-        shortfall_j = np.maximum(self.level * batteries.capacity_j - batteries.start_j, 0)
-        shortfall_j = np.maximum(shortfall_j, self._restart_j)
+        shortfall_j = np.maximum(self._least_j - batteries.start_j, 0)
         return shortfall_j + batteries.drain_w * np.maximum(until_s - self.falls_at_s, 0)
 
     def end_levels(self) -> Floats:
         """Return the level to end above, with drain for part of another round in hand."""
         problem = self.task.problem
-        in_hand_j = SINGLE.need_in_hand * problem.deadline_s * problem.batteries.drain_w
-        least = np.maximum(self.level, self._restart_j / problem.batteries.capacity_j)
-        return self.savable * (least + in_hand_j / problem.batteries.capacity_j)
+        in_hand_j = self.task.params.single.need_in_hand * problem.deadline_s * problem.batteries.drain_w
+        return self.savable * (self._least_j + in_hand_j) / problem.batteries.capacity_j
 
     @cached_property
-    def _restart_j(self) -> Floats | float:
-        """What each sensor that is down must get before it is up again."""
+    def _least_j(self) -> Floats:
+        """The energy at the level or, for a sensor that is down, what it must have to be up again if that is more."""
         batteries = self.task.problem.batteries
-        return 0.0 if batteries.restart_j is None else batteries.restart_j * (batteries.start_j <= 0)
+        restart_j = 0.0 if batteries.restart_j is None else batteries.restart_j * batteries.is_down
+        return np.maximum(self.level * batteries.capacity_j, restart_j)
 
     @cached_property
     def are_affordable(self) -> bool:
@@ -88,7 +86,7 @@ def urgent_head(needs: SurvivalNeeds) -> Route:
     # One that starts under the reserve is due when it would run out; one that starts empty, at any time.
     due_s = np.where(needs.falls_at_s > 0, needs.falls_at_s, task.at_home.outcome.empty_at_s)
     due_s = np.where(due_s > 0, np.minimum(due_s, deadline_s) * (1 - _MARGIN), deadline_s)
-    in_hand = SINGLE.need_in_hand if needs.are_affordable else 10 * _MARGIN
+    in_hand = task.params.single.need_in_hand if needs.are_affordable else 10 * _MARGIN
     total_j = needs.energy_j(deadline_s * (1 + in_hand))
 
     orders = [np.argsort(total_j[sensors] / task.problem.best_beams()[2][sensors], kind="stable")]

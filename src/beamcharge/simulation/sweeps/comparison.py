@@ -148,7 +148,7 @@ def comparison_of(
         seeds=tuple(seeds),
         **{name: values[: len(rivals)] for name, values in measures.items()},
         planners=tuple(planner for _, planner in rivals),
-        sensor_time_s=scenario.num_sensors * (this_round.period_s or this_round.deadline_s),
+        sensor_time_s=scenario.num_sensors * this_round.interval_s,
     )
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from beamcharge.errors import InputError, suggestion
 from beamcharge.learning import CCMAB, UMCB, EpsilonGreedy, FieldLearner, Learner, NoLearning
-from beamcharge.planners import GUA, LowestBatteryFirst, NearestJobNext, Planner, RenewableCycle, RouteSearch
+from beamcharge.planners import GUA, DutyCycle, LowestBatteryFirst, NearestJobNext, Planner, RenewableCycle, RouteSearch
 from beamcharge.planners.paper.gua import is_the_papers_case
+from beamcharge.planners.site_round import site_planner
 from beamcharge.site.scene import Scene
 
 ORACLE = "oracle"  # no learner at all: the planner is told the true channel and drain
@@ -23,7 +24,7 @@ DEFAULT_PLANNER = "beamcharge"
 
 def _default_planner(scene: Scene, rng: np.random.Generator) -> Planner:
     aims_for_utility = scene.site.round.period_s is None
-    return GUA(scene, rng) if is_the_papers_case(scene) and aims_for_utility else RouteSearch(scene, rng)
+    return GUA(scene, rng) if is_the_papers_case(scene) and aims_for_utility else site_planner(scene, rng)
 
 
 def _no_learner(scene: Scene, rng: np.random.Generator) -> None:
@@ -55,18 +56,18 @@ LEARNERS = PluginKind(
         ORACLE: _no_learner,
     },
 )
+ROUTE_PLANNERS: dict[str, Callable[..., Planner]] = {
+    "search": RouteSearch,
+    "gua": GUA,
+    "nearest-job-next": NearestJobNext,
+    "lowest-battery-first": LowestBatteryFirst,
+    "renewable-cycle": RenewableCycle,
+}
 PLANNERS = PluginKind(
     "planner",
     Planner,
     "the method plan(problem)",
-    {
-        DEFAULT_PLANNER: _default_planner,
-        "search": RouteSearch,
-        "gua": GUA,
-        "nearest-job-next": NearestJobNext,
-        "lowest-battery-first": LowestBatteryFirst,
-        "renewable-cycle": RenewableCycle,
-    },
+    {DEFAULT_PLANNER: _default_planner, **ROUTE_PLANNERS, "duty-cycle": DutyCycle},
 )
 
 

@@ -14,12 +14,11 @@ from beamcharge.arrays import Floats
 from beamcharge.errors import InputError
 from beamcharge.fingerprint import package_digest
 from beamcharge.learning import Learner, theory
-from beamcharge.planners.duty.schedule import duty_timetable
-from beamcharge.planners.long_run import site_problem
 from beamcharge.planners.protocol import checked_routes
+from beamcharge.planners.site_round import round_problem
 from beamcharge.rounds.timetable import Timetable
 from beamcharge.simulation.sweeps.loaded_code import forget_modules, loaded_digest
-from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, LEARNERS, PLANNERS, Plugin
+from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, LEARNERS, PLANNERS, ROUTE_PLANNERS, Plugin
 from beamcharge.simulation.worlds.scenario import Scenario
 from beamcharge.simulation.worlds.world import World
 
@@ -86,18 +85,14 @@ class SimulationRun:
         learner = build_learner(self.learner, self.scenario, self.seed, world, learner_rng)
         plugin = Plugin.parsed(PLANNERS, self.planner)
         planner = plugin.built(world.scene, planner_rng)
-        is_on_duty = world.scene.is_fixed and not plugin.is_users_own
-        if is_on_duty and plugin.name != DEFAULT_PLANNER:
+        if world.scene.is_fixed and plugin.name in ROUTE_PLANNERS:
             raise InputError(f"the planner {plugin.name!r} plans routes, and chargers on mounts do not move")
 
         def play_round() -> None:
             estimate = learner.estimate(world.told) if learner else world.truth()
-            problem = site_problem(world.scene, world.told, estimate)
-            if is_on_duty:
-                timetable = duty_timetable(problem)
-            else:
-                routes = planner.plan(problem)
-                timetable = Timetable.of(problem, checked_routes(problem, routes) if plugin.is_users_own else routes)
+            problem = round_problem(world.scene, world.told, estimate)
+            routes = planner.plan(problem)
+            timetable = Timetable.of(problem, checked_routes(problem, routes) if plugin.is_users_own else routes)
             readings, _ = world.play(timetable.schedule)
             if learner:
                 learner.observe(readings)

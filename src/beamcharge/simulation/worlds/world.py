@@ -1,5 +1,6 @@
 """A simulated site. It hands out batteries and readings, and keeps the channel to itself."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,10 +8,10 @@ import numpy as np
 
 from beamcharge.arrays import Complexes, Floats, Ints
 from beamcharge.bounds.round_bound import round_bound
-from beamcharge.learning.protocol import Readings
+from beamcharge.learning.protocol import Levels, Readings
 from beamcharge.radio.units import dbm_to_w, from_db
 from beamcharge.rounds.estimates import utility_problem
-from beamcharge.rounds.playback import StoreOutcome, Waves, play
+from beamcharge.rounds.playback import Waves, at_once_w, play
 from beamcharge.rounds.power import Estimate, PowerTable
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.rounds.utility import curve_of, round_utility
@@ -19,6 +20,7 @@ from beamcharge.simulation.worlds.scenario import Scenario
 from beamcharge.simulation.worlds.truth import Truth, facing, own_generators, shadowing
 from beamcharge.site.sensors.listed import batteries_of
 from beamcharge.stores.batteries import Batteries
+from beamcharge.stores.dynamics import Inflow, StoreOutcome
 
 _LOWEST_GAIN = 0.05  # the paper's random walk would go negative; it is reflected here
 _MOST_DRAWS = 4_000_000  # past this many slots times sensors, each beam's fading is drawn as its exact sum
@@ -49,13 +51,14 @@ class World:
     Attributes:
         told: the batteries at the start of this round as a learner may know them, with the nominal drain.
         true_batteries: the same with the true drain.
-        downtime_s: each sensor's time spent empty, from the start of the round last played until that of the next.
+        batteries_now: those as the time that has passed since has left them.
+        downtime_s: each sensor's time spent down in that time.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         layout_rng, channel_rng, battery_rng, drift_rng, noise_rng = np.random.default_rng(seed).spawn(5)
         conditions = scenario.conditions
-        self._conditions = conditions
+        self.conditions = conditions
         self._channel_rng = channel_rng
         self._battery_rng = battery_rng
         self._drift_rng = drift_rng
@@ -76,9 +79,9 @@ class World:
         self._drain_w = self._nominal.drain_w * battery_rng.lognormal(-(spread**2) / 2, spread, count)
         self._round = 0
         self._end_j = self._nominal.start_j
-        self._next_start_j = self._nominal.start_j
         self.told = self._nominal
         self.true_batteries = self._nominal
+        self.batteries_now = self._nominal
         self.downtime_s = np.zeros(count)
 
     @property
@@ -88,7 +91,7 @@ class World:
 
     def begin_round(self) -> Batteries:
         """Move on one round, and return `told`."""
-        conditions = self._conditions
+        conditions = self.conditions
         count = len(self._walk)
         self._round += 1
         if self._round > 1 and conditions.drift:
@@ -96,12 +99,17 @@ class World:
             self._walk = _LOWEST_GAIN + np.abs(self._walk + step - _LOWEST_GAIN)
         if self._round in conditions.change_rounds:
             self._change_abruptly()
-        start_j = self._next_start_j
+        stores = self.batteries_now
         if conditions.batteries == "fresh":
-            start_j = (1 - self._battery_rng.random(count)) * conditions.battery_top * self._nominal.capacity_j
-        drain_w = start_j / (conditions.zeta * self.scene.site.round.deadline_s) if conditions.zeta else self._drain_w
-        self.true_batteries = replace(self._nominal, start_j=start_j, drain_w=drain_w)
-        self.told = replace(self._nominal, start_j=start_j.copy())
+            level = (1 - self._battery_rng.random(count)) * conditions.battery_top
+            stores = replace(self._nominal, start_j=level * self._nominal.capacity_j)
+        drain_w: Floats = self._drain_w
+        if conditions.zeta:
+            drain_w = stores.start_j / (conditions.zeta * self.scene.site.round.deadline_s)
+        self.true_batteries = replace(stores, drain_w=drain_w)
+        self.batteries_now = replace(self.true_batteries, start_j=stores.start_j.copy())
+        self.downtime_s = np.zeros(count)
+        self.told = replace(stores, start_j=stores.start_j.copy(), drain_w=self._nominal.drain_w)
         return self.told
 
     def skip_to(self, number: int) -> None:
@@ -142,8 +150,8 @@ class World:
         model_w = scene.predict_w(poses, code_words, errors=scene.errors)
         return landed, mean_w * scene.predict_w(landed, code_words) / (model_w + 1e-30)
 
-    def received_at_w(self, pose: Floats, code_word: int) -> Floats:
-        """Return the mean power [sensor] from a robot that believes itself at any pose, and lands afresh round it.
+    def wave_from(self, pose: Floats, code_word: int) -> Waves:
+        """Return one beam from a robot that believes itself at any pose, and lands afresh round it.
 
         The physics is that of where it stands, and the shadowing that of the nearest stop.
         """
@@ -152,10 +160,31 @@ class World:
         word = np.array([code_word])
         unlike_physics = self._channel.beams_w(stop, word) * self.gain
         unlike_physics /= scene.predict_w(scene.poses[stop], word, errors=scene.errors) + 1e-30
-        return (unlike_physics * scene.predict_w(scene.errors.landed(pose[None], self._noise_rng), word))[0]
+        landed = scene.errors.landed(pose[None], self._noise_rng)
+        power_w = unlike_physics * scene.predict_w(landed, word)
+        if not scene.is_locked_fleet:
+            return Waves(power_w)
+        return Waves(power_w, scene.predict_phase(landed, word) * np.sqrt(scene.fading.steady_share))
+
+    def let_pass(self, seconds: float, beams: Sequence[Waves] = (), frames_s: Floats | None = None) -> StoreOutcome:
+        """Move the stores on while some beams play together. Their harvest is the mean over the fading."""
+        inflow = Inflow.none(seconds)
+        if beams:
+            inflow = Inflow.steady(self.scene.harvester.mean_w(at_once_w(beams)), seconds)
+        return self._take(self.batteries_now.advanced(inflow, frames_s=frames_s))
+
+    def levels_now(self) -> Levels:
+        """Return what the sensors' gauges report at this moment."""
+        now = self.batteries_now
+        return logged_levels(
+            np.zeros(1), now.start_j[None], now.is_down[None], now.capacity_j, self.conditions, self._noise_rng
+        )
 
     def play(self, schedule: Schedule) -> tuple[Readings, StoreOutcome]:
-        """Play a round with fresh errors and fading. Return what the sensors report, and what really happened."""
+        """Play a round with fresh errors and fading, and rest until the next.
+
+        Return what the sensors report, and what really happened up to the deadline.
+        """
         scene = self.scene
         site = scene.site
         landed, steady_w = self.landed_w(schedule.stop, schedule.code_word, schedule.visit_numbers())
@@ -163,33 +192,32 @@ class World:
         received_w = steady_w[pieces.beam] * pieces.fade
         phase = None
         if scene.is_locked_fleet:
-            phase = scene.predict_phase(landed, schedule.code_word)[pieces.beam] * pieces.turn
-        times_s = logging_times_s(site, self._conditions)
+            phase = self._truth.true_scene.predict_phase(landed, schedule.code_word)[pieces.beam] * pieces.turn
+        deadline_s = site.round.deadline_s
+        times_s = logging_times_s(site, self.conditions)
         outcome = play(
             pieces.schedule,
             Waves(received_w, phase).of_sensors,
             scene.harvester.mean_w if pieces.is_averaged else scene.harvester.instant_w,
             self.true_batteries,
-            site.round.deadline_s,
+            deadline_s,
             reserve=site.sensors.reserve_pct / 100,
-            frames_s=times_s[times_s <= site.round.deadline_s],
+            frames_s=times_s[times_s <= deadline_s],
         )
-        self._rest(outcome)
+        self._end_j = self._take(outcome).end_j
+        rest = self.let_pass(site.round.interval_s - deadline_s, frames_s=times_s[times_s > deadline_s] - deadline_s)
         readings = self._readings(schedule, pieces, steady_w, outcome)
-        if len(times_s):
-            levels = logged_levels(site, self._conditions, self.true_batteries, times_s, outcome, self._noise_rng)
-            readings = replace(readings, levels=levels)
-        return readings, outcome
+        if not len(times_s):
+            return readings, outcome
+        energy_j = np.vstack([outcome.history_j, rest.history_j])
+        was_down = np.vstack([outcome.was_down, rest.was_down])
+        levels = logged_levels(times_s, energy_j, was_down, self._nominal.capacity_j, self.conditions, self._noise_rng)
+        return replace(readings, levels=levels), outcome
 
-    def _rest(self, outcome: StoreOutcome) -> None:
-        """Let the batteries drain from the deadline until the next round."""
-        this_round = self.scene.site.round
-        rest_s = (this_round.period_s or this_round.deadline_s) - this_round.deadline_s
-        drain_w = self.true_batteries.drain_w
-        unmet_j = np.maximum(drain_w * rest_s - outcome.end_j, 0)
-        self._end_j = outcome.end_j
-        self._next_start_j = np.maximum(outcome.end_j - drain_w * rest_s, 0)
-        self.downtime_s = outcome.downtime_s + unmet_j / np.maximum(drain_w, 1e-300)
+    def _take(self, outcome: StoreOutcome) -> StoreOutcome:
+        self.batteries_now = self.batteries_now.after(outcome)
+        self.downtime_s = self.downtime_s + outcome.downtime_s
+        return outcome
 
     def _faded(self, schedule: Schedule) -> _Pieces:
         scene = self.scene
@@ -216,7 +244,7 @@ class World:
     def _readings(self, schedule: Schedule, pieces: _Pieces, steady_w: Floats, outcome: StoreOutcome) -> Readings:
         """Average each beam's slots. With the paper's feedback, a slot speaks for every code word at its stop."""
         scene = self.scene
-        feedback = self._conditions.feedback
+        feedback = self.conditions.feedback
         num_words = scene.shape[1]
         words = np.zeros_like(pieces.beam) if feedback == "codebook" else pieces.schedule.code_word
         numbers = scene.beam_numbers(pieces.schedule.stop, words)
@@ -246,7 +274,7 @@ class World:
         )
 
     def _as_reported(self, received_w: Floats) -> Floats:
-        conditions = self._conditions
+        conditions = self.conditions
         if conditions.noise_db:
             received_w *= from_db(self._noise_rng.normal(0, conditions.noise_db, received_w.shape))
         if conditions.missing_share:
@@ -257,7 +285,7 @@ class World:
 
     def _change_abruptly(self) -> None:
         """Give some sensors a jump in gain and new shadowing, as a move or a new shelf would."""
-        conditions = self._conditions
+        conditions = self.conditions
         rng = self._channel_rng
         count = len(self._walk)
         is_changed = rng.permutation(count) < round(conditions.change_share * count)

@@ -38,6 +38,7 @@ class Sensors:
         rows: where each sensor stands in the file.
         electrical: those of the capacitor's columns [sensor] that the file gave, by name.
         found: set by a campaign that looks for the sensors' true places.
+        battery_doubt_j: set by a campaign, to the standard deviation of each level [sensor] that it has estimated.
     """
 
     ids: tuple[str, ...]
@@ -54,6 +55,7 @@ class Sensors:
     rows: tuple[int, ...] = ()
     electrical: dict[str, Floats] = field(default_factory=dict)
     found: Places | None = None
+    battery_doubt_j: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -136,7 +138,12 @@ def batteries_of(sensors: Sensors, site: Site) -> Batteries:
     drain_w = or_default(sensors.drain_w, site.sensors.drain_w)
     weight = or_default(sensors.weight, 1.0)
     return Batteries(
-        np.minimum(start_j, capacity_j), capacity_j, drain_w, weight, _restart_j(sensors, site, capacity_j)
+        np.minimum(start_j, capacity_j),
+        capacity_j,
+        drain_w,
+        weight,
+        _restart_j(sensors, site, capacity_j),
+        start_doubt_j=sensors.battery_doubt_j,
     )
 
 

@@ -88,6 +88,11 @@ class ChargerSettings(Settings):
                 raise ValueError(f"code word {number} is all zeros, or out of range")
         return self
 
+    @property
+    def has_default_dock(self) -> bool:
+        """Whether nothing says where the chargers rest."""
+        return not (self.dock or self.docks or self.dock_lonlat or self.mounts)
+
 
 class RobotSettings(Settings):
     """How a real robot moves, how much room it needs and how well it stops."""
@@ -150,6 +155,11 @@ class RoundSettings(Settings):
                 "the period runs from one round's start to the next"
             )
         return self
+
+    @property
+    def interval_s(self) -> float:
+        """The time from one round's start to the next. With no period, they follow one another with no break."""
+        return self.period_s or self.deadline_s
 
     @property
     def num_slots(self) -> int:

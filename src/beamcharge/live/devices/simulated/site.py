@@ -1,32 +1,32 @@
-"""A simulated site as the loop's link: its clock, its sensors and what they report."""
+"""A simulated world as the loop's link: a clock, devices and messages, put on the world that `simulate` plays in."""
 
 import json
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beamcharge.arrays import Floats
 from beamcharge.campaign.campaign import Campaign, database_of, in_the_frame_of, with_words_of
 from beamcharge.campaign.logs.messages import Message
 from beamcharge.findings import Finding
 from beamcharge.geometry.motion import Drive
-from beamcharge.live.control.mount_driver import on_a_mount
-from beamcharge.live.devices.hardware import ACTION_LEASE, Hardware, Lease, Pose
+from beamcharge.live.devices.hardware import ACTION_LEASE, Beam, Hardware, Lease, Pose
+from beamcharge.live.devices.mount import on_a_mount
 from beamcharge.live.devices.simulated.devices import SimulatedRobot, SimulatedTransmitter
 from beamcharge.live.journal import Journal
-from beamcharge.simulation.worlds.gauges import gauged
+from beamcharge.rounds.playback import Waves
 from beamcharge.simulation.worlds.rehearsal import hidden_conditions
-from beamcharge.simulation.worlds.scenario import Scenario
+from beamcharge.simulation.worlds.scenario import Conditions, Scenario
 from beamcharge.simulation.worlds.world import World
 from beamcharge.site.sensors.listed import Sensors
 
 TELEMETRY_TOPIC = "sensors"
-_REPORT_EVERY_S = 60.0
-_GAUGE_STEP = 0.005  # of the capacity
-_LOST_SHARE = 0.05
+USUAL_CONDITIONS = hidden_conditions(
+    front_to_back_db=6, batteries="carried", report_every_s=60, level_step_pct=0.5, missing_share=0.05
+)
+"""Unlike the physics in every usual way, with sensors that report only a coarse level."""
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,9 @@ class Faults:
 
 
 class SimulatedSite:
-    """A world's chargers and sensors. The sensors report their levels once a minute, in steps, unless they are down.
+    """A world's chargers and sensors. The world holds the stores and the channel, and this holds the time.
 
     Attributes:
-        level_j, downtime_s: the truth [sensor].
         messages: those that the loop has not taken yet.
         before_step: called with the length of each stretch of time, before it passes.
     """
@@ -58,15 +57,11 @@ class SimulatedSite:
 
     def __init__(self, world: World, now_s: float, seed: int, faults: Faults) -> None:
         scene = world.scene
-        self._world = world
+        self.world = world
         self._now_s = now_s
         self._rng = np.random.default_rng([seed, 2])
         self._reports_at_s = now_s + 1
-        self._is_down = np.zeros(len(scene.ids), bool)
-        self._received: dict[int, tuple[object, Floats]] = {}
-        self.batteries = world.true_batteries
-        self.level_j = world.true_batteries.start_j.copy()
-        self.downtime_s = np.zeros(len(self.level_j))
+        self._waves: dict[int, tuple[object, Waves]] = {}
         self.messages: list[Message] = []
         self.before_step: Callable[[float], None] = lambda _: None
         pace_rng = np.random.default_rng([seed, 3])
@@ -83,7 +78,7 @@ class SimulatedSite:
 
     def fleet(self, lease: Lease = ACTION_LEASE) -> list[Hardware]:
         """Return its chargers."""
-        if self._world.scene.is_fixed:
+        if self.world.scene.is_fixed:
             return [on_a_mount(f"simulated/mount{k}", k, each, lease) for k, each in enumerate(self.transmitters)]
         devices = enumerate(zip(self.robots, self.transmitters))
         return [Hardware(f"simulated/robot{number}", *pair, lease) for number, pair in devices]
@@ -133,46 +128,39 @@ class SimulatedSite:
     def _step_to(self, time_s: float) -> None:
         seconds = time_s - self._now_s
         self.before_step(seconds)
-        received_w = np.sum([self._received_w(number) for number in range(len(self.robots))], axis=0)
-        net_w = self._world.scene.harvester.mean_w(received_w) - self.batteries.drain_w
-        level_j = self.level_j + net_w * seconds
-        restart_j = 0.0 if self.batteries.restart_j is None else self.batteries.restart_j
-        stays_down = self._is_down & (level_j <= restart_j)
-        self.downtime_s += np.where(stays_down, seconds, np.minimum(level_j, 0) / np.minimum(net_w, -1e-300))
-        self._is_down = stays_down | (level_j <= 0)
-        self.level_j = np.clip(level_j, 0, self.batteries.capacity_j)
+        self.world.let_pass(
+            seconds, [self._wave(k, each.beam) for k, each in enumerate(self.transmitters) if each.beam]
+        )
         self._now_s = time_s
         for robot, transmitter in zip(self.robots, self.transmitters):
             robot.advance(seconds)
             transmitter.advance()
 
-    def _received_w(self, number: int) -> Floats:
+    def _wave(self, number: int, beam: Beam) -> Waves:
+        """A robot lands once for each trip, so its beam stays the same for as long as it stands."""
         robot = self.robots[number]
-        beam = self.transmitters[number].beam
-        if beam is None:
-            return np.zeros(len(self.level_j))
-        occasion = (robot.num_trips, robot.pose, beam.code_word)
-        if self._received.get(number, (None,))[0] != occasion:
-            self._received[number] = (occasion, self._world.received_at_w(np.array(robot.pose), beam.code_word))
-        return self._received[number][1]
+        visit = (robot.num_trips, robot.pose, beam.code_word)
+        if self._waves.get(number, (None,))[0] != visit:
+            self._waves[number] = (visit, self.world.wave_from(np.array(robot.pose), beam.code_word))
+        return self._waves[number][1]
 
     def _report(self) -> None:
-        capacity_j = self.batteries.capacity_j
-        levels_pct = 100 * gauged(self.level_j, _GAUGE_STEP * capacity_j) / capacity_j
-        is_heard = ~self._is_down & (self.level_j > 0) & (self._rng.random(len(capacity_j)) >= _LOST_SHARE)
-        for sensor in np.flatnonzero(is_heard):
+        levels = self.world.levels_now()
+        levels_pct = 100 * levels.energy_j / self.world.batteries_now.capacity_j[levels.sensor]
+        for sensor, level_pct in zip(levels.sensor, levels_pct):
             said = {
                 "time": round(self._now_s, 3),
-                "sensor": self._world.scene.ids[sensor],
-                "battery_pct": round(levels_pct[sensor], 2),
+                "sensor": self.world.scene.ids[sensor],
+                "battery_pct": round(level_pct, 2),
             }
             self.messages.append(Message(TELEMETRY_TOPIC, json.dumps(said).encode(), self._now_s))
-        self._reports_at_s += _REPORT_EVERY_S
+        self._reports_at_s += self.world.conditions.report_every_s
 
 
-def simulated_site(campaign: Campaign, sensors: Sensors, seed: int, faults: Faults) -> SimulatedSite:
-    """Return a site that is unlike its physics. It goes on from where an earlier run left it."""
-    conditions = hidden_conditions(front_to_back_db=6, batteries="carried")
+def simulated_site(
+    campaign: Campaign, sensors: Sensors, seed: int, faults: Faults, conditions: Conditions = USUAL_CONDITIONS
+) -> SimulatedSite:
+    """Return a campaign's site in a simulated world. It goes on from where an earlier run left it."""
     world = World(
         Scenario(
             site=with_words_of(campaign, campaign.site),
@@ -185,7 +173,10 @@ def simulated_site(campaign: Campaign, sensors: Sensors, seed: int, faults: Faul
     journal = Journal.stored_in(database_of(campaign))
     site = SimulatedSite(world, journal.levels_at_s if journal else math.floor(time.time() / 3600) * 3600, seed, faults)
     if journal:
-        site.level_j = np.array([journal.levels_j.get(*listed) for listed in zip(world.scene.ids, site.level_j)])
+        listed = zip(world.scene.ids, world.batteries_now.start_j)
+        world.batteries_now = replace(
+            world.batteries_now, start_j=np.array([journal.levels_j.get(name, level_j) for name, level_j in listed])
+        )
         for hardware, robot in zip(site.fleet(), site.robots):
             state = journal.robots.get(hardware.name)
             robot.pose = (state and state.pose) or robot.pose

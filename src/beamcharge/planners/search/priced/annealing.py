@@ -11,17 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints, new_record
+from beamcharge.clock import Clock
 from beamcharge.geometry.motion import Legs
 from beamcharge.parallel import checkpoint
-from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.draws import new_generator
-from beamcharge.planners.search.params import ANNEALING, ENDING
 from beamcharge.planners.search.priced import moves
 from beamcharge.planners.search.priced.loop import anneal
 from beamcharge.planners.search.priced.state import PRICING, Search
 from beamcharge.planners.search.priced.values import energy_values
 from beamcharge.planners.search.route_state import RouteState, spare_beams, spare_numbers
-from beamcharge.planners.search.task import Candidate, Task, are_alike, best_of, gains_by_chance
+from beamcharge.planners.search.task import Candidate, Task, best_of
 from beamcharge.rounds.budget import charging_s
 from beamcharge.rounds.schedule import Route
 
@@ -47,7 +46,7 @@ class AnnealingSchedule:
         is_elastic = (route.num_slots > 1) & ~is_filled[_leads(task, route)]
         elastic_s = route.num_slots[is_elastic].sum() * problem.slot_s + candidate.idle_s
         rigid_share = float(np.clip(1 - elastic_s / task.budget.time_s, 0, 1))
-        return cls(rigid_share * min(ANNEALING.most_rigid_sensors / len(task.targets), 1))
+        return cls(rigid_share * min(task.params.annealing.most_rigid_sensors / len(task.targets), 1))
 
     def between(self, ends: tuple[float, float], exponent: float = 1.0) -> float:
         """Return a parameter's value, from its values for an elastic and a rigid route."""
@@ -55,8 +54,9 @@ class AnnealingSchedule:
 
     def boldly(self, ends: tuple[float, float], task: Task) -> float:
         """Return the same, with more at the elastic end if the site is small enough."""
-        is_small = len(task.targets) <= ANNEALING.most_rigid_sensors
-        return self.between((ends[0] * (ANNEALING.boldness if is_small else 1), ends[1]))
+        params = task.params.annealing
+        factor = params.boldness if len(task.targets) <= params.most_rigid_sensors else 1
+        return self.between((factor * ends[0], ends[1]))
 
     def length(self, task: Task) -> float:
         """Return how many times as long as an elastic route's its full search is."""
@@ -64,10 +64,10 @@ class AnnealingSchedule:
 
     def num_moves(self, task: Task) -> float:
         """Return the length of a full search."""
-        exponent = ANNEALING.rigid_moves_exponent
-        num_sensors = max(len(task.targets), ANNEALING.least_sensors)
-        wanted = num_sensors * self.between(ANNEALING.moves_a_sensor, exponent)
-        return task.effort * min(wanted, self.between(ANNEALING.most_moves, exponent))
+        exponent = task.params.annealing.rigid_moves_exponent
+        num_sensors = max(len(task.targets), task.params.annealing.least_sensors)
+        wanted = num_sensors * self.between(task.params.annealing.moves_a_sensor, exponent)
+        return task.effort * min(wanted, self.between(task.params.annealing.most_moves, exponent))
 
 
 def _leads(task: Task, route: Route) -> Ints:
@@ -79,21 +79,6 @@ def _leads(task: Task, route: Route) -> Ints:
     return lead
 
 
-def _is_only_a_start(task: Task, candidate: Candidate) -> bool:
-    """Return whether the timed search will settle a route, so that polishing it here would be lost work.
-
-    That is so for a short route that fills many stores, since its worth then lies in the order of its visits.
-    """
-    num_targets = len(task.targets)
-    return (
-        task.can_be_timed
-        and not task.problem.scene.is_locked_fleet
-        and num_targets > ENDING.most_quick_sensors
-        and len(candidate.route) <= ENDING.most_start_beams
-        and task.overflowing(candidate).sum() >= ENDING.overflowing_share * num_targets
-    )
-
-
 class Annealer:
     """One thread's priced searches on a task. It remembers the legs that it has timed.
 
@@ -102,6 +87,7 @@ class Annealer:
 
     def __init__(self, task: Task, rng: np.random.Generator, clock: Clock, most_length: float = math.inf) -> None:
         self._task = task
+        self._params = task.params.annealing
         self._most_length = most_length
         self._rng = rng
         self._clock = clock
@@ -119,30 +105,20 @@ class Annealer:
         schedule = AnnealingSchedule.of(task, latest)
         length = min(schedule.length(task), self._most_length)
         num_moves = math.ceil(effort * length * AnnealingSchedule(0.0).num_moves(task) / num_stages)
-        is_large = not task.can_be_timed
-        may_go_stale = not (is_large or gains_by_chance(task.problem))
-        if is_large and energy_values(task, latest)[0].delay_cost.any():
-            most_moves = math.ceil(ANNEALING.timed_moves_a_beam * len(latest.route))
-            affordable = min(ANNEALING.most_staged_sensors / len(task.is_mine), 1) ** 0.5
-            most_stages = int(effort * task.effort * ANNEALING.most_stages * affordable)
+        if not task.can_be_timed and energy_values(task, latest)[0].delay_cost.any():
+            most_moves = math.ceil(self._params.timed_moves_a_beam * len(latest.route))
+            affordable = min(self._params.most_staged_sensors / len(task.is_mine), 1) ** 0.5
+            most_stages = int(effort * task.effort * self._params.most_stages * affordable)
             num_stages = max(min(num_stages * num_moves // most_moves, most_stages), num_stages)
             num_moves = min(num_moves, most_moves)
-        heats = np.geomspace(first_heat, ANNEALING.last_heat, num_stages + 1)
+        heats = np.geomspace(first_heat, self._params.last_heat, num_stages + 1)
         best = best_of(latest, start)
-        num_stale = 0
         for stage in range(num_stages):
-            if num_stale == ENDING.stale_stages or task.is_at_bound(best) or self._clock.is_up():
+            if task.is_at_bound(best) or self._clock.is_up():
                 break
             clock = self._clock.part(1 / (num_stages - stage))
-            own_moves = math.ceil(num_moves * (ENDING.start_share if _is_only_a_start(task, latest) else 1))
-            latest = self._stage(latest, schedule, own_moves, (heats[stage], heats[stage + 1]), clock)
-            before, best = best, best_of(latest, best)
-            is_stale = (
-                may_go_stale
-                and heats[stage] < ENDING.cool_heat
-                and are_alike(before.merit, best.merit, ENDING.stage_share * task.gain(best))
-            )
-            num_stale = (num_stale + 1) * is_stale
+            latest = self._stage(latest, schedule, num_moves, (heats[stage], heats[stage + 1]), clock)
+            best = best_of(latest, best)
             schedule = AnnealingSchedule.of(task, latest)
         return best
 
@@ -157,7 +133,7 @@ class Annealer:
         slots = np.maximum(least_slots + (extra * min(spare / max(extra.sum(), 1), 1)).astype(np.int64), 1)
         start = task.judge(replace(route, num_slots=slots), before.price)
         return self._stage(
-            start, AnnealingSchedule(0.0), num_moves, (1.0, ANNEALING.last_heat), self._clock, least_slots
+            start, AnnealingSchedule(0.0), num_moves, (1.0, self._params.last_heat), self._clock, least_slots
         )
 
     def _stage(
@@ -174,7 +150,7 @@ class Annealer:
         search = self._prepared(start, schedule, least_slots)
         totals = search.trial.totals
         mean_leg_s = min(totals["drive_s"], task.budget.time_s) / (totals["size"] - 1)
-        heat_s = schedule.boldly(ANNEALING.heat, task) * mean_leg_s
+        heat_s = schedule.boldly(self._params.heat, task) * mean_leg_s
         began = time.monotonic()
         allowed_s = clock.left_s
         num_done = 0
@@ -182,7 +158,7 @@ class Annealer:
         is_last = False
         while not is_last:
             checkpoint()
-            count = min(ANNEALING.moves_a_call, num_moves - num_done)
+            count = min(self._params.moves_a_call, num_moves - num_done)
             # A time limit cools the search sooner, so that it still ends cold.
             is_last = num_done + count == num_moves or clock.is_up()
             until = 1.0 if is_last else max((num_done + count) / num_moves, (time.monotonic() - began) / allowed_s)
@@ -197,7 +173,7 @@ class Annealer:
         problem = task.problem
         values, level = energy_values(task, start)
         if self._delay_cost is not None:
-            values.delay_cost[:] += ANNEALING.damping * (self._delay_cost - values.delay_cost)
+            values.delay_cost[:] += self._params.damping * (self._delay_cost - values.delay_cost)
         self._delay_cost = values.delay_cost
         room = 3 * len(task.targets) + moves.MOST_IN_HAND
         state = RouteState.of(problem.motion, task.start.place, start.route, task.dock, room, level)
@@ -210,8 +186,8 @@ class Annealer:
             PRICING,
             price=max(start.price or self._first_price(start, whole_s), problem.objective.time_cost),
             least_price=problem.objective.time_cost,
-            give_s=schedule.between(ANNEALING.give) * whole_s,
-            price_step=schedule.between(ANNEALING.price_step),
+            give_s=schedule.between(self._params.give) * whole_s,
+            price_step=schedule.between(self._params.price_step),
             markup=1.0,
         )
         return Search(
@@ -223,8 +199,8 @@ class Annealer:
             is_target=np.isin(np.arange(len(level)), task.targets),
             neighbours=task.strong.neighbours,
             is_open=task.is_open,
-            most_removed=schedule.boldly(ANNEALING.most_removed, task),
-            window=ANNEALING.window if len(task.targets) > ANNEALING.most_rigid_sensors else len(state.beams),
+            most_removed=schedule.boldly(self._params.most_removed, task),
+            window=self._params.window if len(task.targets) > self._params.most_rigid_sensors else len(state.beams),
             keeps_beams=least_slots is not None,
             pricing=pricing,
             generator=new_generator(self._rng),

@@ -8,7 +8,6 @@ import numpy as np
 
 from beamcharge.arrays import Floats
 from beamcharge.geometry.nearest import nearest
-from beamcharge.planners.search.params import FLEET
 from beamcharge.planners.search.task import Task
 from beamcharge.radio.links import Links
 from beamcharge.rounds.schedule import Schedule
@@ -33,7 +32,7 @@ def with_interference(task: Task, own: Schedule) -> Floats:
     mean_wave = share_of_visit @ (np.sqrt(waves.power_w) * waves.steady)  # [visit, sensor]
 
     distance_m, visit_of_stop = nearest(scene.stops[visited], scene.stops)
-    stops = np.flatnonzero(distance_m < FLEET.locked_range_m)
+    stops = np.flatnonzero(distance_m < task.params.fleet.locked_range_m)
     link, row = strong.links.of_stops(stops)
     theirs = mean_wave[visit_of_stop[stops][row], strong.links.sensor[link]]
     scene_link = link if strong.is_strong is None else np.flatnonzero(strong.is_strong)[link]

@@ -4,32 +4,22 @@ import numpy as np
 
 from beamcharge.arrays import Floats, sums_by
 from beamcharge.geometry.tours import nearest_first_order
-from beamcharge.planners.search.params import SINGLE
 from beamcharge.planners.search.task import Task
 from beamcharge.rounds.schedule import Route
 
 _SHRINK = 0.75  # a start that drives too long keeps this share of its stops
-_HOME_PULL = 0.5  # how the distance from the robot counts, beside that from the focus
 
 
-def first_routes(task: Task, rng: np.random.Generator, several: bool) -> list[Route]:
-    """Return different routes that fit: one near the robot, one through the richest stops, or `several` more too."""
+def first_routes(task: Task) -> list[Route]:
+    """Return two routes that fit: one near the robot, and one through the richest stops, wherever they are."""
     everywhere = _best_open_beams(task)
     places = task.problem.motion.places
     xy = np.column_stack([places["x"], places["y"]])
     from_start_m = np.hypot(*(xy[everywhere.stop] - xy[task.start.place]).T)
-    wide, narrow = SINGLE.driving_shares
-    ways = [(from_start_m, wide), (-_richness(task, everywhere), narrow)]
-    if several:
-        ways.append((from_start_m, narrow))
-        for focus in rng.permutation(everywhere.stop)[: SINGLE.num_foci]:
-            away_m = np.hypot(*(xy[everywhere.stop] - xy[focus]).T) + _HOME_PULL * from_start_m
-            ways += [(away_m, wide), (away_m, narrow)]
-    routes: dict[bytes, Route] = {}
-    for rank, driving_share in ways:
-        route = _within_share(task, everywhere[np.argsort(rank, kind="stable")], driving_share, xy)
-        routes.setdefault(np.sort(route.stop).tobytes(), route)
-    return list(routes.values())
+    return [
+        _within_share(task, everywhere[np.argsort(rank, kind="stable")], driving_share, xy)
+        for rank, driving_share in zip((from_start_m, -_richness(task, everywhere)), task.params.single.driving_shares)
+    ]
 
 
 def _richness(task: Task, beams: Route) -> Floats:

@@ -10,7 +10,6 @@ import numpy as np
 from beamcharge.arrays import Bools, Floats
 from beamcharge.bounds.relaxation import score_policies
 from beamcharge.geometry.nearest import nearest
-from beamcharge.planners.search.params import SINGLE
 from beamcharge.planners.search.priced.locked import with_interference
 from beamcharge.planners.search.priced.state import EnergyValues
 from beamcharge.planners.search.task import Candidate, Task
@@ -39,7 +38,7 @@ def energy_values(task: Task, candidate: Candidate) -> tuple[EnergyValues, Float
     terms["top"] = top
     if task.need is not None:
         terms["need"] = np.minimum(task.need, top)
-        whole_cost = SINGLE.need_cost * max(terms["utility_weight"].max(), 1e-9)
+        whole_cost = task.params.single.need_cost * max(terms["utility_weight"].max(), 1e-9)
         missing = np.clip(terms["need"] - uncharged, *_NEED_SPAN)
         terms["shortfall_cost"] = ((task.need > 0) & task.is_mine) * whole_cost / missing
         terms["deficit_cost"] = terms["shortfall_cost"]

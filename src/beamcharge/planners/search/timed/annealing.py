@@ -10,10 +10,9 @@ import math
 import numpy as np
 
 from beamcharge.arrays import Floats, Ints, Records, new_records
+from beamcharge.clock import Clock
 from beamcharge.parallel import checkpoint
-from beamcharge.planners.clock import Clock
 from beamcharge.planners.search.draws import new_generator
-from beamcharge.planners.search.params import TIMED
 from beamcharge.planners.search.route_state import BEAM, RouteState, spare_beams
 from beamcharge.planners.search.task import Candidate, Task, best_of
 from beamcharge.planners.search.timed.moves import TimedSearch, anneal
@@ -36,6 +35,7 @@ class TimedAnnealer:
 
     def __init__(self, task: Task, start: Candidate, rng: np.random.Generator, clock: Clock) -> None:
         self._task = task
+        self._params = task.params.timed
         self._start = start
         self._rng = rng
         self._clock = clock
@@ -46,27 +46,35 @@ class TimedAnnealer:
         downtime_cost = problem.objective.terms["downtime_cost"] * problem.deadline_s
         self._most_gain = max(float((values[1] - values[0] + downtime_cost).sum()), 1e-9)
 
-    def search(self, rescues: bool, effort: float) -> Candidate:
+    def search(self, rescues: bool) -> Candidate:
         """Return the best route found. If it `rescues`, a first, hotter search is guided towards saving lives."""
         task = self._task
         offered, sensor_of_row, start_rows = self._offered_beams()
         if not np.isin(sensor_of_row, task.targets).any():
             return self._start
         search = self._prepared(offered, sensor_of_row, start_rows)
-        num_trials = math.ceil(effort * self._num_trials(search))
+        num_trials = self._num_trials(search)
         if rescues:
             life = _LIFE * self._most_gain
-            heats = (life * TIMED.rescue_heat[0], life * TIMED.rescue_heat[1])
-            self._cool(search, int(TIMED.rescue_factor * num_trials), heats, self._clock.part(0.7), is_guided=True)
+            heats = (life * self._params.rescue_heat[0], life * self._params.rescue_heat[1])
+            self._cool(
+                search, int(self._params.rescue_factor * num_trials), heats, self._clock.part(0.7), is_guided=True
+            )
         gained = abs(self._start.merit.value - task.at_home.merit.value) or 1e-3 * self._most_gain
-        self._cool(search, num_trials, (gained * TIMED.heat[0], gained * TIMED.heat[1]), self._clock, is_guided=False)
+        self._cool(
+            search,
+            num_trials,
+            (gained * self._params.heat[0], gained * self._params.heat[1]),
+            self._clock,
+            is_guided=False,
+        )
         return best_of(self._start, self._best_of(search))
 
     def _cool(
         self, search: TimedSearch, num_trials: int, heats: tuple[float, float], clock: Clock, is_guided: bool
     ) -> None:
         """Anneal from the best route so far."""
-        num_calls = math.ceil(num_trials / TIMED.trials_a_call)
+        num_calls = math.ceil(num_trials / self._params.trials_a_call)
         steps = np.geomspace(*heats, num_calls + 1)
         allowed_s = clock.left_s
         call = 0
@@ -80,13 +88,13 @@ class TimedAnnealer:
                 return
 
     def _best_of(self, search: TimedSearch) -> Candidate:
-        return self._task.judge(self._task.fitted(_merged(search.best.route())))
+        return self._task.judge(self._task.fitted(search.best.route().merged()))
 
     def _num_trials(self, search: TimedSearch) -> int:
         task = self._task
-        wanted = TIMED.trials_a_sensor * max(len(task.targets), TIMED.least_sensors)
+        wanted = self._params.trials_a_sensor * max(len(task.targets), self._params.least_sensors)
         num_steps = 2 * search.trial.totals["size"] + len(search.playing.span_ends_s)
-        return math.ceil(task.effort * min(wanted, TIMED.most_steps / (num_steps * len(self._columns))))
+        return math.ceil(task.effort * min(wanted, self._params.most_steps / (num_steps * len(self._columns))))
 
     def _offered_beams(self) -> tuple[Route, Ints, Ints]:
         """Return the beams to choose from, sorted by the sensor that each is offered to; and the start's rows.
@@ -98,7 +106,7 @@ class TimedAnnealer:
         options = problem.options
         num_stops, num_words, _ = problem.scene.shape
         start = self._start.route
-        most_rows = TIMED.most_entries // len(self._columns)
+        most_rows = self._params.most_entries // len(self._columns)
         num_ranks = max(most_rows // 2 // max(len(task.targets), 1), 4)
         ranks = np.arange(options.stop.shape[1])
         if num_ranks < len(ranks):
@@ -146,7 +154,7 @@ class TimedAnnealer:
         problem = task.problem
         batteries = problem.batteries.of_sensors(self._columns)
         drain = batteries.drain_w / batteries.capacity_j
-        edges_s = span_edges_s(task.others, problem.deadline_s, np.zeros(0))
+        edges_s = span_edges_s(task.others, problem.deadline_s)
         others = Waves(self._rises(task.others.stop, task.others.code_word))
         num_columns = len(self._columns)
         return Playing(
@@ -180,7 +188,7 @@ class TimedAnnealer:
         objective = problem.objective
         is_mean = np.arange(len(self._columns)) < len(objective.terms)
         unit = self._most_gain * objective.lives_first * self._task.is_mine[self._columns]
-        margin = np.minimum(TIMED.margin * drain * problem.deadline_s, np.where(start > 0, start / 2, np.inf))
+        margin = np.minimum(self._params.margin * drain * problem.deadline_s, np.where(start > 0, start / 2, np.inf))
         stakes = new_records(STAKES, len(start), start=start, margin=margin)
         stakes["life_cost"] = unit * np.where(is_mean, _LIFE, _SAFETY)
         stakes["reserve"] = objective.reserve + np.where(start > objective.reserve + margin, margin, 0)
@@ -194,13 +202,3 @@ class TimedAnnealer:
         unlucky = new_records(TERMS, len(exposed), downtime_cost=UNLUCKY_WEIGHT * terms["downtime_cost"][exposed])
         terms["downtime_cost"][exposed] *= 1 - UNLUCKY_WEIGHT
         return np.concatenate([terms, unlucky])
-
-
-def _merged(route: Route) -> Route:
-    """Join beams in a row that are the same."""
-    first = np.flatnonzero((np.diff(route.stop, prepend=-1) != 0) | (np.diff(route.code_word, prepend=-1) != 0))
-    return (
-        Route(route.stop[first], route.code_word[first], np.add.reduceat(route.num_slots, first))
-        if len(first)
-        else route
-    )

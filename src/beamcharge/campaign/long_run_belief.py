@@ -1,0 +1,41 @@
+"""What `size` and `place` go by: the channel and the drains over the long run, taken as true."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcharge.arrays import Floats, or_default
+from beamcharge.campaign.believed import with_believed_levels
+from beamcharge.campaign.campaign import Campaign, learner_of
+from beamcharge.clock import Progress
+from beamcharge.plans.plan_round import scene_for
+from beamcharge.rounds.estimates import physics_estimate
+from beamcharge.rounds.power import Estimate
+from beamcharge.site.scene import Scene
+from beamcharge.site.sensors.listed import Sensors, batteries_of
+from beamcharge.site.settings.site import Site
+from beamcharge.stores.batteries import Batteries
+
+
+class LongRunBelief(NamedTuple):
+    """A site with no doubts. `gain` [sensor] is a factor on the physics, for a charger at any other place."""
+
+    scene: Scene
+    batteries: Batteries
+    estimate: Estimate
+    gain: Floats
+
+    @classmethod
+    def of(cls, sensors: Sensors, site: Site, campaign: Campaign | None, progress: Progress) -> "LongRunBelief":
+        """Take it from what a campaign has learned, or else from the physics and the list."""
+        if campaign is None:
+            scene = scene_for(sensors, site, progress)
+            estimate = Estimate(physics_estimate(scene).received_w)
+            return cls(scene, batteries_of(sensors, site), estimate, np.ones(len(sensors)))
+        scene, learner = learner_of(campaign, sensors, site, progress)
+        batteries = batteries_of(with_believed_levels(sensors, site, learner), site)
+        drain_w = or_default(learner.recent_drain(batteries)[0], batteries.drain_w)
+        channel = learner.belief()
+        estimate = Estimate(channel.received_w, far_gain=channel.far_gain)
+        return cls(scene, replace(batteries, drain_w=drain_w, start_doubt_j=None), estimate, channel.gain)

@@ -1,0 +1,66 @@
+"""The planner of fixed chargers."""
+
+import math
+
+import numpy as np
+
+from beamcharge.arrays import Floats, Ints
+from beamcharge.errors import InputError
+from beamcharge.planners.duty.needs import needs_of, powers_w
+from beamcharge.planners.duty.params import DUTY
+from beamcharge.planners.duty.programme import Chargers, least_on
+from beamcharge.rounds.problem import RoundProblem
+from beamcharge.rounds.schedule import OFF, Route
+from beamcharge.site.scene import Scene
+
+_ROUNDING_SLOTS = 1e-6
+
+
+class DutyCycle:
+    """Keeps chargers on mounts on for as little time as keeps the sensors safe. It is the planner of such a site.
+
+    Args:
+        scene: the site, which must have `charger.mounts`.
+        rng: not used, since it draws nothing.
+    """
+
+    def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
+        if not scene.is_fixed:
+            raise InputError("it plans chargers on charger.mounts, and this site has none")
+
+    def plan(self, problem: RoundProblem) -> list[Route]:
+        """Return each charger's beams and pauses, at its mount."""
+        needs = needs_of(problem)
+        batteries = problem.batteries
+        chargers = Chargers(powers_w(problem), problem.scene.harvester, problem.scene.exposure.shared_limits())
+        settings, shares = least_on(chargers, needs.energy_j / needs.window_s, batteries.weight)
+        # With the fullest first, most chargers are switched on once, and the neediest sensors are served at once.
+        order = np.lexsort((*settings.T, -(settings != OFF).sum(axis=1)))
+
+        room_j = (1 - DUTY.most_level) * batteries.capacity_j + batteries.drain_w * shares.sum() * needs.window_s
+        room_j = np.maximum(room_j, batteries.capacity_j - batteries.start_j)
+        num_cycles = int(np.clip(math.ceil((needs.energy_j / room_j).max()), 1, DUTY.most_cycles))
+        num_slots = int(needs.window_s / problem.slot_s + _ROUNDING_SLOTS)
+        starts = np.arange(num_cycles) / num_cycles
+        if (problem.period_s or 0) - problem.deadline_s > needs.window_s / num_cycles:
+            # Before a long break, the last cycle ends with the round, to leave the stores as full as can be.
+            starts = np.linspace(0, 1 - min(shares.sum(), 1) / num_cycles, num_cycles)
+        return _in_cycles(settings[order], shares[order], starts, num_slots)
+
+
+def _in_cycles(settings: Ints, shares: Floats, starts: Floats, num_slots: int) -> list[Route]:
+    """Return the routes of chargers that play these settings [setting, charger] in turn in each cycle, then pause.
+
+    The cycles' `starts`, and the settings' `shares` over all cycles, are shares of the `num_slots`.
+    """
+    num_cycles = len(starts)
+    into_cycle = np.minimum(np.append(0, np.cumsum(shares)), 1) / num_cycles
+    edges = (starts[:, None] + into_cycle) * num_slots
+    lengths = np.diff(np.ceil(edges.ravel() - _ROUNDING_SLOTS), append=num_slots)
+    pause = np.full((1, settings.shape[1]), OFF)
+    words = np.tile(np.vstack([settings, pause]), (num_cycles, 1))
+    routes = []
+    for charger, own_words in enumerate(words.T):
+        route = Route(np.full(len(lengths), charger), own_words, lengths)[lengths > 0].merged()
+        routes.append(route[:-1] if len(route) and route.code_word[-1] == OFF else route)
+    return routes
