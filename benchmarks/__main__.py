@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks import (
+    ablation,
     downtime,
     faults,
     field_trial,
@@ -40,6 +41,7 @@ ALL = [
     downtime.downtime,
     fixed.placing,
     fixed.duty,
+    ablation.ablation,
     speed.easy_rounds,
     speed.largest,
     speed.ageing,
