@@ -6,7 +6,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats, Ints
 from beamcharge.errors import InputError
-from beamcharge.planners.duty.needs import needs_of, powers_w
+from beamcharge.planners.duty.needs import EnergyNeeds, needs_of, powers_w
 from beamcharge.planners.duty.params import DUTY
 from beamcharge.planners.duty.programme import Chargers, least_on
 from beamcharge.rounds.problem import RoundProblem
@@ -37,15 +37,25 @@ class DutyCycle:
         # With the fullest first, most chargers are switched on once, and the neediest sensors are served at once.
         order = np.lexsort((*settings.T, -(settings != OFF).sum(axis=1)))
 
-        room_j = (1 - DUTY.most_level) * batteries.capacity_j + batteries.drain_w * shares.sum() * needs.window_s
-        room_j = np.maximum(room_j, batteries.capacity_j - batteries.start_j)
-        num_cycles = int(np.clip(math.ceil((needs.energy_j / room_j).max()), 1, DUTY.most_cycles))
+        num_cycles = _num_cycles(problem, needs, shares.sum())
         num_slots = int(needs.window_s / problem.slot_s + _ROUNDING_SLOTS)
         starts = np.arange(num_cycles) / num_cycles
         if (problem.period_s or 0) - problem.deadline_s > needs.window_s / num_cycles:
             # Before a long break, the last cycle ends with the round, to leave the stores as full as can be.
+            num_cycles = max(num_cycles, 2)
             starts = np.linspace(0, 1 - min(shares.sum(), 1) / num_cycles, num_cycles)
         return _in_cycles(settings[order], shares[order], starts, num_slots)
+
+
+def _num_cycles(problem: RoundProblem, needs: EnergyNeeds, on_share: float) -> int:
+    """Return enough cycles that no store overflows within one, or runs low between two."""
+    batteries = problem.batteries
+    drained_j = batteries.drain_w * needs.window_s
+    room_j = (1 - DUTY.most_level) * batteries.capacity_j + on_share * drained_j
+    to_fit = needs.energy_j / np.maximum(room_j, batteries.capacity_j - batteries.start_j)
+    to_bridge = (needs.energy_j > 0) * drained_j / (DUTY.stock_level * batteries.capacity_j)
+    wanted = math.ceil(max(to_fit.max(), to_bridge.max()))
+    return max(min(wanted, int(needs.window_s / DUTY.least_cycle_s)), 1)
 
 
 def _in_cycles(settings: Ints, shares: Floats, starts: Floats, num_slots: int) -> list[Route]:
@@ -55,8 +65,9 @@ def _in_cycles(settings: Ints, shares: Floats, starts: Floats, num_slots: int) -
     """
     num_cycles = len(starts)
     into_cycle = np.minimum(np.append(0, np.cumsum(shares)), 1) / num_cycles
-    edges = (starts[:, None] + into_cycle) * num_slots
-    lengths = np.diff(np.ceil(edges.ravel() - _ROUNDING_SLOTS), append=num_slots)
+    # Each cycle is rounded up by itself, or one that is on for less than a slot would be lost.
+    edges = np.floor(starts[:, None] * num_slots) + np.ceil(into_cycle * num_slots - _ROUNDING_SLOTS)
+    lengths = np.diff(np.minimum.accumulate(np.append(edges, num_slots)[::-1])[::-1])
     pause = np.full((1, settings.shape[1]), OFF)
     words = np.tile(np.vstack([settings, pause]), (num_cycles, 1))
     routes = []
