@@ -53,3 +53,8 @@ def test_two_stretches_in_turn_end_as_one_does(seed):
     at_once = batteries.advanced(whole)
     assert second.end_j == pytest.approx(at_once.end_j)
     assert first.downtime_s + second.downtime_s == pytest.approx(at_once.downtime_s)
+
+
+def test_each_store_may_be_left_alone_for_a_time_of_its_own():
+    batteries = Batteries(np.array([1.0, 2]), np.full(2, 2.0), np.full(2, 0.01), np.ones(2))
+    assert batteries.uncharged_j(np.array([10, 300])) == pytest.approx([0.9, 0])

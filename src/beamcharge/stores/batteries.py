@@ -42,13 +42,14 @@ class Batteries:
         is_empty = self.start_j <= 0
         return is_empty if self.is_restarting is None else is_empty | self.is_restarting
 
-    def uncharged_j(self, deadline_s: float) -> Floats:
+    def uncharged_j(self, deadline_s: Floats | float) -> Floats:
         """Return the joules [sensor] that are left at the deadline if no charger comes.
 
         Args:
-            deadline_s: seconds from now.
+            deadline_s: seconds from now, for all or for each [sensor].
         """
-        return self.advanced(Inflow.none(deadline_s)).end_j
+        # Scaling the drain in place of the time lets each sensor have a deadline of its own.
+        return replace(self, drain_w=self.drain_w * deadline_s).advanced(Inflow.none(1.0)).end_j
 
     def lasts_s(self) -> Floats:
         """Return the seconds [sensor] until each is down if no charger comes; inf if it never is."""
