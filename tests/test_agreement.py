@@ -13,7 +13,7 @@ import beamcharge as bc
 from beamcharge.live.devices.hardware import OWN_LEASE
 from beamcharge.live.devices.simulated.site import Faults, simulated_site
 from beamcharge.live.run import Run
-from beamcharge.planners import RouteSearch
+from beamcharge.planners.search import fleet
 from beamcharge.plans.plan import schedule_of, sensor_column
 from beamcharge.simulation import Conditions, Scenario, simulate
 from beamcharge.simulation.worlds.world import World
@@ -132,6 +132,10 @@ def test_size_and_simulate_foresee_what_a_plan_does(kind):
         sizing = bc.size_site(sensors, site)
         lost = sizing["cannot_be_kept"]
         assert sizing["least_chargers_for_the_rest"] == 1
+        coming = sizing["coming_rounds"]
+        at_deadline_pct = [np.interp(DEADLINE_S, coming["time_s"], own) for own in coming["battery_pct"].values()]
+        by_one = bc.plan_round(sensors, site.replace(charger={"count": 1, "docks": None, "dock": [0, 0]}))
+        assert sum(at_deadline_pct) == pytest.approx(100 * sensor_column(by_one, "end_j").sum() / CAPACITY_J, rel=0.05)
     assert [sensor["id"] for sensor in lost] == ["greedy"]
 
 
@@ -140,7 +144,7 @@ def test_a_simulated_run_delivers_what_its_plan_says(kind, tmp_path):
     sensors = sensors_of()
     with bc.Campaign(tmp_path / "c.db", site_of(kind)) as campaign:
         simulated = simulated_site(campaign, sensors, 0, Faults(), NOISE_FREE)
-        run = Run(campaign, sensors, simulated, simulated.fleet(OWN_LEASE), replans=False)
+        run = Run(campaign, sensors, simulated, simulated.fleet(OWN_LEASE))
         run.run(1)
         simulated.start_clock_after(run.status.started_s + PERIOD_S)
     world = simulated.world
@@ -193,16 +197,19 @@ def test_place_and_plan_agree_on_a_store_that_cannot_bridge_the_hours_off():
 
 
 def test_a_replan_aims_as_high_as_its_plan_did_for_a_level_in_doubt(tmp_path, monkeypatch):
-    planned_on = []
-    plan_it = RouteSearch.plan
-    monkeypatch.setattr(RouteSearch, "plan", lambda self, problem: planned_on.append(problem) or plan_it(self, problem))
+    problems = []
+    monkeypatch.setattr(fleet._Fleet, "add_probes", lambda searched, _: problems.append(searched.problem))
     sensors = sensors_of(z=[0.5] * 4, drain_w=[1e-4] * 4)
     coarse_gauges = Conditions(batteries="carried", level_step_pct=10, report_every_s=600)
     with bc.Campaign(tmp_path / "c.db", site_of("robot")) as campaign:
         simulated = simulated_site(campaign, sensors, 0, Faults(), coarse_gauges)
         run = Run(campaign, sensors, simulated, simulated.fleet(OWN_LEASE))
-        run.run(2)
-    plan, replan = planned_on[-1], run.loop.driver.round.problem
+        run.run(1)
+        simulated.robots[0]._is_blocked = lambda: len(problems) == num_before + 1
+        num_before = len(problems)
+        run.run(1)
+    plan, replan = problems[num_before : num_before + 2]
+    assert replan.deadline_s < plan.deadline_s
     assert (plan.batteries.start_doubt_j > 0.01).all()
     assert replan.batteries.start_doubt_j == pytest.approx(plan.batteries.start_doubt_j, rel=1e-3)
     for term in plan.objective.terms.dtype.names:
@@ -219,3 +226,15 @@ def test_after_its_last_round_a_run_shows_the_levels_that_status_gives(tmp_path)
         (said,) = campaign.status()["sensors"]
     assert said["level_j"] > 1.3
     assert run.status.outlook.level_j == pytest.approx([said["level_j"]], abs=0.01 * CAPACITY_J)
+
+
+def test_mounts_come_on_often_enough_for_the_smallest_store():
+    sensors = bc.read_sensors({"x": [0, 3], "y": [0, 0], "capacity_j": [0.2, 50], "drain_uw": [300, 100]})
+    assert bc.place_transmitters(sensors)["unreachable"] == []
+
+
+def test_place_keeps_the_hours_off_of_a_site_that_has_no_transmitter_yet():
+    sensors, site = case("off-at-night")
+    assert bc.place_transmitters(sensors, site.replace(charger={"mounts": [], "count": 1}))["unreachable"]
+    as_a_robots = bc.place_transmitters(sensors, site.replace(charger={"mounts": None}))
+    assert (as_a_robots["unreachable"], "mounts = []" in as_a_robots["notes"][-1]) == ([], True)

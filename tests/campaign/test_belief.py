@@ -58,3 +58,16 @@ def test_a_sensor_that_is_listed_elsewhere_starts_afresh(tmp_path, moved_m, gain
         )
         campaign.plan(bc.read_sensors({"id": list("abcd"), "x": [2 + moved_m, 4, 6, 8], "y": [0] * 4}))
         assert campaign.status()["sensors"][0]["gain_db"] == pytest.approx(gain_db, abs=3)
+
+
+def test_sizing_for_another_antenna_goes_by_the_physics_and_says_so(tmp_path):
+    sensors = bc.read_sensors({"id": ["a"], "x": [2], "y": [0]})
+    other = SITE.replace(antenna=PANEL)
+    with bc.Campaign(tmp_path / "c.db", SITE) as campaign:
+        stop = campaign.plan(sensors).chargers[0].stops[0]
+        beam = {"x_m": stop.x_m, "y_m": stop.y_m, "code_word": stop.beams[0].code_word}
+        campaign.observe([beam | {"sensor": "a", "received_dbm": 0}])
+        assert bc.size_site(sensors, SITE, campaign=campaign)["load"] > 1.5 * bc.size_site(sensors, SITE)["load"]
+        sizing = bc.size_site(sensors, other, campaign=campaign)
+    assert sizing["load"] == bc.size_site(sensors, other)["load"]
+    assert "[antenna] has changed, so only" in " ".join(sizing["notes"])

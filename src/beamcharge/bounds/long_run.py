@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcharge.arrays import Bools, Floats
+from beamcharge.arrays import Floats
 from beamcharge.bounds.relaxation import score_policies
 from beamcharge.errors import InputError
 from beamcharge.radio.links import Links
@@ -15,17 +15,15 @@ _FAINTEST = 1e-9  # of a sensor's need in a second; the solver drops smaller ent
 
 
 class Upkeep(NamedTuple):
-    """The least beam time that replaces some energy.
+    """The least beam time that replaces some energy. Sensors that no beam gives anything are left out.
 
     Attributes:
         time_s: a value that no schedule beats.
         cost_s: each [sensor]'s part of it, by the programme's prices.
-        is_reached: the sensors [sensor] that some beam gives anything. The others are left out.
     """
 
     time_s: float
     cost_s: Floats
-    is_reached: Bools
 
 
 def least_upkeep(harvest_w: Floats, links: Links, need_j: Floats) -> Upkeep:
@@ -44,7 +42,7 @@ def least_upkeep(harvest_w: Floats, links: Links, need_j: Floats) -> Upkeep:
     rows = np.flatnonzero(is_reached & (need_j > 0))
     prices = np.zeros(len(need_j))
     if not len(rows):
-        return Upkeep(0.0, prices, is_reached)
+        return Upkeep(0.0, prices)
     strongest = np.flatnonzero(harvest_w.max(axis=0) == best_w[links.sensor])
     strongest = strongest[np.unique(links.sensor[strongest], return_index=True)[1]]
     stops = links.stops()[strongest]
@@ -69,4 +67,4 @@ def least_upkeep(harvest_w: Floats, links: Links, need_j: Floats) -> Upkeep:
         stops = stops[scores.max(axis=0)[stops] > 1 + _TOLERANCE]
         words = scores[:, stops].argmax(axis=0)
     cost_s = prices * need_j / max(scores.max(), 1.0)
-    return Upkeep(float(cost_s.sum()), cost_s, is_reached)
+    return Upkeep(float(cost_s.sum()), cost_s)

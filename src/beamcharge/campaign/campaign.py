@@ -232,10 +232,9 @@ class Campaign:
             self._database.store_setting("site", json.dumps(self._database.setting("site") | {"telemetry": table}))
 
     def _check_array(self, site: Site) -> None:
-        database = self._database
-        if changes := changes_to_the_array(database.setting("array"), database.setting("site"), site):
+        if changes := array_changes(self, site):
             raise InputError(
-                f"{database.path}: {'; '.join(changes)}. Its readings belong to the old array and codebook: start a "
+                f"{self._database.path}: {changes}. Its readings belong to the old array and codebook: start a "
                 "new campaign"
             )
 
@@ -243,6 +242,12 @@ class Campaign:
 def database_of(campaign: Campaign) -> Database:
     """Return a campaign's file, for the package's own use."""
     return campaign._database
+
+
+def array_changes(campaign: Campaign, site: Site) -> str:
+    """Return how a site's array differs from the one that a campaign has learned with; empty if it is the same."""
+    database = database_of(campaign)
+    return "; ".join(changes_to_the_array(database.setting("array"), database.setting("site"), site))
 
 
 def use_site(campaign: Campaign, site: Site) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from beamcharge.arrays import Floats, or_default
 from beamcharge.campaign.believed import with_believed_levels
-from beamcharge.campaign.campaign import Campaign, learner_of
+from beamcharge.campaign.campaign import Campaign, array_changes, learner_of
 from beamcharge.clock import Progress
 from beamcharge.plans.plan_round import scene_for
 from beamcharge.rounds.estimates import physics_estimate
@@ -33,9 +33,22 @@ class LongRunBelief(NamedTuple):
             scene = scene_for(sensors, site, progress)
             estimate = Estimate(physics_estimate(scene).received_w)
             return cls(scene, batteries_of(sensors, site), estimate, np.ones(len(sensors)))
+        if array_changes(campaign, site):
+            batteries = cls.of(sensors, campaign.site, campaign, progress).batteries
+            return cls.of(sensors, site, None, progress)._replace(batteries=batteries)
         scene, learner = learner_of(campaign, sensors, site, progress)
         batteries = batteries_of(with_believed_levels(sensors, site, learner), site)
         drain_w = or_default(learner.recent_drain(batteries)[0], batteries.drain_w)
         channel = learner.belief()
         estimate = Estimate(channel.received_w, far_gain=channel.far_gain)
         return cls(scene, replace(batteries, drain_w=drain_w, start_doubt_j=None), estimate, channel.gain)
+
+
+def what_is_assumed(site: Site, campaign: Campaign | None) -> list[str]:
+    """Return notes on what such a belief leaves out."""
+    notes = []
+    if campaign and (changes := array_changes(campaign, site)):
+        notes.append(f"{changes}, so only the campaign's drains and levels are used, and not its channel")
+    if site.sensors.position_error_m:
+        notes.append("the sensors are taken to be found already: until they are, a plan gives higher chances")
+    return notes

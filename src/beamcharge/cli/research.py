@@ -44,8 +44,8 @@ def simulate(
     planner: Annotated[
         list[str] | None,
         Option(
-            help="beamcharge, nearest-job-next, lowest-battery-first, renewable-cycle, gua or module:Class, perhaps "
-            "with (key=value). Repeat it: each is crossed with each learner."
+            help="beamcharge, nearest-job-next, lowest-battery-first, renewable-cycle, gua, duty-cycle or "
+            "module:Class, perhaps with (key=value). Repeat it: each is crossed with each learner."
         ),
     ] = None,
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from beamcharge.arrays import Bools, Floats
 from beamcharge.campaign.campaign import Campaign, in_the_frame_of, with_words_of
-from beamcharge.campaign.long_run_belief import LongRunBelief
+from beamcharge.campaign.long_run_belief import LongRunBelief, what_is_assumed
 from beamcharge.clock import Progress, quiet
 from beamcharge.errors import InputError, some_of
 from beamcharge.parallel import interruptible
@@ -99,7 +99,10 @@ class Known:
         kept_w = np.zeros((0, *scene.shape[1:]), np.float32)
         if num_kept:
             kept_w = estimate.received_w.reshape(scene.shape[1], num_kept, -1).transpose(1, 0, 2)
-        return cls(sensors, scene, kept_w, gain, batteries, [*site.notes, *sensors.notes], campaign is not None)
+        notes = [*site.notes, *sensors.notes, *what_is_assumed(site, campaign)]
+        if site.round.period_s and not fixed.round.period_s and not site.robot:
+            notes.append("round.period_s is taken as a robot's, and left out. For hours off, give charger.mounts = []")
+        return cls(sensors, scene, kept_w, gain, batteries, notes, campaign is not None)
 
     def round_on(self, poses: Floats, power_w: Floats) -> RoundProblem:
         """Return the round of chargers at these poses, whose power is [charger, code_word, sensor]."""

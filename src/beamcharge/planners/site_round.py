@@ -1,7 +1,7 @@
 """A site's own round: its problem, built from a belief, and the planner that it calls for.
 
-`plan`, `size`, `place`, `simulate` and `run` all get their rounds here. So this is the one place where planning asks
-whether the chargers are on robots or on mounts.
+`plan`, `size`, `place`, `simulate` and `run` all get their rounds here, so none of them needs to ask whether the
+chargers are on robots or on mounts.
 """
 
 from dataclasses import replace

@@ -12,7 +12,7 @@ import numpy as np
 from beamcharge.arrays import Bools, Floats
 from beamcharge.bounds.long_run import Upkeep, least_upkeep
 from beamcharge.campaign.campaign import Campaign, in_the_frame_of
-from beamcharge.campaign.long_run_belief import LongRunBelief
+from beamcharge.campaign.long_run_belief import LongRunBelief, what_is_assumed
 from beamcharge.checked import Params, Positive, PositiveCount, Share
 from beamcharge.clock import Progress, quiet
 from beamcharge.errors import counted, some_of
@@ -83,7 +83,7 @@ def size_site(
     sensors = in_the_frame_of(campaign, sensors) if campaign else sensors
     progress("Placing fixed transmitters instead")
     fixed = fixed_instead(sensors, site, campaign, seed)
-    notes = [*site.notes, *sensors.notes, _PERFECT_KNOWLEDGE]
+    notes = [*site.notes, *sensors.notes, _PERFECT_KNOWLEDGE, *what_is_assumed(site, campaign)]
     if site.charger.mounts:
         if campaign:
             sensors = replace(sensors, drain_w=LongRunBelief.of(sensors, site, campaign, progress).batteries.drain_w)

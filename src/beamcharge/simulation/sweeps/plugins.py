@@ -76,7 +76,6 @@ class Plugin:
     """A plug-in as it was named, with the parameters that it was given."""
 
     kind: PluginKind
-    spec: str
     name: str
     parameters: dict[str, Any]
 
@@ -92,7 +91,7 @@ class Plugin:
         except (SyntaxError, ValueError):
             expected = "name(key=value, ...), with plain numbers, True, False or quoted text"
             raise InputError(f"{kind.noun} {name.strip()!r}: expected {expected}") from None
-        return cls(kind, spec, name.strip(), parameters)
+        return cls(kind, name.strip(), parameters)
 
     @property
     def is_users_own(self) -> bool:

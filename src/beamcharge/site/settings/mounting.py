@@ -10,10 +10,11 @@ _ONLY_FOR_ROBOTS = ("count", "coherent", "dock", "docks", "dock_lonlat", "dock_h
 def robots_keys(site: Site) -> list[tuple[str, str]]:
     """Return each (table, key) that goes when a site gets other mounts. `[robot]` goes whole.
 
-    A robot's period is among them, since a transmitter on the mains needs no break between rounds.
+    A robot's period is among them, since a transmitter on the mains needs no break between rounds. An empty
+    list of mounts says that the site is no robot's.
     """
     keys = [("charger", key) for key in _ONLY_FOR_ROBOTS]
-    return keys if site.charger.mounts else [*keys, ("round", "period_s")]
+    return keys if site.charger.mounts is not None else [*keys, ("round", "period_s")]
 
 
 def on_mounts(site: Site, mounts: Sequence[Sequence[float]]) -> Site:
