@@ -82,13 +82,15 @@ def _leads(task: Task, route: Route) -> Ints:
 class Annealer:
     """One thread's priced searches on a task. It remembers the legs that it has timed.
 
-    No search is longer than `most_length` times that of an elastic route.
+    `lengths` are the least and the most that a search may have, as multiples of an elastic route's.
     """
 
-    def __init__(self, task: Task, rng: np.random.Generator, clock: Clock, most_length: float = math.inf) -> None:
+    def __init__(
+        self, task: Task, rng: np.random.Generator, clock: Clock, lengths: tuple[float, float] = (1, math.inf)
+    ) -> None:
         self._task = task
         self._params = task.params.annealing
-        self._most_length = most_length
+        self._lengths = lengths
         self._rng = rng
         self._clock = clock
         bits = np.clip(2 * math.log2(len(task.targets) + 1) + 5, *_MEMO_BITS)
@@ -103,7 +105,7 @@ class Annealer:
         # A start's durations are rough, and say little of how rigid the route is.
         latest = self._stage(start, AnnealingSchedule(0.0), 0, (0.0, 0.0), self._clock) if not start.price else start
         schedule = AnnealingSchedule.of(task, latest)
-        length = min(schedule.length(task), self._most_length)
+        length = float(np.clip(schedule.length(task), *self._lengths))
         num_moves = math.ceil(effort * length * AnnealingSchedule(0.0).num_moves(task) / num_stages)
         if not task.can_be_timed and energy_values(task, latest)[0].delay_cost.any():
             most_moves = math.ceil(self._params.timed_moves_a_beam * len(latest.route))

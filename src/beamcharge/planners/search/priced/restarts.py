@@ -21,10 +21,12 @@ NUM_CHAINS = 2
 
 def priced_search(task: Task, rng: np.random.Generator, known: Route | None, effort: float, clock: Clock) -> Candidate:
     """Return the best route that is found, from a `known` one or from new starts, at a share `effort` of the moves."""
-    first = _annealed(task, rng, known, effort, clock, task.params.ending.first_length)
+    first = _annealed(task, rng, known, effort, clock, (1, task.params.ending.first_length))
     if clock.is_up() or not _may_pay_to_go_on(task, first):
         return first
-    return best_of(first, _annealed(task, rng, known, effort, clock, math.inf))
+    # A finished route shows how rigid the round is, which a rough start understates.
+    full_length = AnnealingSchedule.of(task, first).length(task)
+    return best_of(first, _annealed(task, rng, known, effort, clock, (full_length, math.inf)))
 
 
 def _may_pay_to_go_on(task: Task, best: Candidate) -> bool:
@@ -39,14 +41,14 @@ def _may_pay_to_go_on(task: Task, best: Candidate) -> bool:
 
 
 def _annealed(
-    task: Task, rng: np.random.Generator, known: Route | None, effort: float, clock: Clock, most_length: float
+    task: Task, rng: np.random.Generator, known: Route | None, effort: float, clock: Clock, lengths: tuple[float, float]
 ) -> Candidate:
     routes = first_routes(task) if known is None else [task.fitted(known)] * NUM_CHAINS
     num_stages, heat = _cooling(task, effort, is_fresh=known is None)
 
     def search(route_and_rng: tuple[Route, np.random.Generator]) -> Candidate:
         route, own_rng = route_and_rng
-        return Annealer(task, own_rng, clock, most_length).search(task.judge(route), effort, num_stages, heat)
+        return Annealer(task, own_rng, clock, lengths).search(task.judge(route), effort, num_stages, heat)
 
     return best_of(task.at_home, *in_parallel(search, zip(routes, rng.spawn(NUM_CHAINS))))
 
