@@ -191,7 +191,7 @@ def test_when_one_of_two_robots_dies_the_other_takes_over_and_keeps_clear_of_it(
     sim.run.run(2)
     assert [each["round"] for each in sim.status.rounds] == [1, 2]
     assert sim.said.count("ALARM: simulated/robot0 is offline") == 1
-    assert sim.site.world.batteries_now.start_j.min() > 0.2  # all four would be empty by now
+    assert {math.copysign(1, pose.x_m) for _, pose, beam in sim.beams if beam.duration_s > 10} == {-1, 1}
     assert min(gaps_m) >= 0.8
     assert "NOT HOME" in sim.run.left_unsafe[0]
 

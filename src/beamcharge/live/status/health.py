@@ -37,8 +37,10 @@ class Health:
         )
 
         at_risk = {alarm.subject for alarm in self._alarms.standing if alarm.kind is AlarmKind.SENSOR_AT_RISK}
-        bar = np.where(np.isin(ids, list(at_risk)), _CLEARED_UNDER, SAFE_CHANCE)
+        was_at_risk = np.isin(ids, list(at_risk))
+        bar = np.where(was_at_risk, _CLEARED_UNDER, SAFE_CHANCE)
         is_at_risk = ~is_down & (self._down_chances(this_round, outlook, uncharged_s) >= bar)
+        is_at_risk &= was_at_risk | ~is_silent  # silence puts a level in doubt, and has an alarm of its own
 
         def keep(kind: AlarmKind, is_concerned: Bools, text: str, cleared: str) -> None:
             self._alarms.keep_only(kind, {name: text.format(name) for name in ids[is_concerned]}, cleared)
