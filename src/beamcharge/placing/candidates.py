@@ -18,7 +18,7 @@ from beamcharge.geometry.nearest import nearest
 from beamcharge.placing.params import PLACING
 from beamcharge.radio.harvester import least_input_w
 from beamcharge.radio.links import Links
-from beamcharge.site.exposure.tiles import tile_shares
+from beamcharge.site.exposure.tiles import Tiles
 from beamcharge.site.floor.grid import grid_stops
 from beamcharge.site.floor.shapes import inside
 from beamcharge.site.scene import Scene
@@ -93,7 +93,7 @@ def exposure_at(scene: Scene, poses: Floats) -> Floats:
     """Return the share of the limit [pose, tile]."""
     if not scene.site.area.zones:
         return np.zeros((len(poses), 0), np.float32)
-    return tile_shares(scene.site, scene.propagation.transmitter, poses)
+    return Tiles.of(scene.site).shares(scene.propagation.transmitter, poses)
 
 
 def free_poses(scene: Scene, where: Where) -> tuple[Floats, float | None]:

@@ -27,6 +27,7 @@ from beamcharge.radio.units import from_db, to_db, w_to_dbm
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import OFF
+from beamcharge.site.exposure.advice import exposure_notes, keep_away_note
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors.listed import Sensors
 from beamcharge.site.settings.mounting import on_mounts
@@ -289,9 +290,7 @@ class Placer:
                 f"warning: with its margin, this counts on power under {USUAL_SENSITIVITY_DBM:g} dBm, of which most "
                 "harvesters take nothing. Give sensors.sensitivity_dbm"
             )
-        if not candidates.shares[: candidates.num_kept].any(axis=(1, 2)).all() and self._scene.site.area.zones:
-            notes.append("warning: a mount that is kept gives nothing, as when it would break an exposure limit")
-        return notes
+        return [*notes, *(exposure_notes(self._scene) if candidates.num_kept else [keep_away_note(self._scene)])]
 
     def _fewer(self, candidates: Candidates, cover: Cover, worth: Floats) -> list[dict[str, Any]]:
         """Return the best cover that is found for each smaller count, the smallest first."""
@@ -319,6 +318,8 @@ class Placer:
         num_kept = candidates.num_kept
         found = []
         for mount in range(num_kept if num_kept <= _MOST_MOUNTS_RECONSIDERED else 0):
+            if not self._scene.exposure.allowed(1)[:, mount].any():
+                continue  # its note gives a better remedy
             is_left = np.arange(len(candidates.poses)) != mount
             rest = Candidates(
                 candidates.poses[is_left], candidates.shares[is_left], candidates.exposure[is_left], num_kept - 1

@@ -57,12 +57,18 @@ def soonest_help_s(problem: RoundProblem) -> Floats:
 
 def _beyond_the_mounts(problem: RoundProblem) -> dict[int, str]:
     received_dbm = w_to_dbm(np.maximum(powers_w(problem).max(axis=1).sum(axis=0), 1e-15))
-    barred = "" if problem.power.allowed.all() else "; an exposure limit keeps some of them off"
-    is_beyond = most_harvest_w(problem) < problem.batteries.drain_w
-    return {
-        sensor: f"with all chargers on it gets {received_dbm[sensor]:.0f} dBm, too little for its drain{barred}"
-        for sensor in np.flatnonzero(is_beyond).tolist()
-    }
+    kept_off = np.flatnonzero(~problem.power.allowed.any(axis=0))
+    num_stops, num_words, _ = problem.scene.shape
+    lost_w = problem.power.received_w.reshape(num_words, num_stops, -1).max(axis=0)[kept_off]  # [mount, sensor]
+    causes = {}
+    for sensor in np.flatnonzero(most_harvest_w(problem) < problem.batteries.drain_w).tolist():
+        if len(kept_off) and w_to_dbm(lost_w[:, sensor].max()) > received_dbm[sensor]:
+            causes[sensor] = (
+                f"a zone keeps off charger {kept_off[lost_w[:, sensor].argmax()]}, which would give it most"
+            )
+        else:
+            causes[sensor] = f"with all chargers on it gets {received_dbm[sensor]:.0f} dBm, too little for its drain"
+    return causes
 
 
 def _best_by_sensor(problem: RoundProblem, table: Floats) -> Floats:

@@ -16,6 +16,7 @@ from beamcharge.rounds.playback import play
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.rounds.utility import Utility
+from beamcharge.site.exposure.advice import exposure_notes
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors.listed import Sensors, capacitors_of, lacks_level
 from beamcharge.site.settings.site import Site, has_headings
@@ -70,6 +71,7 @@ def cautions(problem: RoundProblem, schedule: Schedule, utility: Utility | None,
     """Return what the user should know of how this plan was made."""
     scene = problem.scene
     notes = [
+        *exposure_notes(scene),
         *_of_the_layout(scene),
         *_of_the_band(scene),
         *_of_the_curve(problem, schedule),

@@ -130,6 +130,8 @@ def _of_the_round(plan: Plan) -> Line:
 def _of_the_mounts(plan: Plan) -> Line:
     period_s = plan.period_s or plan.deadline_s
     shares = [charger.charging_s / period_s for charger in plan.chargers]
+    if not any(shares) and all(sensor.out_of_reach for sensor in plan.sensors):
+        return Line("Round", "all stay off", "none of them can help any sensor", alarm=True)
     if not any(shares):
         return Line("Round", "all stay off", "no sensor that can be reached needs charging yet")
     each = some_of(f"charger {number} for {duration(one.charging_s)}" for number, one in enumerate(plan.chargers))

@@ -122,13 +122,13 @@ def test_a_robot_that_is_2_m_off_its_mark_plays_nothing(simulate):
 
 @pytest.mark.parametrize(("off_m", "may_beam"), [(0, True), (0.55, False)])
 def test_exposure_is_checked_where_the_robot_says_that_it_is(simulate, off_m, may_beam):
-    zone = square(4, -2.7, 1, limit_w_m2=0.25)
+    zone = square(4, -2.7, 1, limit_w_m2=0.1)
     sim = simulate({"x": [4], "y": [0]}, area={"zones": [zone], "stops": [[4, -0.6]]})
     sim.robot.landing_offset = (0, -off_m, 0)
     sim.run.run(1)
     assert sim.status.plan.chargers[0].charging_s > 100
     assert (sim.beaming_s > 100) == may_beam
-    assert all(density_w_m2(pose, beam, sim.audit.zones[0]).max() <= 0.25 for _, pose, beam in sim.beams)
+    assert all(density_w_m2(pose, beam, sim.audit.zones[0]).max() <= 0.1 for _, pose, beam in sim.beams)
 
 
 @pytest.mark.parametrize("coherent", [False, True])

@@ -74,9 +74,9 @@ class _FromMounts(Exposure):
         return self._shares_from(self.poses)
 
     def _shares_from(self, poses: Floats) -> Floats:
-        from beamcharge.site.exposure.tiles import tile_shares
+        from beamcharge.site.exposure.tiles import Tiles
 
-        return tile_shares(self.site, self.radio, poses)
+        return Tiles.of(self.site).shares(self.radio, poses)
 
 
 def exposure_of(site: Site, radio: AntennaArray, errors: PoseErrors, poses: Floats) -> Exposure:

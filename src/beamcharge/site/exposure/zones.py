@@ -1,27 +1,30 @@
-"""How near each beam comes to the exposure limits where people are.
+"""How near each of a robot's beams comes to the exposure limits where people are.
 
-A beam is judged by its greatest power density in a zone, from the floor to head height, in free space. Far from a
-zone, and very near it, all waves count as if they met in phase. In between, the field is sampled. For a real robot
-the zone is widened, and the heading swept, by three standard deviations of its errors.
+A beam is judged by a bound on its power density in a zone, from the floor to head height, in free space. Far from a
+zone, all waves count as if they met in phase. Nearer, a few poses are bounded closely by `peaks`, and many more roughly
+by `rings`. For a real robot the zone is widened, and the heading swept, by three standard deviations of its errors.
 """
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import shapely
 
 from beamcharge.arrays import Floats
 from beamcharge.radio.array import AntennaArray
-from beamcharge.radio.exposure import icnirp_public_limit_w_m2, in_phase_density_w_m2
+from beamcharge.radio.exposure import icnirp_public_limit_w_m2, in_phase_density_w_m2, keep_away_m
 from beamcharge.radio.pose_errors import PoseErrors
-from beamcharge.site.exposure.sampling import sampled_peak_w_m2
+from beamcharge.site.exposure.peaks import peaks_w_m2
+from beamcharge.site.exposure.rings import Rings
 from beamcharge.site.floor.shapes import polygon
 from beamcharge.site.settings.site import Site
+from beamcharge.site.transmitter.hardware import radio_of, transmitter_of
 
 _NUM_DEVIATIONS = 3
-_SAMPLING_MARGIN = 1.25  # covers a peak that falls between samples
-_SAMPLED_FROM_M = 0.4  # nearer than this the field is too fine to sample
+_MOST_REFINED = 40  # poses: the rings take about as long as so many
+_REACH = 1.1  # the rings go so many times as far as a beam could matter, so that all beyond them is harmless
 
 
 def limit_share(site: Site, num_chargers: int) -> float:
@@ -33,9 +36,9 @@ def exposure_shares(site: Site, transmitter: AntennaArray, errors: PoseErrors, p
     """Return [code_word, stop]: a share of the strictest zone's limit that the beam does not exceed."""
     shares = np.zeros((len(transmitter.codebook), len(poses)))
     turn_rad = _NUM_DEVIATIONS * errors.heading_rad
-    for shape, limit_w_m2 in _widened_zones(site, _NUM_DEVIATIONS * errors.position_m):
+    for shape, limit_w_m2 in zones_of(site, _NUM_DEVIATIONS * errors.position_m):
         harmless_w_m2 = limit_w_m2 * limit_share(site, site.charger.count)
-        shares = np.maximum(shares, _peak_w_m2(shape, transmitter, poses, turn_rad, harmless_w_m2) / limit_w_m2)
+        shares = np.maximum(shares, _peak_w_m2(site, shape, transmitter, poses, turn_rad, harmless_w_m2) / limit_w_m2)
     return shares
 
 
@@ -45,16 +48,16 @@ def zone_shares(site: Site, transmitter: AntennaArray, pose: Floats, shift_m: fl
     Unlike those of `exposure_shares`, small shares are not rounded to zero, so several chargers' may be added.
     """
     shares = np.zeros((len(site.area.zones), len(transmitter.codebook)))
-    for number, (shape, limit_w_m2) in enumerate(_widened_zones(site, shift_m)):
+    for number, (shape, limit_w_m2) in enumerate(zones_of(site, shift_m)):
         harmless_w_m2 = limit_w_m2 * limit_share(site, site.charger.count)
         distance_m = _element_distances_m(shape, transmitter, pose[None], turn_rad)
         at_least_w_m2 = np.minimum(in_phase_density_w_m2(transmitter, distance_m), harmless_w_m2)
-        peak_w_m2 = _peak_w_m2(shape, transmitter, pose[None], turn_rad, harmless_w_m2)
+        peak_w_m2 = _peak_w_m2(site, shape, transmitter, pose[None], turn_rad, harmless_w_m2)
         shares[number] = np.maximum(peak_w_m2, at_least_w_m2)[:, 0] / limit_w_m2
     return shares
 
 
-def _widened_zones(site: Site, position_error_m: float) -> Iterator[tuple[shapely.Polygon, float]]:
+def zones_of(site: Site, position_error_m: float = 0.0) -> Iterator[tuple[shapely.Polygon, float]]:
     """Yield each zone, widened by an error on both axes at once, and its limit in W/m2."""
     shift_m = math.sqrt(2) * position_error_m
     for number, zone in enumerate(site.area.zones):
@@ -70,18 +73,28 @@ def _element_distances_m(zone: shapely.Polygon, radio: AntennaArray, poses: Floa
     return shapely.distance(zone, shapely.points(radio.elements_at(poses))) - swing_m
 
 
-def _peak_w_m2(zone: shapely.Polygon, radio: AntennaArray, poses: Floats, turn_rad: float, harmless: float) -> Floats:
+def _peak_w_m2(
+    site: Site, zone: shapely.Polygon, radio: AntennaArray, poses: Floats, turn_rad: float, harmless: float
+) -> Floats:
     """Return a density [code_word, stop] that is not exceeded in the zone. It is zero for some that are `harmless`."""
-    at_one_metre = in_phase_density_w_m2(radio, np.ones_like(radio.elements_m)).max()
-    harmless_m = radio.half_length_m + math.sqrt(at_one_metre / harmless)
+    harmless_m = radio.half_length_m + keep_away_m(radio, harmless)
     near = np.flatnonzero(shapely.dwithin(zone, shapely.points(poses[:, :2]), harmless_m))
     distance_m = _element_distances_m(zone, radio, poses[near], turn_rad)
     nearest_m = distance_m.min(axis=1)
 
     peak = np.zeros((len(radio.codebook), len(poses)))
     peak[:, near] = np.where(nearest_m > 0, in_phase_density_w_m2(radio, distance_m), np.inf)
-    unsure = near[(peak[:, near] > harmless).any(axis=0) & (nearest_m >= _SAMPLED_FROM_M)]
-    if len(unsure):
-        sampled = sampled_peak_w_m2(zone, radio, poses[unsure], turn_rad, harmless_m)
-        peak[:, unsure] = np.minimum(peak[:, unsure], _SAMPLING_MARGIN * sampled)
+    unsure = near[(peak[:, near] > harmless).any(axis=0) & (nearest_m > 0)]
+    if len(unsure) > _MOST_REFINED:
+        bound = _rings_of(radio_of(site)).peak_w_m2(zone, poses[unsure], turn_rad, _REACH * harmless_m)
+        peak[:, unsure] = np.minimum(peak[:, unsure], bound)
+        return peak
+    for pose in unsure:
+        bound = peaks_w_m2(radio, poses[[pose]], np.array([zone]), np.array([harmless]), turn_rad=turn_rad)
+        peak[:, pose] = np.minimum(peak[:, pose], bound[0])
     return peak
+
+
+@lru_cache(4)
+def _rings_of(site: Site) -> Rings:
+    return Rings(transmitter_of(site))

@@ -19,6 +19,7 @@ Cut = Annotated[tuple[tuple[Number, Annotated[Number, Field(ge=0)]], ...], Field
 
 _MOST_ROBOTS = 32
 _MOST_MOUNTS = 2000
+_WIDEST_ZONE_M = 5000
 
 
 def _is_nested(value: Any) -> bool:
@@ -172,6 +173,15 @@ class Zone(Settings):
 
     outline: Ring
     limit_w_m2: Number | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        across_m = max(max(axis) - min(axis) for axis in zip(*self.outline))
+        if across_m > _WIDEST_ZONE_M:
+            raise ValueError(
+                f"it is {across_m:,.0f} m across, and the most is {_WIDEST_ZONE_M:,} m: cut it down to the site"
+            )
+        return self
 
 
 class FloorMap(Settings):

@@ -1,0 +1,58 @@
+"""What people must be told of exposure: how far to keep away, and why a zone keeps a charger off."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from beamcharge.radio.exposure import icnirp_public_limit_w_m2, keep_away_m
+from beamcharge.site.scene import Scene
+
+_RISES_M = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5)
+
+
+def keep_away_note(scene: Scene) -> str:
+    """Return the distance that people must keep from one charger, and whether anything enforces it."""
+    limit_w_m2 = icnirp_public_limit_w_m2(scene.site.charger.frequency_mhz)
+    distance_m = math.ceil(100 * keep_away_m(scene.propagation.transmitter, limit_w_m2)) / 100
+    rule = f"people must keep {distance_m:g} m from every part of an antenna that is on (limit: {limit_w_m2:.2g} W/m²)"
+    if scene.site.area.zones:
+        return f"outside the zones, {rule}"
+    return f"{rule}. No zones are given, so nothing sees to that: say where people are in area.zones"
+
+
+def why_kept_off(scene: Scene) -> dict[int, str]:
+    """Return the mounts that would break a limit by themselves, each with words that follow its name."""
+    if not (scene.is_fixed and scene.site.area.zones):
+        return {}
+    from beamcharge.site.exposure.tiles import Tiles
+
+    tiles = Tiles.of(scene.site)
+    radio = scene.propagation.transmitter
+    causes = {}
+    for mount in np.flatnonzero(~scene.exposure.allowed(1)[0]).tolist():
+        pose = scene.poses[[mount]]
+        shares = tiles.shares(radio, pose)[0]
+        tile = shares.argmax()
+        rises_m = (
+            rise_m
+            for rise_m in _RISES_M
+            if tiles.shares(replace(radio, height_m=radio.height_m + rise_m), pose).max() <= 1
+        )
+        rise_m = next(rises_m, None)
+        move = f"Raise it by {100 * rise_m:.0f} cm" if rise_m else "Move it"
+        causes[mount] = (
+            f"stays off: it could give up to {shares[tile] * tiles.limit_w_m2[tile]:.2g} W/m² in "
+            f"area.zones[{tiles.zone[tile]}], where the limit is {tiles.limit_w_m2[tile]:.2g}. "
+            f"{move}, or lower its EIRP by {math.ceil(100 * math.log10(shares[tile])) / 10:g} dB"
+        )
+    return causes
+
+
+def exposure_notes(scene: Scene) -> list[str]:
+    """Return both, as the notes of a plan or a placement."""
+    kept_off = [
+        f"warning: charger {mount}, at ({scene.stops[mount, 0]:g}, {scene.stops[mount, 1]:g}), {cause}"
+        for mount, cause in why_kept_off(scene).items()
+    ]
+    return [*kept_off, keep_away_note(scene)]
