@@ -78,6 +78,7 @@ class Script:
 def script():
     made = Script()
     made.say()
+    made.time_s += 0.5  # so that no order has to wait for the request of the factsheet
     return made
 
 
@@ -130,6 +131,7 @@ def test_a_refusal_is_known_by_any_vehicles_name_for_it(script, kind):
 def test_a_lost_trip_is_sent_again_but_a_beam_never(script):
     script.robot.go(HOME)
     script.say(2)
+    script.say(0.5)
     assert script.orders[0]["orderId"] == script.orders[1]["orderId"]
     script.say(orderId=script.orders[0]["orderId"], nodeStates=[{}])
     script.say(orderId=script.orders[0]["orderId"])
@@ -213,7 +215,7 @@ def test_a_vehicle_is_asked_to_charge_in_its_dock_and_to_stop_before_it_leaves(s
     script.say(batteryState={"batteryCharge": 61, "charging": True})
     script.robot.go(HOME)
     assert (len(script.instants("stopCharging")), len(script.orders)) == (1, 0)
-    script.say(batteryState={"batteryCharge": 61, "charging": False})
+    script.say(0.5, batteryState={"batteryCharge": 61, "charging": False})
     assert len(script.orders) == 1
 
 
@@ -237,3 +239,27 @@ def test_version_3_is_refused_by_the_flag_and_in_a_state():
 def test_a_robots_name_cannot_reach_into_other_topics(name):
     with pytest.raises(bc.InputError, match="MAKER/SERIAL"):
         VehicleTopics.of(name, "uagv/v2", "2.0.0")
+
+
+def test_an_order_does_not_come_just_behind_a_state_request(script):
+    script.robot.stop()
+    script.time_s += 1
+    script.robot.status()
+    assert script.sent[-1][1]["actions"][0]["actionType"] == "stateRequest"
+    script.robot.go(HOME)
+    script.say(0.2)
+    assert script.orders == []
+    script.say(0.25)
+    assert [kind for kind, _ in script.sent[-2:]] == ["instantActions", "order"]
+
+
+def test_a_vehicle_like_the_isaac_client_is_sent_nothing_and_called_unsupported():
+    script = Script()
+    script.robot.status()
+    for _ in range(20):
+        status = script.say(1, agvPosition=POSITION | {"mapId": ""})
+    assert (script.sent, status.halts, "not supported" in status.detail) == ([], {Halt.WRONG_MAP}, True)
+
+
+def test_the_check_says_that_a_ros_connector_may_hide_an_emergency_stop(script):
+    assert any("never report an emergency stop" in remark.text for remark in script.robot.remarks())

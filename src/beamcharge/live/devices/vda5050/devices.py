@@ -12,6 +12,10 @@ from beamcharge.live.params import GUARD
 _CHARGE_UNDER_PCT = 95.0
 _UNPLUG_S = 5.0  # a vehicle that still charges after so long is sent its order anyway, and may leave by itself
 _ASK_TO_CHARGE_EVERY_S = 600.0
+_OF_ROS_CONNECTORS = (
+    "a ROS connector may never report an emergency stop, a protective field or manual mode, and the beam would then go "
+    "on. Have each of those pause the robot, or raise a FATAL error, and run this check again with the stop pressed"
+)
 
 
 class VdaRobot:
@@ -73,6 +77,7 @@ class VdaRobot:
         if vehicle.state is None:
             return []
         found = [Remark(f"whether the broker allows {vehicle.channel.topic('order')} shows only with the first order")]
+        found.append(Remark(_OF_ROS_CONNECTORS))
         if vehicle.is_busy:
             found.append(Remark("it has an order already, which `run` will cancel"))
         if vehicle.factsheet.lacks("cancelOrder"):
@@ -176,7 +181,9 @@ class VdaRobot:
 
     def _of_its_halts(self, state: State, halts: frozenset[Halt]) -> str:
         details = [str(error) for error in state.fatal_errors]
-        if Halt.WRONG_MAP in halts and state.agv_position:
+        if state.names_no_map:
+            details.append("it names no map, like NVIDIA's Isaac client, which is not supported and is sent nothing")
+        elif Halt.WRONG_MAP in halts and state.agv_position:
             details.append(f"it says {state.agv_position.map_id!r}, and area.map_id is {self._vehicle.map_id!r}")
         return "; ".join(details)
 
@@ -221,9 +228,12 @@ class BeamAction:
         vehicle = self._vehicle
         vehicle.attend()
         state = vehicle.state
-        if state is None or vehicle.age_s > GUARD.stale_s:
+        if state is None:
             return TransmitterStatus(None)
         beams = [each for each in state.action_states if each.is_a_beam]
+        # Only an order starts this beam. So an old state that shows none still holds, unless we have sent one since.
+        if vehicle.age_s > GUARD.stale_s and (self._order or not all(each.has_ended for each in beams)):
+            return TransmitterStatus(None)
         if running := next((each for each in beams if each.action_status == "RUNNING"), None):
             return TransmitterStatus(True, running.action_id)
         if any(not each.has_ended for each in beams) or (self._is_ending and vehicle.is_cancelling):

@@ -1,7 +1,7 @@
 """Instant actions, in the form that a vehicle takes.
 
-The standard lists them under `actions`. Some vehicles read `instantActions` instead, and some drop a message that has a
-key which they do not know. So both keys are tried first, then each alone, until the vehicle's state mentions an action.
+The standard lists them under `actions`, and some vehicles read `instantActions` instead. A key that a vehicle does not
+know may crash it. So the standard's is tried first, then the other, until the vehicle's state mentions an action.
 """
 
 import secrets
@@ -15,7 +15,7 @@ from beamcharge.live.devices.vda5050.states import State
 PREFIX = "instant-"
 """What the id of each of our instant actions starts with."""
 
-_FORMS = (("actions", "instantActions"), ("instantActions",), ("actions",))
+_FORMS = ("actions", "instantActions")
 _NUM_REMEMBERED = 32
 
 
@@ -43,7 +43,7 @@ class InstantActions:
         """Send an action with no parameters. None blocks, since vda-5050-lib crashes on one that waits for a cancel."""
         sent = _Sent(f"{PREFIX}{secrets.token_hex(6)}", kind, self._form)
         self._unanswered.append(sent)
-        self._publish({key: [action(sent.id, kind, "NONE")] for key in _FORMS[sent.form]})
+        self._publish({_FORMS[sent.form]: [action(sent.id, kind, "NONE")]})
 
     def awaits(self, kind: str) -> bool:
         """Return whether the latest action of a kind is still unanswered."""

@@ -133,6 +133,11 @@ class State(_Incoming):
         """The errors after which it needs a person."""
         return [error for error in self.errors if error.error_level == "FATAL"]
 
+    @property
+    def names_no_map(self) -> bool:
+        """Whether it looks like NVIDIA's Isaac client, whose bridge dies of a key that it does not know."""
+        return self.agv_position is not None and not self.agv_position.map_id
+
     def halts(self, map_id: str) -> frozenset[Halt]:
         """Return all that keeps it from working on a map."""
         found = {

@@ -5,7 +5,6 @@ import secrets
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
@@ -31,9 +30,13 @@ class VehicleParams(Params):
     longest_pause_s: Positive = 5.0
     """What goes unanswered is repeated ever more slowly, up to this."""
     cancel_again_s: Positive = 0.5
-    """A cancel is first repeated this soon, so that all three forms of it are tried within the guard's two seconds."""
+    """A cancel is first repeated this soon, so that both forms of it are tried within the guard's two seconds."""
     answer_s: Positive = 1.5
     """A state that comes so long after a message shows what the vehicle made of it."""
+    before_an_order_s: Positive = 0.4
+    """An order waits this long after an instant action. InOrbit's connector refuses one that comes just behind."""
+    listen_first_s: Positive = 1.5
+    """A vehicle gets this long to show by its own state that it is NVIDIA's Isaac client, which sends one a second."""
     overtaken_s: Positive = 1.5
     """Messages overtake each other by less. A state that seems older still is from a vehicle that has restarted."""
 
@@ -76,10 +79,13 @@ class Vehicle:
         self.state: State | None = None
         self.heard_s = -math.inf
         self.factsheet = Factsheet()
-        self.instant = instant.InstantActions(partial(self._publish, "instantActions"))
+        self.instant = instant.InstantActions(self._publish_instant)
         self.is_resting = True
         self.complaint = ""
         self._order: Order | None = None
+        self._unsent: Order | None = None
+        self._instant_s = -math.inf
+        self._listening_s: float | None = None
         self._seen: deque[tuple[int, Any]] = deque(maxlen=_NUM_STATES_REMEMBERED)
         self._asked_s = -math.inf
         self._num_asked = 0
@@ -115,17 +121,18 @@ class Vehicle:
         return self._cancel_since_s is not None
 
     def send_order(self, nodes: Sequence[Node]) -> Order:
-        """Send a new order."""
+        """Send a new order, as soon as the last instant action is out of its way."""
         assert self.state
         body = messages.order(f"beamcharge-{secrets.token_hex(6)}", nodes, self.map_id)
-        self._order = Order(body, self.link.now_s(), self.state.errors)
-        self._publish("order", body)
+        self._order = Order(body, math.inf, self.state.errors)
+        self.repeat(self._order)
         return self._order
 
     def repeat(self, order: Order) -> None:
         """Send an order again. A vehicle that has it already ignores it."""
-        order.sent_s = self.link.now_s()
-        self._publish("order", order.body)
+        order.sent_s = math.inf
+        self._unsent = order
+        self._attend_to_the_order()
 
     def here(self) -> Node:
         """Return the first node of a new order. Some vehicles want it to have the id of the last that they reached."""
@@ -134,6 +141,7 @@ class Vehicle:
 
     def cancel(self) -> None:
         """Have it drop whatever order it has, or may be about to get."""
+        self._unsent = None
         if not self.is_cancelling:
             self._cancel_since_s = self.link.now_s()
             self._num_cancels = 0
@@ -143,8 +151,16 @@ class Vehicle:
         """Send what is due."""
         if self.is_cancelling:
             self._attend_to_cancel()
-        if not (self.state and self.state.is_manual):  # the standard has nothing sent to a vehicle in manual mode
+        self._attend_to_the_order()
+        # The standard has nothing sent to a vehicle in manual mode.
+        if not (self._unsent or (self.state and self.state.is_manual)):
             self._ask()
+
+    def _attend_to_the_order(self) -> None:
+        if self._unsent and self.link.now_s() - self._instant_s >= PARAMS.before_an_order_s:
+            self._unsent.sent_s = self.link.now_s()
+            self._publish("order", self._unsent.body)
+            self._unsent = None
 
     def _attend_to_cancel(self) -> None:
         state = self.state
@@ -171,6 +187,9 @@ class Vehicle:
 
     def _ask(self) -> None:
         now_s = self.link.now_s()
+        self._listening_s = self._listening_s or now_s
+        if self.state is None and now_s - self._listening_s < PARAMS.listen_first_s:
+            return
         if self.state and not self._has_asked_for_facts:
             # Its answer also shows which form of instant action it takes, before a cancel depends on that.
             self._has_asked_for_facts = True
@@ -219,12 +238,18 @@ class Vehicle:
     def _hear_connection(self, payload: bytes, _: float) -> None:
         if Connection.model_validate_json(payload).connection_state == "ONLINE":
             self._num_asked = 0
+            self._listening_s = None
             self.instant.start_afresh()
         else:
             self.heard_s = -math.inf
 
     def _hear_factsheet(self, payload: bytes, _: float) -> None:
         self.factsheet = Factsheet.model_validate_json(payload)
+
+    def _publish_instant(self, body: dict[str, Any]) -> None:
+        if not (self.state and self.state.names_no_map):
+            self._instant_s = self.link.now_s()
+            self._publish("instantActions", body)
 
     def _publish(self, kind: str, body: dict[str, Any]) -> None:
         self.link.publish(*self.channel.message(kind, body, self.link.now_s() + self.link.host_ahead_s()))
