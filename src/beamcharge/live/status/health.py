@@ -56,8 +56,15 @@ class Health:
         stores = this_round.estimator.stores
         # Until more is heard, the passing of time changes nothing of the chance at the next round's start.
         if self._judged is None or self._judged[0] is not stores:
-            problem = this_round.problem.changed(batteries=outlook.of(this_round.problem.batteries))
-            self._judged = (stores, down_chances(problem, Schedule.empty(), [uncharged_s], np.random.default_rng(0))[0])
+            problem = this_round.problem
+            rng = np.random.default_rng(0)
+            now = problem.changed(batteries=outlook.of(problem.batteries))
+            chances = down_chances(now, Schedule.empty(), [uncharged_s], rng)[0]
+            # A beam that no report has followed leaves a wide doubt. But at worst it gave nothing.
+            until_s = this_round.link.now_s() + uncharged_s - this_round.journal.started_s
+            with_no_beam = down_chances(problem, Schedule.empty(), [until_s], rng)[0]
+            is_unreported = stores["heard_s"] < stores["charged_s"]
+            self._judged = (stores, np.where(is_unreported, np.minimum(chances, with_no_beam), chances))
         return self._judged[1]
 
     def look_at_the_round(self, plan: Plan, elapsed_s: float, is_anyone_out: bool) -> None:
