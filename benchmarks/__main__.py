@@ -31,6 +31,7 @@ ALL = [
     robot.focusing,
     robot.live,
     faults.faults,
+    faults.plug_faults,
     robot.chores,
     hall.hall,
     hall.focused_hall,

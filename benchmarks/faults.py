@@ -5,6 +5,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from testbed.faults import DEADLINE_S, ordeal
+from testbed.plug_faults import plug_ordeal
 
 
 def faults(seeds=range(5000, 5200), num_rounds=5):
@@ -23,3 +24,18 @@ def faults(seeds=range(5000, 5200), num_rounds=5):
     for name, has_fellow in [("Healthy robots late", False), ("The same beside a faulty robot", True)]:
         chosen = [each for each in rounds if each["has_faulty_fellow"] == has_fellow]
         yield name, f"{sum(each['num_late'] for each in chosen)} of {sum(each['num_healthy'] for each in chosen)}"
+
+
+def plug_faults(seeds=range(6000, 6100), num_rounds=10):
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        results = list(pool.map(plug_ordeal, seeds, [num_rounds] * len(seeds)))
+    kinds = Counter(kind for result in results for kind in result["faults"])
+    yield f"{len(seeds) * num_rounds:,} rounds of two plugs", ", ".join(f"{n} x {kind}" for kind, n in kinds.items())
+    forbidden, num_beams = (sum(each[key] for each in results) for key in ("num_forbidden", "num_beams"))
+    yield "Switched on where that was forbidden", f"{forbidden} of {num_beams:,}"
+    for what, key in [
+        ("The longest that a relay which could go off was wrongly on", "longest_wrongly_on_s"),
+        ("The longest that the status said off of one that was on and in touch", "longest_called_off_s"),
+    ]:
+        yield what, f"{max(each[key] for each in results):.1f} s"
+    yield "Alarms about plugs with no fault of their own", str(sum(len(each["false_alarms"]) for each in results))

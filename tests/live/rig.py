@@ -51,7 +51,7 @@ def free_port():
 class Rig:
     def __init__(self, folder):
         if not (MOSQUITTO and shutil.which("node") and (HERE / "node_modules/vda-5050-lib").exists()):
-            pytest.skip("needs mosquitto, and `npm install --prefix tests/live --no-package-lock`")
+            pytest.skip("needs mosquitto, and `npm install --prefix tests/live --no-package-lock --ignore-scripts`")
         self.folder, self.processes, self.heard, self.vehicles = folder, [], [], {}
         self.devices = []
         self.port = free_port()

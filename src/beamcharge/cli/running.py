@@ -78,7 +78,7 @@ def check_set_up(job: Job, listen_s: float) -> int:
     site = job.checked_site()
     hold = Hold()
     with ExitStack() as stack:
-        stack.enter_context(only_run(job.campaign))  # since a transmitter is told to go off
+        stack.enter_context(only_run(job.campaign))  # since a script is asked by being told to go off
         if job.http:
             Web(job.http, str, str).server_close()
         if isinstance(link := wiring.link, MqttLink):
@@ -110,7 +110,8 @@ def serve(job: Job) -> int:
         stack.enter_context(only_run(job.campaign))
         if wiring:
             compile_kernels()
-        outputs = _Outputs(job, wiring, stack)
+        hold = _stored_hold(job.campaign)
+        outputs = _Outputs(job, wiring, hold, stack)
         campaign = stack.enter_context(open_or_create(job.campaign, job.site))
         if wiring is None:
             say("With no --broker, the robot and the sensors are simulated, on a site that is unlike its physics.")
@@ -122,7 +123,7 @@ def serve(job: Job) -> int:
             files=job.files,
             seed=job.seed,
             on_change=outputs.show,
-            hold=outputs.hold,
+            hold=hold,
             check_site=job.check_devices,
             expects_reports=bool(job.devices.telemetry),
         )
@@ -137,12 +138,19 @@ def serve(job: Job) -> int:
     return FAULT_OUTSIDE if running.left_unsafe or charged_nothing else 0
 
 
+def _stored_hold(path: Path) -> Hold:
+    hold = Hold(path)
+    if path.exists() and path.stat().st_size:
+        with Campaign(path) as campaign:
+            hold.restore(database_of(campaign))
+    return hold
+
+
 class _Outputs:
     """All that shows a run. Making it starts the web server and connects to the broker, until a stack is closed."""
 
-    def __init__(self, job: Job, wiring: Wiring | None, stack: ExitStack) -> None:
+    def __init__(self, job: Job, wiring: Wiring | None, hold: Hold, stack: ExitStack) -> None:
         page = RunPage(job.out, job.topics.name)
-        self.hold = Hold()
         self._link = wiring.link if wiring else None
         self._view = LiveView(page)
         self._watchdog = Watchdog()
@@ -150,13 +158,14 @@ class _Outputs:
         self._announcer = None
         if isinstance(link := self._link, MqttLink):
             self._announcer = Announcer(link, job.topics, job.home_assistant)
-            self.hold.follow(link, job.topics.hold)
+            hold.follow(link, job.topics.hold)
             link.patience_s = _BROKER_PATIENCE_S
             stack.enter_context(link)
 
     @contextmanager
     def of(self, running: Run, campaign: Campaign) -> Iterator[None]:
         """Show a run while it lasts."""
+        running.loop.on_devices = self._show_devices
         self._watchdog.looked_at = lambda: running.loop.monitor.looked_at
         if self._announcer:
             self._announcer.begin(database_of(campaign))
@@ -170,11 +179,16 @@ class _Outputs:
     def show(self, status: RunStatus) -> None:
         """Pass on the status of one tick."""
         self._watchdog.beat()
+        self._show_devices(status)
+        if self._announcer:
+            self._announcer.announce(status)
+        self._view.show(status)
+
+    def _show_devices(self, status: RunStatus) -> None:
         if self._announcer:
             self._announcer.show(status)
         if self._web:
             self._web.status = status.frozen()
-        self._view.show(status)
 
     def _trouble(self) -> str:
         if self._link and not self._link.is_up:
@@ -196,7 +210,7 @@ def _leaving_safely(running: Run) -> Iterator[None]:
         if is_quiet or is_forced:
             raise KeyboardInterrupt
 
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGABRT", "SIGBREAK")
     # A signal that is ignored, as under nohup, stays so.
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     numbers = [number for number in numbers if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN]

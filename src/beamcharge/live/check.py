@@ -19,6 +19,7 @@ from beamcharge.live.devices.telemetry import TelemetryReader
 from beamcharge.live.devices.wiring import Wiring
 from beamcharge.live.params import GUARD
 from beamcharge.plans.plan import ChargerPlan, Plan
+from beamcharge.site.exposure.advice import keep_away_note, why_kept_off
 from beamcharge.site.sensors.listed import Sensors
 from beamcharge.site.settings.site import Site
 
@@ -44,12 +45,16 @@ def check(wiring: Wiring, sensors: Sensors, site: Site, hears_sensors: bool, lis
     quick = site.replace(round={"effort": _QUICK_EFFORT})
     with tempfile.TemporaryDirectory() as folder, Campaign(Path(folder) / "check.db", quick) as campaign:
         plan = campaign.plan(sensors)
-        telemetry = TelemetryReader(Record(database_of(campaign)), site, plan.round)
+        record = Record(database_of(campaign))
+        scene = record.scene(plan)
+        telemetry = TelemetryReader(record, site, plan.round)
         for hardware in fleet:
             hardware.use_site(site)
         samples, findings = _listen(wiring, telemetry, set(sensors.ids if hears_sensors else ()), listen_s)
     return [
         _of_the_plan(plan),
+        Verdict("people", keep_away_note(scene), is_sure=False),
+        *(Verdict(fleet[mount].name, f"it {cause}", is_fault=True) for mount, cause in why_kept_off(scene).items()),
         *(Verdict("broker", text, is_fault=True) for text in link.faults().values()),
         *(verdict for pair in zip(fleet, plan.chargers) for verdict in _of_a_charger(*pair)),
         *_of_the_sensors(plan, samples, findings, hears_sensors),
@@ -102,7 +107,7 @@ def _of_a_charger(hardware: Hardware, planned: ChargerPlan) -> Iterator[Verdict]
     remarks = hardware.remarks()
     transmitter = hardware.transmitter.status()
     if transmitter.is_on:
-        remarks.append(Remark("its transmitter says that it is on", is_fault=True))
+        remarks.append(Remark("its transmitter says that it is on. `run` would switch it off", is_fault=True))
     elif transmitter.is_on is False:
         yield Verdict(name, "its transmitter answers, and is off")
     elif not trouble and not any(remark.is_fault for remark in remarks):

@@ -39,13 +39,15 @@ class Edits:
     """Follows the files. Nothing here touches a device.
 
     Attributes:
-        zones: those of the latest site file that could be read, even if it could not be used otherwise.
+        inputs: the latest that could be used, as far as is known.
+        zones, mounting: those of the latest site file that could be read, even if it could not be used otherwise.
     """
 
     def __init__(self, files: SiteFiles, inputs: SiteInputs, alarms: Alarms, tell: Tell) -> None:
         self.zones: tuple[Zone, ...] = inputs.site.area.zones
+        self.mounting = mounting_of(inputs.site)
         self._files = files
-        self._inputs = inputs
+        self.inputs = inputs
         self._alarms = alarms
         self._tell = tell
         self._read = self._seen = self._stamps()
@@ -65,36 +67,43 @@ class Edits:
         """Return the latest inputs that could be read. The files that the site names are read again too."""
         if self._stamps() != self._refused:
             self._take_in()
-        return self._inputs
+        return self.inputs
 
     def refuse(self, error: InputError, instead: SiteInputs) -> None:
         """Go on with earlier inputs until the files are edited again."""
-        self._inputs = instead
+        self.inputs = instead
         self._refused = self._read
         self._alarms.sound(AlarmKind.BAD_EDIT, _SUBJECT, f"an edit cannot be used, so the old settings stay: {error}")
 
     def _take_in(self) -> bool:
         self._read = self._stamps()
         files = self._files
-        was = self._inputs.site
+        was = self.inputs.site
         try:
             site = read_site(files.site) if files.site else was
             for number, zone in enumerate(site.area.zones):
                 polygon(zone.outline, f"{files.site}: area.zones[{number}]")
             self.zones = site.area.zones
+            self.mounting = mounting_of(site)
             if site.charger.count != was.charger.count:
                 raise InputError(f"{files.site}: charger.count can change only between starts, with the robots given")
             if bool(site.charger.mounts) != bool(was.charger.mounts):
                 raise InputError(f"{files.site}: robots and mounts can be exchanged only between starts")
-            self._inputs = SiteInputs(read_sensors(files.sensors, encoding=files.encoding), site)
+            self.inputs = SiteInputs(read_sensors(files.sensors, encoding=files.encoding), site)
         except InputError as error:
-            self.refuse(error, self._inputs)
+            self.refuse(error, self.inputs)
             return False
         self._alarms.clear(AlarmKind.BAD_EDIT, _SUBJECT, "the files can be read again")
         return True
 
     def _stamps(self) -> list[Stamp]:
         return [_stamp(path) for path in self._files[:2] if path]
+
+
+def mounting_of(site: Site) -> object:
+    """Return where a site's fixed chargers are, and where they point; None if it has none."""
+    antenna = site.antenna and (site.antenna.facing_rad, site.antenna.tilt_rad)
+    return site.charger.mounts and (site.charger.mounts, site.charger.height_m, antenna)
 
 
 def _stamp(path: Path) -> Stamp:

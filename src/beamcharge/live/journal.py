@@ -54,6 +54,7 @@ class Journal:
         robots: by name.
         levels_j: each battery as believed at `levels_at_s`, by id. A simulated site goes on from them.
         barred: the stops that are given up for this round.
+        played_s: how far mounts have come on their plan's clock.
         is_going_home: whether the round was broken off by an interrupt.
     """
 
@@ -65,6 +66,7 @@ class Journal:
     levels_j: dict[str, float] = field(default_factory=dict)
     levels_at_s: float = 0.0
     barred: list[int] = field(default_factory=list)
+    played_s: float = 0.0
     is_going_home: bool = False
     is_over: bool = False
     version: int = _VERSION

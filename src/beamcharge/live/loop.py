@@ -1,5 +1,6 @@
 """One tick of a run: listen, guard, decide, write down, and only then speak."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -19,7 +20,7 @@ from beamcharge.live.control.stages import Home
 from beamcharge.live.devices.hardware import Hardware, Pose
 from beamcharge.live.devices.link import Link
 from beamcharge.live.devices.telemetry import TelemetryReader
-from beamcharge.live.edits import Edits
+from beamcharge.live.edits import Edits, mounting_of
 from beamcharge.live.journal import ChargerState, Journal
 from beamcharge.live.safety.aiming import Aim
 from beamcharge.live.safety.hold import Hold
@@ -28,6 +29,7 @@ from beamcharge.live.status.alarms import AlarmKind
 from beamcharge.live.status.reporter import StatusReporter
 from beamcharge.live.status.run_status import RunStatus
 from beamcharge.planners.site_round import round_problem
+from beamcharge.site.exposure.advice import why_kept_off
 from beamcharge.site.settings.site import Site
 
 _TICK_S = 1.0  # while anything is out
@@ -70,8 +72,8 @@ class Loop:
         self._seed = seed
         self._on_change = on_change
         self._replans = replans
-        hold.restore(self._database)
-        self._stored_hold = replace(hold)
+        self.on_devices: Callable[[RunStatus], None] = lambda _: None
+        self.monitor.on_stand_in = self.show_devices
         self._host_ahead_s = link.host_ahead_s()
         self._written = ""
 
@@ -111,11 +113,14 @@ class Loop:
             alarms=self.alarms,
             tell=self.tell,
             rng=np.random.default_rng([self._seed, plan.round]),
+            is_resumed=not (is_new or journal.is_over),
             replans=self._replans,
         )
         self.driver = MountDriver(this_round) if scene.is_fixed else RobotDriver(this_round)
         if is_new:
             self._reporter.tell_of_doubts(estimator)
+            for mount, cause in why_kept_off(scene).items():
+                self.tell(f"{self.chargers[mount].name} {cause}", logging.WARNING)
         recorded = [] if is_new else record.beams(plan.round)
         self.status.take_plan(plan, record)
         self._reporter.begin_round(
@@ -158,6 +163,8 @@ class Loop:
         if self.driver and aim and self.edits and aim.add_zones(self.edits.zones):
             self.driver.mind_new_zones()
             self.monitor.look()
+        if self.driver and self.edits:
+            self._mind_moved_mounts(self.driver.round, self.edits)
         driven = self.driver.round.chargers if self.driver else ()
         for charger in self.chargers[len(driven) :]:
             charger.follow()
@@ -169,9 +176,20 @@ class Loop:
         self._reporter.note_beams(self.chargers, beams)
         return beams
 
+    def _mind_moved_mounts(self, this_round: LiveRound, edits: Edits) -> None:
+        """A mount's exposure was judged at its old place. So all go off, until a round is planned for the new one."""
+        planned = mounting_of(this_round.problem.scene.site)
+        had_moved, self.monitor.have_mounts_moved = self.monitor.have_mounts_moved, edits.mounting != planned
+        if self.monitor.have_mounts_moved and not had_moved:
+            self.tell("the mounts were changed in the site's file: all stay off until a round is planned for that")
+            self.monitor.look()
+        if mounting_of(edits.inputs.site) != planned:
+            this_round.journal.is_going_home = True
+
     def write(self, samples: list[Sample], beams: list[PlayedBeam], wait_s: float = WAIT_S) -> None:
         """Store the journal with what was heard and played, unless nothing has changed that a restart would need."""
-        self._keep_the_hold(wait_s)
+        if not self.monitor.hold.is_stored:
+            self.monitor.hold.store(self._database, wait_s)
         if self.driver is None:
             return
         this_round = self.driver.round
@@ -209,12 +227,11 @@ class Loop:
         self._reporter.show(self.chargers, self.driver, self.monitor.hold.is_on)
         self._on_change(self.status)
 
-    def _keep_the_hold(self, wait_s: float) -> None:
-        hold = replace(self.monitor.hold)
-        if hold != self._stored_hold:
-            with self._database.writing(wait_s):
-                hold.store(self._database)
-            self._stored_hold = hold
+    def show_devices(self) -> None:
+        """Do the part of that which is quick and needs no file. It goes on while the loop is busy or locked out."""
+        self.alarms.keep_only(AlarmKind.BROKER, self.link.faults(), "the broker is back, or allows it now")
+        self._reporter.show(self.chargers, self.driver, self.monitor.hold.is_on)
+        self.on_devices(self.status)
 
     def _samples(self) -> list[Sample]:
         """Read the sensors' messages. Before the first round they wait in the link."""

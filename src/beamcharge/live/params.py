@@ -22,6 +22,14 @@ class GuardParams(Params):
     """A beam that is not confirmed by then has failed. A plug on a busy mesh takes up to three seconds."""
     repeat_s: Positive = 1.0
     """An unconfirmed request to stop or to switch off is made again this often."""
+    longest_repeat_s: Positive = 5.0
+    """The pause grows to this while a transmitter stays silent or stuck, so as not to flood its radio."""
+    ask_every_s: Positive = 5.0
+    """A transmitter that should be off is asked this often. Most also report a press of their button at once."""
+    unheard_s: Positive = 13.0
+    """What it said holds for this long, which allows for one lost answer and one slow one."""
+    reconnect_s: Positive = 20.0
+    """A device gets this long to find the broker again. Tasmota tries every 10 s."""
     calm_s: Positive = 2.0
     """After a veto or a halt, all must be well for this long, so that a flickering input does not pulse the beam."""
     timed_to_s: Positive = 1.0

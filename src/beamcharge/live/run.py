@@ -34,6 +34,7 @@ class Run:
     """Keeps a campaign's site alive.
 
     `on_change` is called with the status at every tick, and `check_site` may refuse an edited site by InputError.
+    A `hold` that is given has been restored already.
 
     Attributes:
         is_interrupted: set by `interrupt`.
@@ -68,7 +69,10 @@ class Run:
         if self._stored:
             link.start_clock_after(self._stored.levels_at_s)
         self._inputs = SiteInputs(sensors, campaign.site)
-        self.loop = Loop(campaign, link, fleet, self._stored, seed, on_change, replans, hold or Hold(), expects_reports)
+        if hold is None:
+            hold = Hold()
+            hold.restore(self._database)
+        self.loop = Loop(campaign, link, fleet, self._stored, seed, on_change, replans, hold, expects_reports)
         self.status = self.loop.status
         if files:
             self.loop.edits = Edits(files, self._inputs, self.loop.alarms, self.loop.tell)
@@ -123,8 +127,13 @@ class Run:
         is_unfinished = not journal.is_over and is_same_fleet
         if not (journal.is_over or is_same_fleet):
             loop.tell(f"the fleet has changed, so round {journal.round} is closed and the next starts at once")
-        loop.take_up(replace(journal, is_over=not is_unfinished), Record(self._database))
-        if journal.is_over or is_same_fleet:
+        was_over = journal.is_over
+        was_broken_off = is_unfinished and journal.is_going_home
+        journal = replace(journal, is_over=not is_unfinished, is_going_home=False)
+        loop.take_up(journal, Record(self._database))
+        # A round that was broken off goes on. If its time is up, the next one takes its place at once.
+        is_too_late = was_broken_off and self._link.now_s() >= journal.started_s + self._campaign.site.round.deadline_s
+        if (is_same_fleet or was_over) and not is_too_late:
             self._due_s = self._due_after(journal)
         if is_unfinished:
             loop.tell(f"taking up round {journal.round} again")
@@ -138,6 +147,8 @@ class Run:
     def _wait_for_the_next_round(self) -> None:
         loop = self.loop
         link = self._link
+        if loop.driver and loop.driver.round.journal.is_going_home:  # since the mounts have moved
+            self._due_s = -math.inf
         self.status.next_round_s = self._due_s if math.isfinite(self._due_s) else None
         if (wait_s := self._due_s - link.now_s()) > 1:
             loop.tell(f"the next round starts in {duration(wait_s)}")

@@ -9,7 +9,8 @@ import beamcharge as bc
 from beamcharge.live.devices.simulated.site import Faults, simulated_site
 from beamcharge.live.run import Run
 from testbed.mounts import on_duty
-from tests.live.plugs import Tasmota
+from testbed.plugs import Tasmota
+from tests.live.plugs import plugged_in
 from tests.live.rig import wait_for
 from tests.support import beamcharge
 
@@ -87,7 +88,7 @@ def test_one_plug_and_no_robot_pass_the_check_and_obey_the_hold(rig):
     for name in ("site.toml", "sensors.csv"):
         (rig.folder / name).unlink()
     beamcharge("init", "--fixed", cwd=rig.folder)
-    plug = Tasmota(rig)
+    plug = plugged_in(rig, Tasmota)
     check = rig.run(1, "--transmitter", plug.flag, "--check", "--listen", 2)
     assert "its transmitter answers, and is off" in check.communicate(timeout=90)[0]
     assert (check.returncode, plug.changes) == (0, [])

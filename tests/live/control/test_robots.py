@@ -193,7 +193,7 @@ def test_when_one_of_two_robots_dies_the_other_takes_over_and_keeps_clear_of_it(
     assert sim.said.count("ALARM: simulated/robot0 is offline") == 1
     assert {math.copysign(1, pose.x_m) for _, pose, beam in sim.beams if beam.duration_s > 10} == {-1, 1}
     assert min(gaps_m) >= 0.8
-    assert "NOT HOME" in sim.run.left_unsafe[0]
+    assert "NOT HOME" in sim.run.left_unsafe[-1]
 
 
 def test_no_stop_is_planned_beside_a_robot_that_was_given_up(simulate):
@@ -219,7 +219,7 @@ def test_a_robot_that_was_given_up_is_brought_home_and_works_again_when_it_is_ba
     sim.run.run(2)
     assert "round 1 is over: simulated/robot0 NOT HOME" in sim.said
     assert sim.status.rounds[1]["charging_s"] > 50
-    assert {alarm.subject for alarm in sim.status.alarms} <= {"a", "b"}
+    assert sim.status.alarms == []
     sim.assert_home_in_time()
 
 

@@ -14,7 +14,8 @@ from beamcharge.live import Beam, Pose, Progress, Trip
 from beamcharge.live.devices.transmitters.script import Script
 from beamcharge.live.devices.wiring import Devices, wired
 from testbed.paths import ROOT
-from tests.live.plugs import Shelly, Tasmota, Zigbee2Mqtt
+from testbed.plugs import Shelly, Tasmota, Zigbee2Mqtt
+from tests.live.plugs import plugged_in
 from tests.live.rig import Rig
 from tests.live.sim import Sim
 
@@ -70,7 +71,8 @@ def the_manuals_script(rig):
 MAKES = ["simulated", "vda-5050-lib", "vda5050-sdk"]
 TRANSMITTERS = {make: (make,) for make in MAKES} | {"script": ("vda-5050-lib", the_manuals_script)}
 TRANSMITTERS |= {
-    kind.__name__: ("vda-5050-lib", lambda rig, kind=kind: kind(rig).flag) for kind in (Tasmota, Shelly, Zigbee2Mqtt)
+    kind.__name__: ("vda-5050-lib", lambda rig, kind=kind: plugged_in(rig, kind).flag)
+    for kind in (Tasmota, Shelly, Zigbee2Mqtt)
 }
 
 

@@ -6,11 +6,13 @@ import re
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import closing
 from pathlib import Path
 
 import jinja2
@@ -20,10 +22,11 @@ from prometheus_client.parser import text_string_to_metric_families
 from beamcharge.errors import OutsideError
 from beamcharge.live import Beam
 from beamcharge.live.devices.mqtt import MqttLink
-from beamcharge.live.devices.transmitters.plugs import Tasmota as TasmotaDriver
+from beamcharge.live.devices.transmitters.tasmota import Tasmota as TasmotaDriver
 from beamcharge.live.safety.hold import Hold
+from testbed.plugs import Shelly, Tasmota
 from tests.live.devices.test_contract import example
-from tests.live.plugs import Shelly, Tasmota
+from tests.live.plugs import plugged_in
 from tests.live.rig import free_port, wait_for
 from tests.support import beamcharge
 
@@ -49,7 +52,7 @@ def test_a_plain_vehicle_and_a_plug_two_rounds_a_hold_and_a_kill(rig):
     rig.set_site(deadline_s=16, charger=ONE_ANTENNA)
     (rig.folder / "sensors.csv").write_text('id,x,y,capacity_j\n"{}",1.5,1,50\n'.format(ODD_ID.replace('"', '""')))
     rig.add_vehicle(knows_beam=False)
-    plug = Tasmota(rig)
+    plug = plugged_in(rig, Tasmota)
     port = free_port()
     systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     systemd.bind(f"\0beamcharge-test-{port}")
@@ -112,6 +115,7 @@ def check_discovery(rig):
         each["name"]: jinja2.Template(each["value_template"]).render(value_json=state(rig)) for each in configs.values()
     }
     assert float(shown.pop(ODD_ID)) == state(rig)["sensors"][0]["level_pct"]
+    assert [each["name"] for each in configs.values() if "availability_topic" not in each] == ["Hold"]
     assert shown == {"Hold": "OFF", "Alarm": "OFF", "Alarms": "0"}
 
 
@@ -162,7 +166,7 @@ def test_a_retained_off_lifts_a_hold_only_if_it_is_surely_the_newer(rig, on_is_r
 def test_a_tasmota_plug_whose_timer_cannot_be_set_is_not_switched_on(rig):
     (rig.folder / "acl").write_text("topic readwrite cmnd/plug/POWER\ntopic readwrite stat/#\n")
     rig.reconfigure_broker("acl_file acl")
-    plug = Tasmota(rig)
+    plug = plugged_in(rig, Tasmota)
     link = MqttLink(rig.address)
     driver = TasmotaDriver(link, "plug")
     with link:
@@ -181,7 +185,7 @@ def checked(rig, *flags):
 def test_the_check_passes_a_good_set_up_and_moves_nothing(rig):
     rig.set_site(charger=ONE_ANTENNA)
     rig.add_vehicle(knows_beam=False)
-    plug = Shelly(rig)
+    plug = plugged_in(rig, Shelly)
     rig.spy.publish("sensors/a", '{"battery_pct": 40}', retain=True)
     said, code = checked(rig, "--transmitter", plug.flag)
     assert code == 0, said
@@ -254,3 +258,38 @@ def test_a_run_whose_transmitter_is_broken_says_so_once_and_exits_with_3(tmp_pat
     assert done.returncode == 3, done.stdout + done.stderr
     assert done.stdout.count("mine:Broken.switch_on raised OSError('no such port')") == 1
     assert re.search("ERROR +ALARM: round 1 charged nothing", done.stdout)
+
+
+FLOOD = """
+import sys
+from paho.mqtt.client import CallbackAPIVersion, Client
+client = Client(CallbackAPIVersion.VERSION2)
+client.connect("127.0.0.1", int(sys.argv[1]))
+for number in range(150_000):
+    client.publish("sensors/noise", '{"sensor": "noise", "battery_pct": 50}')
+"""
+
+
+@pytest.mark.long
+def test_a_hold_is_obeyed_and_shown_amid_a_flood_and_while_the_file_is_locked_and_outlives_a_kill(rig):
+    (rig.folder / "site.toml").write_text(f"[charger]\nmounts = [[0, 0, 0]]\n{ONE_ANTENNA}\n[round]\ndeadline_s = 600")
+    (rig.folder / "sensors.csv").write_text("id,x,y,drain_uw,battery_pct\na,1,0,1000,5\n")
+    plug = plugged_in(rig, Tasmota)
+    rig.spy.unsubscribe("#")
+    rig.spy.subscribe("beamcharge/#")
+    run = rig.run(1, "--transmitter", plug.flag)
+    wait_for(lambda: len(plug.changes) == 3)
+    rig.start([sys.executable, "-c", FLOOD, rig.port])
+    wait_for(lambda: state(rig)["messages_shed"] > 10_000)
+    with closing(sqlite3.connect(rig.folder / "c.db", timeout=30)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        assert plug.is_on
+        rig.spy.publish("beamcharge/c/hold", "ON")
+        wait_for(lambda: not plug.is_on, 3)
+        wait_for(lambda: (state(rig)["hold"], state(rig)["chargers"][0]["beam"]) == ("ON", "off"), 5)
+        run.kill()
+        run.wait()
+    rig.heard.clear()
+    rig.run(1, "--transmitter", plug.flag)
+    wait_for(lambda: state(rig).get("sensors") and state(rig)["chargers"][0]["beam"] == "off")
+    assert (state(rig)["hold"], len(plug.changes)) == ("ON", 4)

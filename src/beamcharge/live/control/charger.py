@@ -113,13 +113,14 @@ class Charger:
                 return [np.array([spot[:2]]) for spot in spots]
         return [np.array([self.pose[:2]])]
 
-    def look(self, now_s: float) -> None:
+    def look(self, now_s: float, is_reachable: bool) -> None:
         """Read both devices."""
         self._now_s = now_s
         status = self.status = self._robot.status()
         if status.pose and not status.halts & {Halt.NOT_LOCALISED, Halt.WRONG_MAP}:
             self.state.pose = status.pose
-        self.switch.follow(now_s)
+        self.switch.follow(now_s, is_reachable)
+        self._warn_of_its_transmitter()
         was = self.trouble
         self.trouble = trouble_of(status, self.state.is_out, now_s - self._awake_s, was)
         if self.trouble is None:
@@ -181,7 +182,6 @@ class Charger:
 
     def follow(self) -> Ending | None:
         """Move on by what the devices said at the last `look`, and return how an errand ended if one has."""
-        self._warn_of_a_beam_left_on()
         if not (self._was_told_to_rest or self.state.is_out):
             self._rest()
         if self.switch.ended:
@@ -306,10 +306,13 @@ class Charger:
             self._alarms.clear(kind, self.name, f"{self.name} is back")
         self._stop(Ending(Outcome.RESTARTED))
 
-    def _warn_of_a_beam_left_on(self) -> None:
-        waited_s = self.switch.unconfirmed_for_s(self._now_s)
-        if waited_s > GUARD.stale_s:
-            text = f"the beam of {self.name} MAY STILL BE ON: it was told to go off, and has not confirmed"
+    def _warn_of_its_transmitter(self) -> None:
+        switch = self.switch
+        if switch.is_overdue(self._now_s):
+            how = "says that it is on" if switch.is_seen_on else "has not confirmed"
+            text = f"the beam of {self.name} MAY STILL BE ON: it was told to go off, and {how}"
             self._alarms.sound(AlarmKind.BEAM_UNCONFIRMED, self.name, text)
-        elif not waited_s:
+        elif switch.is_seen_on is False:
             self._alarms.clear(AlarmKind.BEAM_UNCONFIRMED, self.name, f"the beam of {self.name} is off")
+        if switch.refusal:
+            self._alarms.sound(AlarmKind.TRANSMITTER_FAILED, self.name, f"{self.name} is refused: {switch.refusal}")

@@ -27,6 +27,7 @@ class LiveRound:
     Attributes:
         problem: the one that its plan was made for.
         chargers: those that its plan knows.
+        is_resumed: whether an earlier process began it.
         replans: whether the rest of it may be planned again when things go otherwise.
     """
 
@@ -41,6 +42,7 @@ class LiveRound:
     alarms: Alarms
     tell: Tell
     rng: np.random.Generator
+    is_resumed: bool
     replans: bool
 
     def endings(self) -> Iterator[tuple[Charger, Ending]]:

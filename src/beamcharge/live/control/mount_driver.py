@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from beamcharge.campaign.storage.entries import Sample
-from beamcharge.errors import counted
+from beamcharge.errors import counted, some_of
 from beamcharge.live.control.charger import Charger
 from beamcharge.live.control.driver import LiveRound
 from beamcharge.live.control.stages import AtStop, Beaming, Ending, Home, Outcome
@@ -18,7 +18,7 @@ _LONGEST_TICK_S = 60.0  # a real link returns far sooner, so this is the stride 
 
 
 class MountDriver:
-    """The `Driver` of fixed chargers. The plan's clock stands still during a hold, and they then make up for it.
+    """The `Driver` of fixed chargers. The plan's clock stands still while none may be on, so they make up for that.
 
     Attributes:
         num_replans: always zero. What goes wrong is made up for in the next round.
@@ -33,7 +33,8 @@ class MountDriver:
         self._link = live.link
         self._slot_s = live.problem.slot_s
         self._ends_s = live.journal.started_s + live.problem.deadline_s
-        self._zero_s = live.journal.started_s
+        self._journal = live.journal
+        self._zero_s = live.link.now_s() - live.journal.played_s if live.is_resumed else live.journal.started_s
         self._steered_s = live.link.now_s()
         self._was_held = False
         self._barred: set[int] = set()
@@ -64,7 +65,8 @@ class MountDriver:
         now_s = self._link.now_s()
         self._zero_s += (now_s - self._steered_s) * self._was_held
         self._steered_s = now_s
-        self._was_held = self.round.monitor.is_held
+        self._was_held = self.round.monitor.is_held or not self._link.is_up
+        self._journal.played_s = self._plan_s
         for charger, ending in self.round.endings():
             self._take_in(charger, ending)
         for charger in self._chargers:
@@ -77,8 +79,7 @@ class MountDriver:
 
     def activity_of(self, charger: Charger) -> str:
         """Return whether a charger is on."""
-        beam = charger.switch.active_beam
-        return f"on, with word {beam.code_word}" if beam else "off"
+        return "on" if charger.switch.active_beam else "off"
 
     def work_in_words(self) -> str:
         """Return the count of chargers that will be on."""
@@ -98,7 +99,7 @@ class MountDriver:
 
     def _take_in(self, charger: Charger, ending: Ending) -> None:
         now_s = charger.state.home_s = self._link.now_s()
-        if ending.outcome is Outcome.DONE:
+        if ending.outcome is Outcome.DONE and not charger.switch.refusal:
             self.round.alarms.clear(AlarmKind.TRANSMITTER_FAILED, charger.name, f"{charger.name} works again")
         elif ending.outcome in (Outcome.BEAM_FAILED, Outcome.SILENT) and self._link.is_up:
             text = f"{charger.name} failed to play a beam: {ending.detail[:200] or 'it did not answer'}"
@@ -112,7 +113,7 @@ class MountDriver:
         charger.stage = Home()
         plan_s = self._plan_s + 1e-6
         beam = next((beam for beam in self._beams[charger.number] if beam.start_s <= plan_s < beam.end_s), None)
-        if beam is None or self._is_recalled or not charger.is_available:
+        if beam is None or self._is_recalled or not charger.is_available or charger.switch.refusal:
             return
         num_slots = min(
             round((beam.end_s - plan_s) / self._slot_s), math.floor((self._ends_s - now_s) / self._slot_s + 1e-6)
@@ -126,4 +127,6 @@ class MountDriver:
         # It may also have to wait a moment for another to go off.
         if why is Veto.EXPOSURE and plan_s > beam.start_s + GUARD.answer_s and charger.number not in self._barred:
             self._barred.add(charger.number)
-            self.round.tell(f"{charger.name} stays off, because of an exposure limit", logging.WARNING)
+            others = some_of(one.name for one in self._chargers if one is not charger and one.switch.may_be_on)
+            beside = f", since {others} may be on" if others else ""
+            self.round.tell(f"{charger.name} stays off, because of an exposure limit{beside}", logging.WARNING)

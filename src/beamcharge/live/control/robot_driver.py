@@ -31,7 +31,7 @@ from beamcharge.live.control.stages import (
     Stopping,
 )
 from beamcharge.live.control.ways import Way
-from beamcharge.live.params import DRIVING, PATIENCE, REPLAN
+from beamcharge.live.params import DRIVING, GUARD, PATIENCE, REPLAN
 from beamcharge.live.safety.switch import Phase
 from beamcharge.times import duration
 
@@ -64,6 +64,8 @@ class RobotDriver:
                 charger.state.battery.power_w = max(robot.driving_w, robot.transmitting_w)
             elif isinstance(charger.stage, GivenUp):
                 self._routes.request_replan(f"{charger.name} cannot work")
+        if live.is_resumed:
+            self._routes.request_replan("the run was started again")
 
     @property
     def is_done(self) -> bool:
@@ -100,9 +102,11 @@ class RobotDriver:
         for charger, ending in self.round.endings():
             self._take_in(charger, ending)
         for charger in self._chargers:
-            waited_s = charger.switch.unconfirmed_for_s(self._link.now_s())
-            if waited_s > PATIENCE.obey_s and charger.switch.may_be_on and not isinstance(charger.stage, GivenUp):
+            patience_s = GUARD.answer_s if charger.switch.is_seen_on else PATIENCE.obey_s
+            if charger.switch.is_overdue(self._link.now_s(), patience_s) and not isinstance(charger.stage, GivenUp):
                 charger.give_up_as_stuck("it is not moved while its beam may be on")
+            if charger.switch.refusal:
+                self._retire(charger)
         self._mind_the_hold()
         for charger in self._chargers:
             if self._is_recalled or isinstance(charger.stage, GivenUp):

@@ -22,6 +22,7 @@ class Outcome(StrEnum):
     # The guard ended it.
     HALTED = "halted"
     SILENT = "silent"
+    CUT_OFF = "cut_off"
     DRIFTED = "drifted"
     FORBIDDEN = "forbidden"
     # It went wrong.
@@ -41,6 +42,7 @@ IN_WORDS = {
     Outcome.RESTARTED: "is back",
     Outcome.HALTED: "was halted",
     Outcome.SILENT: "fell silent",
+    Outcome.CUT_OFF: "was cut off from the broker",
     Outcome.DRIFTED: "moved during a beam",
     Outcome.FORBIDDEN: "may not beam where it stands, because of an exposure limit",
     Outcome.BLOCKED: "is blocked",

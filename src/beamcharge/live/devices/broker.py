@@ -6,13 +6,11 @@ first, because only there does a broker say that it has denied a message.
 
 import logging
 import os
-import queue
 import secrets
 import ssl
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -29,7 +27,7 @@ _CONNECT_S = 10.0
 _RETRY_S = 0.5
 _KEEP_ALIVE_S = 10
 _EXPIRY_S = 3  # for a device that has the broker keep its messages while it is away
-_MOST_BYTES = 1_000_000
+_MOST_BYTES = 20_000_000  # Zigbee2MQTT lists a large network in several megabytes
 _CREDENTIALS = "BEAMCHARGE_MQTT_USERNAME and BEAMCHARGE_MQTT_PASSWORD"
 _OWN_CERTIFICATE = "if it wants a certificate of ours, name the files in BEAMCHARGE_MQTT_CERT and BEAMCHARGE_MQTT_KEY"
 _UNSUPPORTED_VERSION = 132  # MQTT's reason codes
@@ -55,21 +53,23 @@ class Will(NamedTuple):
 
 
 class Broker:
-    """Puts what arrives into a queue.
+    """Passes what arrives to `deliver`, in a thread of its own.
 
     Attributes:
         optional: topics that the broker may deny with no fault.
         dispensable: topics whose denial is a fault, but no reason not to start.
+        num_connections: how many have been made.
         will: set it before `open`. It is published at `close` too.
     """
 
-    def __init__(self, address: str, inbox: queue.Queue[Arrival]) -> None:
+    def __init__(self, address: str, deliver: Callable[[Arrival], None]) -> None:
         scheme, self._host, self._port = _parsed(address)
         self._tls = _tls_context() if scheme == "mqtts" else None
         self.optional: set[str] = set()
         self.dispensable: set[str] = set()
+        self.num_connections = 0
         self.will: Will | None = None
-        self._inbox = inbox
+        self._deliver = deliver
         self._topics: Sequence[str] = ()
         self._retained: dict[str, str] = {}
         # One name for all connections, so that a new one replaces the last, whose will cannot then come late.
@@ -132,13 +132,14 @@ class Broker:
         return {self._host: f"the broker at {self._host}:{self._port} is gone; trying again"}
 
     def _connect(self) -> "_Connection":
+        self.num_connections += 1
         connection = self._connect_with(self.will)
         # Some brokers refuse a client whose will they would deny. The first message on its topic then shows that.
         return self._connect_with(None) if self.will and connection.is_unauthorised else connection
 
     def _connect_with(self, will: Will | None) -> "_Connection":
         for version in (MQTTv5, MQTTv311):
-            connection = _Connection(self._name, version, self._tls, self._topics, self._inbox)
+            connection = _Connection(self._name, version, self._tls, self._topics, self._deliver)
             connection.open(self._host, self._port, will)
             if not connection.may_be_older:
                 break
@@ -165,7 +166,12 @@ class _Connection:
     """
 
     def __init__(
-        self, name: str, version: Any, tls: ssl.SSLContext | None, topics: Sequence[str], inbox: queue.Queue[Arrival]
+        self,
+        name: str,
+        version: Any,
+        tls: ssl.SSLContext | None,
+        topics: Sequence[str],
+        deliver: Callable[[Arrival], None],
     ) -> None:
         self.refusal = "it did not answer"
         self.may_be_older = False
@@ -173,7 +179,7 @@ class _Connection:
         self.is_unauthorised = False
         self.denied: dict[str, str] = {}
         self._topics = topics
-        self._inbox = inbox
+        self._deliver = deliver
         self._is_answered = threading.Event()
         self._allowed: set[str] = set()
         self._topic_of: dict[int, str] = {}
@@ -264,8 +270,11 @@ class _Connection:
             self.denied.pop(topic, None)
 
     def _on_connect(self, client: Client, _: Any, flags: Any, reason: Any, properties: Any) -> None:
-        if not reason.is_failure:
+        if not reason.is_failure and self._topics:
             client.subscribe([(topic, 1) for topic in self._topics])
+            return
+        if not reason.is_failure:
+            self._on_subscribe(client, None, 0, [], properties)
             return
         self.may_be_older = reason.value == _UNSUPPORTED_VERSION
         self.is_unauthorised = reason.value == _NOT_AUTHORISED
@@ -297,8 +306,7 @@ class _Connection:
 
     def _on_message(self, _: Client, __: Any, message: Any) -> None:
         payload = message.payload if len(message.payload) <= _MOST_BYTES else b""
-        with suppress(queue.Full):
-            self._inbox.put_nowait(Arrival(message.topic, payload, bool(message.retain), time.monotonic()))
+        self._deliver(Arrival(message.topic, payload, bool(message.retain), time.monotonic()))
 
 
 def _tls_context() -> ssl.SSLContext:

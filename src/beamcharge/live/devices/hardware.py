@@ -129,7 +129,7 @@ class TransmitterStatus:
     """The latest that is known of a transmitter.
 
     Attributes:
-        is_on: None if that is not known, as while the latest request is unanswered.
+        is_on: None if that is not known, as while the latest request is unanswered. It then counts as on.
         beam_id: the latest beam that it has answered for.
         failure: why that beam was refused or broken off; empty if it was not.
     """
@@ -164,15 +164,20 @@ class Lease(NamedTuple):
         longest_s: the most that one request asks for. It bounds a beam after a crash or a lost link.
         renew_after_s: a longer beam is asked for again this often; None if a running beam cannot be replaced.
         grace_s: how long past a beam's end the transmitter's own timer is waited for.
+        proof_s: the length of a first request that is let run out, to see that the timer works; zero if it is trusted.
     """
 
     longest_s: float
     renew_after_s: float | None
     grace_s: float
+    proof_s: float = 0.0
 
 
 OWN_LEASE = Lease(longest_s=15.0, renew_after_s=5.0, grace_s=0.0)
 """For a transmitter of its own. One renewal may be lost, and the beam still goes on."""
+
+PLUG_LEASE = OWN_LEASE._replace(proof_s=3.0)
+"""For a smart plug. Some take a timer and ignore it."""
 
 ACTION_LEASE = Lease(longest_s=60.0, renew_after_s=None, grace_s=1.5)
 """For a robot's `beam` action. Each request is an order, and leaves a gap, so they are longer."""

@@ -19,6 +19,10 @@ class Link(Protocol):
     def is_up(self) -> bool:
         """Whether messages get through. While they do not, a hold could go unheard."""
 
+    @property
+    def num_shed(self) -> int:
+        """How many of the sensors' messages were dropped, because too many came."""
+
     def now_s(self) -> float:
         """Return the Unix time, by a clock that never steps."""
 
@@ -53,6 +57,11 @@ class ClockAlone:
     def is_up(self) -> bool:
         """True, since nothing can be lost."""
         return True
+
+    @property
+    def num_shed(self) -> int:
+        """Zero."""
+        return 0
 
     def now_s(self) -> float:
         """Return the Unix time, by a clock that never steps."""

@@ -1,24 +1,27 @@
-"""The link to a real broker, and its topics."""
+"""The link to a real broker, and its topics.
+
+The sensors' messages come by a connection of their own. So however many there are, nothing else waits behind them.
+"""
 
 import math
 import queue
 import re
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import NamedTuple, Self
-
-from paho.mqtt.client import topic_matches_sub
 
 from beamcharge.campaign.logs.messages import Message
 from beamcharge.errors import InputError
 from beamcharge.findings import Finding, FindingKind, Severity
 from beamcharge.live.devices.broker import Arrival, Broker, Will
 from beamcharge.live.devices.link import LONGEST_WAIT_S, ClockAlone
+from beamcharge.live.devices.reports import Reports
 
 _TOPIC_FILTER = re.compile(r"(?:(?:[^/+#\x00]*|\+)/)*(?:[^/+#\x00]*|\+|#)")
 _TOPIC = re.compile(r"[^+#\x00-\x1f\x7f]{1,500}")
-_MOST_WAITING = 100_000
+_MOST_WAITING = 10_000
+_MOST_BYTES = 1_000_000  # of a sensor's message
 
 Handler = Callable[[bytes, float], None]
 """Takes a payload, and the time of its arrival by the link's clock. It raises ValueError if it cannot read it."""
@@ -46,40 +49,66 @@ class MqttLink(ClockAlone):
 
     def __init__(self, address: str) -> None:
         super().__init__()
-        self._inbox: queue.Queue[Arrival] = queue.Queue(_MOST_WAITING)
         self.patience_s = 0.0
         self.takes_retained_reports = False
-        self._broker = Broker(address, self._inbox)
-        self._listeners: dict[str, _Listener] = {}
+        self._inbox: queue.Queue[Arrival] = queue.Queue(_MOST_WAITING)
+        self._broker = Broker(address, self._queue)
+        self._sensors_broker = Broker(address, self._hear_a_sensor)
+        self._listeners: defaultdict[str, list[_Listener]] = defaultdict(list)
+        self._settings: list[str] = []
         self._sensor_topics: list[str] = []
         self._own_topics: set[str] = set()
-        self._messages: deque[Message] = deque(maxlen=_MOST_WAITING)
+        self._reports = Reports()
         self._findings: deque[Finding] = deque(maxlen=_MOST_WAITING)
 
     def __enter__(self) -> Self:
-        self._broker.open([*self._listeners, *self._sensor_topics], self.patience_s)
+        with ExitStack() as stack:
+            self._broker.open(list(self._listeners), self.patience_s)
+            stack.callback(self._broker.close)
+            if self._sensor_topics:
+                self._sensors_broker.open(self._sensor_topics, self.patience_s)
+            stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._sensors_broker.close()
         self._broker.close()
 
     @property
     def is_up(self) -> bool:
-        """Whether messages get through."""
+        """Whether orders and the hold get through."""
         return self._broker.is_up
+
+    @property
+    def num_connections(self) -> int:
+        """A count that changes whenever messages may have been missed."""
+        return self._broker.num_connections
+
+    @property
+    def num_shed(self) -> int:
+        """How many of the sensors' messages were dropped, because too many came."""
+        return self._reports.num_shed
 
     def listen(self, topic: str, handler: Handler, *, takes_retained: bool = False, is_optional: bool = False) -> None:
         """Have one topic's messages passed to a device.
 
         A retained one is of unknown age, and usually left out. The broker may deny a topic that `is_optional`.
         """
-        self._listeners[topic] = _Listener(handler, handler if takes_retained else None)
+        self._listeners[topic].append(_Listener(handler, handler if takes_retained else None))
         if is_optional:
-            self._broker.optional.add(topic)
+            self.may_be_denied(topic)
+
+    def may_be_denied(self, topic: str) -> None:
+        """Note that it is no fault if the broker denies a topic."""
+        self._broker.optional.add(topic)
 
     def listen_to_a_setting(self, topic: str, of_new: Handler, of_retained: Handler) -> None:
-        """Have new and retained messages handled apart. A run starts even if the topic is denied, with an alarm."""
-        self._listeners[topic] = _Listener(of_new, of_retained)
+        """Have new and retained messages handled apart, and at once, in the connection's own thread.
+
+        A run starts even if the topic is denied, with an alarm.
+        """
+        self._listeners[topic].append(_Listener(of_new, of_retained))
+        self._settings.append(topic)
         self._broker.dispensable.add(topic)
 
     def leave_will(self, topic: str, payload: str) -> None:
@@ -118,8 +147,7 @@ class MqttLink(ClockAlone):
 
     def take_messages(self) -> list[Message]:
         """Return the sensors' messages since the last call."""
-        # Another thread may be adding to them.
-        return [self._messages.popleft() for _ in range(len(self._messages))]
+        return self._reports.take()
 
     def take_findings(self) -> list[Finding]:
         """Return a note for each device's message that could not be read."""
@@ -127,17 +155,26 @@ class MqttLink(ClockAlone):
 
     def faults(self) -> dict[str, str]:
         """Return whether the broker is gone, and what it denies."""
-        return self._broker.faults()
+        return (self._sensors_broker.faults() if self._sensor_topics else {}) | self._broker.faults()
+
+    def _queue(self, arrival: Arrival) -> None:
+        if arrival.topic in self._settings:
+            self._pass_on(arrival)
+            return
+        with suppress(queue.Full):  # what a device has said is asked for again
+            self._inbox.put_nowait(arrival)
+
+    def _hear_a_sensor(self, arrival: Arrival) -> None:
+        is_ours = arrival.topic in self._own_topics or arrival.topic in self._listeners
+        if not is_ours and (self.takes_retained_reports or not arrival.is_retained):
+            payload = arrival.payload if len(arrival.payload) <= _MOST_BYTES else b""
+            arrived_s = self._epoch_s + arrival.monotonic_s + self.host_ahead_s()
+            self._reports.add(Message(arrival.topic, payload, arrived_s), arrival.monotonic_s)
 
     def _pass_on(self, arrival: Arrival) -> None:
-        arrived_s = self._epoch_s + arrival.monotonic_s
-        if listener := self._listeners.get(arrival.topic):
+        for listener in self._listeners.get(arrival.topic, ()):
             if handler := listener.of_retained if arrival.is_retained else listener.handler:
-                self._hand_over(handler, arrival, arrived_s)
-            return
-        is_news = arrival.topic not in self._own_topics and (self.takes_retained_reports or not arrival.is_retained)
-        if is_news and any(topic_matches_sub(topics, arrival.topic) for topics in self._sensor_topics):
-            self._messages.append(Message(arrival.topic, arrival.payload, arrived_s + self.host_ahead_s()))
+                self._hand_over(handler, arrival, self._epoch_s + arrival.monotonic_s)
 
     def _hand_over(self, handler: Handler, arrival: Arrival, arrived_s: float) -> None:
         try:

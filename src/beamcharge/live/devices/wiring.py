@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 from beamcharge.campaign.campaign import Campaign
 from beamcharge.errors import InputError, counted
-from beamcharge.live.devices.hardware import ACTION_LEASE, OWN_LEASE, Hardware, Remark, Transmitter
+from beamcharge.live.devices.hardware import ACTION_LEASE, OWN_LEASE, PLUG_LEASE, Hardware, Lease, Remark, Transmitter
 from beamcharge.live.devices.link import ClockAlone, Link
 from beamcharge.live.devices.mount import on_a_mount
 from beamcharge.live.devices.mqtt import MqttLink, checked_topic
 from beamcharge.live.devices.own_devices import OwnRobot, OwnTransmitter
 from beamcharge.live.devices.simulated.site import Faults, simulated_site
-from beamcharge.live.devices.transmitters.plugs import Shelly, Tasmota, Zigbee2Mqtt
 from beamcharge.live.devices.transmitters.remote import Remote
 from beamcharge.live.devices.transmitters.script import Script
+from beamcharge.live.devices.transmitters.shelly import Shelly
+from beamcharge.live.devices.transmitters.tasmota import Tasmota
+from beamcharge.live.devices.transmitters.zigbee import Zigbee2Mqtt
 from beamcharge.live.devices.vda5050.devices import BeamAction, VdaRobot
 from beamcharge.live.devices.vda5050.messages import VehicleTopics
 from beamcharge.live.devices.vda5050.vehicle import Vehicle
@@ -66,12 +68,12 @@ class Devices:
             )
 
 
-def wired(devices: Devices) -> Wiring:
-    """Return real devices. If the link is an `MqttLink`, enter it to connect."""
+def wired(devices: Devices, link: Link | None = None) -> Wiring:
+    """Return real devices, by default on a link of their own. If that is an `MqttLink`, enter it to connect."""
     on_the_broker = [spec for spec in devices.transmitters if spec.partition(":")[0] in _KINDS]
     if len(set(on_the_broker)) < len(on_the_broker):
         raise InputError("--transmitter: two chargers cannot have the same one")
-    link = MqttLink(devices.broker) if devices.broker else ClockAlone()
+    link = link or (MqttLink(devices.broker) if devices.broker else ClockAlone())
     if devices.telemetry:
         _broker_of(link, "--telemetry").listen_to_sensors(devices.telemetry)
     if not devices.robots:
@@ -91,7 +93,7 @@ def _fixed_charger(devices: Devices, link: Link, number: int) -> Hardware:
     transmitter = _transmitter(devices, link, number)
     if isinstance(transmitter, OwnTransmitter):
         return on_a_mount(f"{transmitter.name} {number}", number, transmitter, OWN_LEASE)
-    hardware = on_a_mount(devices.transmitters[number], number, transmitter, OWN_LEASE)
+    hardware = on_a_mount(devices.transmitters[number], number, transmitter, _lease(devices, number))
     return hardware._replace(remarks=transmitter.remarks)
 
 
@@ -104,15 +106,15 @@ def _charger(devices: Devices, link: Link, number: int) -> Hardware:
             raise InputError("a --robot of your own class needs a --transmitter")
         robot = OwnRobot(spec)
         name = robot.name if len(devices.robots) == 1 else f"{robot.name} {number}"
-        return Hardware(name, robot, transmitter, OWN_LEASE, remarks=remarks)
+        return Hardware(name, robot, transmitter, _lease(devices, number), remarks=remarks)
     vehicle = Vehicle(
         VehicleTopics.of(spec, devices.topic_prefix, devices.vda_version), _broker_of(link, "--robot MAKER/SERIAL")
     )
     vda_robot = VdaRobot(vehicle)
-    lease = OWN_LEASE
     if transmitter is None:
         transmitter = action = BeamAction(vehicle)
-        lease, remarks = ACTION_LEASE, action.remarks
+        remarks = action.remarks
+    lease = _lease(devices, number) if devices.transmitters else ACTION_LEASE
     return Hardware(spec, vda_robot, transmitter, lease, vehicle.use_site, lambda: vda_robot.remarks() + remarks())
 
 
@@ -133,7 +135,12 @@ def _transmitter(devices: Devices, link: Link, number: int) -> Remote | OwnTrans
         case "shelly":
             return Shelly(broker, topic, source=f"beamcharge/{devices.name}/plug{number}")
     is_whole_topic = address.startswith(("//", "zigbee2mqtt/"))
-    return Zigbee2Mqtt(broker, topic if is_whole_topic else f"zigbee2mqtt/{topic}")
+    base, _, name = (topic if is_whole_topic else f"zigbee2mqtt/{topic}").partition("/")
+    return Zigbee2Mqtt(broker, base, name)
+
+
+def _lease(devices: Devices, number: int) -> Lease:
+    return PLUG_LEASE if devices.transmitters[number].partition(":")[0] in _PLUGS else OWN_LEASE
 
 
 def _broker_of(link: Link, what: str) -> MqttLink:

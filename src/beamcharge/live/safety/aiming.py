@@ -35,13 +35,14 @@ class Aim:
         """Return which beams [code_word, stop] the zones that the scene lacks allow, with so many chargers out."""
         return self._exposure_in(self._zones[len(self._scene.site.area.zones) :]).allowed(num_working)
 
-    def exposure(self, pose: Pose, others: Sequence[tuple[Pose, int]]) -> Floats:
-        """Return the greatest share of a limit, for each [code_word] beside other beams (pose, code word)."""
+    def exposure(self, pose: Pose, others: Sequence[tuple[Pose, int | None]]) -> Floats:
+        """Return the greatest share of a limit, for each [code_word] beside other beams (pose, word if known)."""
         # The waves of locked chargers may meet in phase, and then their amplitudes add.
         exponent = 0.5 if self._scene.site.charger.coherent else 1.0
         total = self._shares(_rounded(pose)) ** exponent
         for other, word in others:
-            total = total + self._shares(_rounded(other))[:, [word]] ** exponent
+            theirs = self._shares(_rounded(other))[:, slice(None) if word is None else [word]]
+            total = total + theirs.max(axis=1, keepdims=True) ** exponent
         return total.max(axis=0) ** (1 / exponent)
 
     def word_for(self, pose: Pose, stop: int, planned: int, wanted_w: Floats, is_allowed: Bools) -> int | None:

@@ -11,6 +11,8 @@ class Veto(StrEnum):
     """A reason against a beam, beside those that a robot gives itself."""
 
     HELD = "held"
+    NO_LINK = "no_link"
+    MOVED = "moved"
     STALE = "stale"
     DRIFT = "drift"
     EXPOSURE = "exposure"

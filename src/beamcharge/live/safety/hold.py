@@ -1,7 +1,14 @@
-"""The hold: while it is on, no beam is, and the robots go home or stay there."""
+"""The hold: while it is on, no beam is, and the robots go home or stay there.
+
+It is kept in the campaign. But that file may be locked, or the disk full. So the moment that it comes on, an empty file
+is also made beside the campaign, which needs no lock and no room.
+"""
 
 import json
-from dataclasses import asdict, dataclass
+import os
+import threading
+from contextlib import suppress
+from pathlib import Path
 
 from beamcharge.campaign.storage.database import Database
 from beamcharge.live.devices.mqtt import MqttLink
@@ -10,41 +17,72 @@ _SETTING = "hold"
 _OFF = (b"off", b"false", b"0")
 
 
-@dataclass
 class Hold:
-    """Any thread may change it. It is kept in the campaign, so it outlives a restart.
+    """Any thread may change it. With no `campaign`, nothing is left beside one.
 
     Attributes:
         may_be_unretained: whether it was put on by a message that the broker has not been seen to keep. Any OFF that
             the broker does keep may then be older, and lifts nothing.
     """
 
-    is_on: bool = False
-    may_be_unretained: bool = False
+    def __init__(self, campaign: Path | None = None) -> None:
+        self._marker = Path(os.path.realpath(campaign) + ".held") if campaign else None
+        self.is_on = self.may_be_unretained = bool(self._marker and self._marker.exists())
+        self._stored = {"is_on": False, "may_be_unretained": False}
+        self._lock = threading.Lock()
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether the campaign has it as it is."""
+        return self._stored == self._as_stored()
 
     def restore(self, database: Database) -> None:
-        """Take the stored state. Call it before any message is passed on."""
-        vars(self).update(database.setting(_SETTING) or {})
+        """Take the stored state, unless a marker says that it is on. Call it before any message is passed on."""
+        self._stored = database.setting(_SETTING) or self._stored
+        if not self.is_on:
+            self.is_on, self.may_be_unretained = self._stored["is_on"], self._stored["may_be_unretained"]
 
-    def store(self, database: Database) -> None:
-        """Store it. The caller holds the transaction."""
-        database.store_setting(_SETTING, json.dumps(asdict(self)))
+    def store(self, database: Database, wait_s: float) -> None:
+        """Store it, waiting so long for another writer."""
+        with database.writing(wait_s):
+            state = self._as_stored()
+            database.store_setting(_SETTING, json.dumps(state))
+        with self._lock:
+            self._stored = state
+            self._mark()
 
     def follow(self, link: MqttLink, topic: str) -> None:
         """Obey a topic. Whatever is not plainly OFF counts as ON, but an empty message only clears a retained one."""
 
         def hear_new(payload: bytes, _: float) -> None:
             if payload:
-                self.is_on = self.may_be_unretained = not _says_off(payload)
+                self._set(not _says_off(payload), may_be_unretained=True)
             if payload and self.is_on:
                 link.recall(topic)
 
         def hear_retained(payload: bytes, _: float) -> None:
             if not (_says_off(payload) and self.may_be_unretained):
-                self.is_on = not _says_off(payload)
-                self.may_be_unretained = False
+                self._set(not _says_off(payload), may_be_unretained=False)
 
         link.listen_to_a_setting(topic, hear_new, hear_retained)
+
+    def _set(self, is_on: bool, may_be_unretained: bool) -> None:
+        with self._lock:
+            self.is_on = is_on
+            self.may_be_unretained = is_on and may_be_unretained
+            self._mark()
+
+    def _mark(self) -> None:
+        if self._marker is None:
+            return
+        with suppress(OSError):
+            if self.is_on and not self.is_stored:
+                self._marker.touch()
+            else:
+                self._marker.unlink(missing_ok=True)
+
+    def _as_stored(self) -> dict[str, bool]:
+        return {"is_on": self.is_on, "may_be_unretained": self.may_be_unretained}
 
 
 def _says_off(payload: bytes) -> bool:

@@ -7,7 +7,7 @@ thread takes it then, and may switch a beam off but never on.
 import math
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from beamcharge.arrays import Floats
@@ -23,6 +23,8 @@ from beamcharge.live.safety.switch import Phase
 _LOOK_EVERY_S = 0.1
 _OUTCOMES = {
     Veto.HELD: Outcome.HELD,
+    Veto.NO_LINK: Outcome.CUT_OFF,
+    Veto.MOVED: Outcome.FORBIDDEN,
     Veto.STALE: Outcome.SILENT,
     Veto.DRIFT: Outcome.DRIFTED,
     Veto.EXPOSURE: Outcome.FORBIDDEN,
@@ -34,6 +36,8 @@ class SafetyMonitor:
 
     Attributes:
         is_leaving: set this, from any thread or a signal's handler, to end all beams.
+        have_mounts_moved: set this while the site's file has them elsewhere than the aim does.
+        on_stand_in: is called by the second thread after each look.
         looked_at: when the beams were last looked at, by `time.monotonic`.
     """
 
@@ -41,6 +45,8 @@ class SafetyMonitor:
         self.aim: Aim | None = None
         self.hold = hold
         self.is_leaving = False
+        self.have_mounts_moved = False
+        self.on_stand_in: Callable[[], None] = lambda: None
         self.looked_at = time.monotonic()
         self._chargers = chargers
         self._link = link
@@ -59,7 +65,7 @@ class SafetyMonitor:
         self.looked_at = time.monotonic()
         now_s = self._link.now_s()
         for charger in self._chargers:
-            charger.look(now_s)
+            charger.look(now_s, self._link.is_up)
         for charger in self._chargers:
             active_beam = charger.switch.active_beam
             if active_beam is None or active_beam.phase is Phase.ENDING:
@@ -75,15 +81,17 @@ class SafetyMonitor:
     def veto(self, charger: Charger, aimed_from: Pose, code_word: int) -> Halt | Veto | None:
         """Return why a charger may not play a word now, if there is a reason."""
         if not (self._link.is_up or self.is_held):
-            return Veto.STALE  # a hold would go unheard
+            return Veto.NO_LINK  # a hold would go unheard
+        if self.have_mounts_moved and not self.is_held:
+            return Veto.MOVED
         exposure = self.exposure(charger)[code_word] if self.aim else math.inf
         return veto(charger.status, aimed_from, exposure, self.is_held)
 
     def exposure(self, charger: Charger) -> Floats:
         """Return the greatest share of a limit, for each [code_word] from where a charger is, beside the others."""
         assert self.aim
-        others = [other for other in self._chargers if other is not charger]
-        on = [(other.pose, other.switch.active_beam.code_word) for other in others if other.switch.active_beam]
+        others = [other for other in self._chargers if other is not charger and other.switch.may_be_on]
+        on = [(other.pose, beam.code_word if (beam := other.switch.active_beam) else None) for other in others]
         return self.aim.exposure(charger.pose, on)
 
     @contextmanager
@@ -125,6 +133,7 @@ class SafetyMonitor:
                 continue
             try:
                 self.look()
+                self.on_stand_in()
             except Exception as failure:
                 self._failure = failure
                 self.is_leaving = True

@@ -17,6 +17,8 @@ def leave_safely(loop: Loop, unsafe: list[str]) -> None:
 
     Anything may be broken by now: the campaign's file, the terminal, the broker, a plug-in. No step relies on another.
     """
+    with suppress(Exception):
+        loop.monitor.look()
     if not any(charger.state.is_out or charger.switch.may_be_on for charger in loop.chargers):
         return
     was_leaving = loop.monitor.is_leaving
@@ -28,6 +30,8 @@ def leave_safely(loop: Loop, unsafe: list[str]) -> None:
         with suppress(Exception):
             _send_home(loop)
         _await_beams(loop)
+        with suppress(Exception):
+            loop.show_devices()
     finally:
         unsafe += [text for charger in loop.chargers for text in _unsafe(charger, loop.link.now_s())]
         loop.monitor.is_leaving = was_leaving
@@ -61,18 +65,20 @@ def _send_home(loop: Loop) -> None:
 
 
 def _await_beams(loop: Loop) -> None:
-    gives_up_s = loop.link.now_s() + GUARD.stale_s
-    while loop.link.now_s() < gives_up_s and any(one.switch.is_unconfirmed for one in loop.chargers):
+    gives_up_s = loop.link.now_s() + GUARD.answer_s
+    while loop.link.now_s() < gives_up_s and any(one.switch.may_be_on for one in loop.chargers):
         with suppress(Exception):
             loop.link.wait(_STEP_S)
         for charger in loop.chargers:
             with suppress(Exception):
                 charger.switch.follow(loop.link.now_s())
+                if charger.switch.may_be_on:
+                    charger.switch.tell_off(loop.link.now_s())
 
 
 def _has_set_out(charger: Charger) -> bool:
     """An order that was taken is not enough: ending a beam that started late may cancel it again."""
-    is_moving = charger.status.is_moving and not charger.switch.is_unconfirmed
+    is_moving = charger.status.is_moving and not charger.switch.may_be_on
     return _is_homeward(charger) and (is_moving or not charger.state.is_out)
 
 
@@ -82,11 +88,11 @@ def _is_homeward(charger: Charger) -> bool:
 
 
 def _unsafe(charger: Charger, now_s: float) -> Iterator[str]:
-    if charger.switch.is_unconfirmed:
+    if charger.switch.may_be_on:
         active_beam = charger.switch.active_beam
         left_s = max(active_beam.until_s - now_s, 0) if active_beam else 0
-        timer = f"should end it within {left_s:.0f} s" if left_s else "should have ended it by now"
-        yield f"the beam of {charger.name} MAY STILL BE ON, since switching it off was not confirmed. Its timer {timer}"
+        advice = f"Its timer should end it within {left_s:.0f} s" if left_s else "Go and look, or cut its power"
+        yield f"the beam of {charger.name} MAY STILL BE ON, since switching it off was not confirmed. {advice}"
     if not _is_homeward(charger):
         pose = charger.pose
         yield f"{charger.name} is NOT HOME and could not be sent there. It was last at ({pose.x_m:.1f}, {pose.y_m:.1f})"

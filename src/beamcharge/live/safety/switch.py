@@ -1,4 +1,8 @@
-"""One transmitter's beam, from the request to the confirmed end. Only what was confirmed counts as played."""
+"""Reconciling one transmitter: at each look, what is wanted of it is compared with what it was last seen to do.
+
+Without a beam it should be off, and is told so until it is seen to be. What has not been seen counts as on for safety,
+and as off in the record of what was played.
+"""
 
 import math
 import secrets
@@ -10,6 +14,8 @@ from beamcharge.live.control.stages import Outcome
 from beamcharge.live.devices.hardware import Lease, Pose, Transmitter, TransmitterStatus
 from beamcharge.live.params import GUARD
 from beamcharge.live.safety.aiming import Aim
+
+_UNHEARD = (Outcome.SILENT, Outcome.CUT_OFF, Outcome.RESTARTED)  # the order to go off may not have arrived
 
 
 class Phase(StrEnum):
@@ -69,36 +75,41 @@ class Switch:
 
     Attributes:
         ended: the beams that have ended, until the loop takes them.
+        refusal: why it is never switched on again; empty unless its timer has failed its proof.
     """
 
     def __init__(self, transmitter: Transmitter, lease: Lease, active_beam: ActiveBeam | None) -> None:
         self.active_beam = active_beam
         self.ended: list[Played] = []
+        self.refusal = ""
         self._transmitter = transmitter
         self._lease = lease
+        self._needs_proof = lease.proof_s > 0
         self._status = TransmitterStatus(None)
         self._is_renewing = False
         self._told_off_s = -math.inf
-        self._should_be_off_s = math.inf
+        self._should_be_off_s = self._cut_s = math.inf
+        self._unreachable_s: float | None = None
+
+    @property
+    def is_seen_on(self) -> bool | None:
+        """What the transmitter has lately said; None if nothing."""
+        return self._status.is_on
 
     @property
     def may_be_on(self) -> bool:
-        """Whether a beam is under way, or the transmitter is on without one."""
-        return self.active_beam is not None or self._status.is_on is True
+        """Whether a beam is under way, or the transmitter has not lately been seen off."""
+        return self.active_beam is not None or self._status.is_on is not False
 
-    @property
-    def is_unconfirmed(self) -> bool:
-        """Whether a beam may be on, or was told to go off and has not said since that it is."""
-        return self.may_be_on or math.isfinite(self._should_be_off_s)
+    def is_overdue(self, now_s: float, patience_s: float = GUARD.answer_s) -> bool:
+        """Return whether it should have been seen off for so long. One that is silent gets time to find the broker."""
+        is_excused = self._status.is_on is None and now_s - (self._unreachable_s or now_s) < GUARD.reconnect_s
+        return now_s - self._should_be_off_s > patience_s and not is_excused
 
     @property
     def needs_renewing(self) -> bool:
         """Whether a beam is under way that must be asked for again and again."""
         return self.active_beam is not None and self._lease.renew_after_s is not None
-
-    def unconfirmed_for_s(self, now_s: float) -> float:
-        """Return how long ago the transmitter was told to go off, if it has not said since that it is."""
-        return max(now_s - self._should_be_off_s, 0.0)
 
     def left_s(self, now_s: float) -> float:
         """Return how long the beam has yet to play."""
@@ -115,18 +126,17 @@ class Switch:
     def wake_s(self) -> float:
         """When the beam is due to be switched off."""
         active_beam = self.active_beam
-        return (
-            active_beam.started_s + active_beam.wanted_s + self._lease.grace_s
-            if active_beam and active_beam.phase is Phase.ON
-            else math.inf
-        )
+        if active_beam is None or active_beam.phase is not Phase.ON:
+            return math.inf
+        grace_s = GUARD.answer_s if self._needs_proof else self._lease.grace_s
+        return active_beam.started_s + active_beam.wanted_s + grace_s
 
     def start(self, code_word: int, num_slots: int, slot_s: float, pose: Pose, now_s: float) -> float:
-        """Decide on a beam, and return the seconds that it will have. They may be fewer slots than were asked for."""
-        assert self.active_beam is None
+        """Decide on a beam, and return the seconds that it will have. They may be fewer than were asked for."""
+        assert not (self.may_be_on or self.refusal)
         if self._lease.renew_after_s is None:
             num_slots = min(num_slots, max(int(self._lease.longest_s / slot_s), 1))
-        seconds = num_slots * slot_s
+        seconds = min(num_slots * slot_s, self._lease.proof_s if self._needs_proof else math.inf)
         until_s = now_s + self._first_request_s(seconds)
         self.active_beam = ActiveBeam(f"beam-{secrets.token_hex(6)}", code_word, pose, seconds, now_s, now_s, until_s)
         return seconds
@@ -171,26 +181,42 @@ class Switch:
             self._end(active_beam, 0.0)
             return
         active_beam.phase = Phase.ENDING
-        self._tell_off(now_s)
+        self._cut_s = now_s
+        self.tell_off(now_s)
 
-    def follow(self, now_s: float) -> None:
-        """Take in what the transmitter says."""
+    def follow(self, now_s: float, is_reachable: bool = True) -> None:
+        """Take in what the transmitter says, and tell it to go off if it should be and is not seen to be."""
+        was_on = self._status.is_on
         status = self._status = self._transmitter.status()
+        if not is_reachable or self._unreachable_s is None:
+            self._unreachable_s = now_s
+        active_beam = self.active_beam
+        if status.is_on and not was_on and active_beam is None:
+            self._should_be_off_s, self._told_off_s = now_s, -math.inf
         if status.is_on is False:
             self._should_be_off_s = math.inf
-        active_beam = self.active_beam
-        if active_beam is None:
-            if status.is_on:
-                self._tell_off(now_s)
-        elif active_beam.phase is not Phase.NEW:
+        if active_beam and active_beam.phase is not Phase.NEW:
             self._follow_active_beam(active_beam, status, now_s)
+        elif status.is_on is not False:
+            self._should_be_off_s = min(self._should_be_off_s, now_s)
+            # One that is only silent has just been asked, and its answer may tell how to switch it off.
+            if status.is_on or now_s - self._should_be_off_s >= GUARD.stale_s:
+                self.tell_off(now_s)
+
+    def tell_off(self, now_s: float) -> None:
+        """Tell it to go off, unless that was only just done."""
+        self._should_be_off_s = min(self._should_be_off_s, now_s)
+        pause_s = min(max((now_s - self._should_be_off_s) / 10, GUARD.repeat_s), GUARD.longest_repeat_s)
+        if now_s - self._told_off_s >= pause_s:
+            self._told_off_s = now_s
+            self._transmitter.switch_off()
 
     def _first_request_s(self, wanted_s: float) -> float:
         return wanted_s if self._lease.renew_after_s is None else min(wanted_s, self._lease.longest_s)
 
     def _follow_active_beam(self, active_beam: ActiveBeam, status: TransmitterStatus, now_s: float) -> None:
         is_ours = (status.beam_id or "").startswith(active_beam.id)
-        if is_ours and status.is_on:
+        if is_ours and status.is_on and (status.beam_id == active_beam.request_id or active_beam.phase is Phase.ENDING):
             self._note_on(active_beam, now_s)
         if status.is_on is False and (is_ours or active_beam.phase is not Phase.ASKED):
             self._note_off(
@@ -200,13 +226,24 @@ class Switch:
             # Nothing more will be heard. By now its own timer has ended it.
             self._end(active_beam, max(min(active_beam.seen_on_s, active_beam.until_s) - active_beam.started_s, 0.0))
         elif active_beam.phase is Phase.ENDING:
-            self._tell_off(now_s)
+            self.tell_off(now_s)
         elif now_s >= self.wake_s:
+            self._end_its_time(status, now_s)
+        elif not (status.is_on and status.beam_id == active_beam.request_id):
+            heard_s = max(active_beam.asked_s, active_beam.seen_on_s)
+            if now_s - heard_s > GUARD.answer_s:
+                self.cut(Outcome.BEAM_FAILED if active_beam.phase is Phase.ASKED else Outcome.SILENT, now_s)
+
+    def _end_its_time(self, status: TransmitterStatus, now_s: float) -> None:
+        if not self._needs_proof:
             self.cut(Outcome.DONE, now_s)
-        elif (
-            status.beam_id != active_beam.request_id or not status.is_on
-        ) and now_s - active_beam.asked_s > GUARD.answer_s:
-            self.cut(Outcome.BEAM_FAILED if active_beam.phase is Phase.ASKED else Outcome.SILENT, now_s)
+            return
+        if status.is_on:
+            self.refusal = (
+                "it stayed on when its timer ran out, so nothing would end its beam after a crash. It is not switched "
+                "on again: use another plug, or update this one's firmware, and restart"
+            )
+        self.cut(Outcome.BEAM_FAILED, now_s)
 
     def _note_on(self, active_beam: ActiveBeam, now_s: float) -> None:
         if not active_beam.was_on and now_s - active_beam.asked_s <= GUARD.answer_s:
@@ -226,6 +263,9 @@ class Switch:
             seconds = 0.0
         elif active_beam.outcome is Outcome.DONE and not status.failure and seconds > longest_s - GUARD.timed_to_s:
             seconds = longest_s
+        elif active_beam.phase is Phase.ENDING and active_beam.outcome not in _UNHEARD:
+            seconds = min(self._cut_s - active_beam.started_s, seconds)  # its answer may be late
+        self._needs_proof &= not (active_beam.phase is Phase.ON and not status.failure)
         if status.failure and active_beam.phase is not Phase.ENDING:
             active_beam.outcome = Outcome.BEAM_FAILED
         self._end(active_beam, seconds, status.failure if active_beam.outcome is Outcome.BEAM_FAILED else "")
@@ -234,9 +274,3 @@ class Switch:
         self.ended.append(Played(active_beam, seconds, detail))
         self.active_beam = None
         self._told_off_s = -math.inf
-
-    def _tell_off(self, now_s: float) -> None:
-        self._should_be_off_s = min(self._should_be_off_s, now_s)
-        if now_s - self._told_off_s >= GUARD.repeat_s:
-            self._told_off_s = now_s
-            self._transmitter.switch_off()

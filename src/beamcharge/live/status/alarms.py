@@ -52,7 +52,7 @@ class Alarm:
 
 
 class Alarms:
-    """The alarms that stand. Each change is passed to `tell`."""
+    """The alarms that stand. Each change is passed to `tell`. Two threads may use it, for different kinds."""
 
     def __init__(self, tell: Tell, now_s: Callable[[], float]) -> None:
         self._tell = tell
@@ -77,7 +77,7 @@ class Alarms:
 
     def keep_only(self, kind: AlarmKind, texts: Mapping[str, str], cleared: str) -> None:
         """Have just these subjects' alarms of a kind stand. `cleared` is said of any other, with its name for {}."""
-        for subject in [subject for each, subject in self._standing if each is kind and subject not in texts]:
+        for subject in [subject for each, subject in list(self._standing) if each is kind and subject not in texts]:
             self.clear(kind, subject, cleared.format(subject))
         for subject, text in texts.items():
             self.sound(kind, subject, text)

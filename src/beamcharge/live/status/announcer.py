@@ -2,6 +2,7 @@
 
 import json
 import math
+import threading
 import time
 from typing import Any
 
@@ -28,6 +29,7 @@ class Announcer:
         self._gist: Any = None
         self._announced_for: Any = ()
         self._sent_at = -math.inf
+        self._lock = threading.Lock()
         link.leave_will(topics.status, "offline")
 
     def begin(self, database: Database) -> None:
@@ -36,14 +38,18 @@ class Announcer:
         self._link.retain(self._topics.status, "online")
 
     def show(self, status: RunStatus, is_last: bool = False) -> None:
-        """Publish the state if that is due."""
-        doing = [charger.doing for charger in status.chargers]
+        """Publish the state if that is due. Any thread may call this."""
+        doing = [(charger.doing, charger.beam) for charger in status.chargers]
         gist = (status.plan, status.is_in_round, status.is_held, status.alarms, doing, status.outlook is None)
-        if is_last or time.monotonic() - self._sent_at >= (_LATEST_S if gist == self._gist else _SOONEST_S):
-            self._gist = gist
-            self._sent_at = time.monotonic()
-            self._link.retain(self._topics.state, json.dumps(state_of(status)))
-        if self._home_assistant and not is_last:
+        with self._lock:
+            if is_last or time.monotonic() - self._sent_at >= (_LATEST_S if gist == self._gist else _SOONEST_S):
+                self._gist = gist
+                self._sent_at = time.monotonic()
+                self._link.retain(self._topics.state, json.dumps(state_of(status)))
+
+    def announce(self, status: RunStatus) -> None:
+        """Tell Home Assistant of the plan's sensors, if that is wanted and they have changed."""
+        if self._home_assistant:
             self._announce([sensor.id for sensor in status.plan.sensors] if status.plan else None)
 
     def _announce(self, ids: list[str] | None) -> None:

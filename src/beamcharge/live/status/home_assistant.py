@@ -12,8 +12,8 @@ def discovery(topics: Topics, ids: Sequence[str]) -> dict[str, dict[str, Any]]:
     device = f"beamcharge_{key_of(topics.name)}"
     entities = {}
 
-    def add(component: str, key: str, name: str, value: str, **more: Any) -> None:
-        entities[f"homeassistant/{component}/{device}_{key}/config"] = {
+    def add(component: str, key: str, name: str, value: str, **more: Any) -> dict[str, Any]:
+        config = entities[f"homeassistant/{component}/{device}_{key}/config"] = {
             "name": name,
             "unique_id": f"{device}_{key}",
             "state_topic": topics.state,
@@ -22,8 +22,11 @@ def discovery(topics: Topics, ids: Sequence[str]) -> dict[str, dict[str, Any]]:
             "device": {"identifiers": [device], "name": f"beamcharge {topics.name}", "model": "beamcharge"},
             **more,
         }
+        return config
 
-    add("switch", "hold", "Hold", "value_json.hold", command_topic=topics.hold, retain=True)
+    # Home Assistant sends nothing for a switch that is unavailable, and a hold must get through while we are down.
+    hold = add("switch", "hold", "Hold", "value_json.hold", command_topic=topics.hold, retain=True, optimistic=True)
+    del hold["availability_topic"]
     add(
         "binary_sensor",
         "alarm",

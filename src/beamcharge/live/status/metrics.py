@@ -44,6 +44,7 @@ class _Collector(Collector):
         yield CounterMetricFamily(
             "beamcharge_rounds_ended", "The rounds that this process has ended.", status.num_rounds
         )
+        yield CounterMetricFamily("beamcharge_messages_shed", "Sensors' messages dropped in floods.", status.num_shed)
 
         alarms = GaugeMetricFamily("beamcharge_alarms", "The alarms that stand.", labels=["kind", "severity"])
         counts = Counter(alarm.kind for alarm in status.alarms)

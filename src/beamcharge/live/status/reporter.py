@@ -13,6 +13,7 @@ from beamcharge.live.control.driver import Driver, LiveRound
 from beamcharge.live.control.level_estimator import LevelEstimator
 from beamcharge.live.control.stages import AtStop, Beaming
 from beamcharge.live.devices.link import Link
+from beamcharge.live.devices.reports import MOST_A_WINDOW, WINDOW_S
 from beamcharge.live.journal import Journal
 from beamcharge.live.status.alarms import Alarms
 from beamcharge.live.status.events import Events
@@ -24,6 +25,12 @@ _MOST_COMPLAINTS = 3  # of one kind, in a round
 _MOMENTS_A_ROUND = 60
 _ESTIMATES_A_ROUND = 10  # weighing all readings takes milliseconds for each sensor, so it is not done at each tick
 _REAL_LAG_S = 10.0  # on a real clock there is time to do it this often
+
+_FLOOD = Finding(
+    FindingKind.UNREADABLE,
+    Severity.WARNING,
+    f"over {MOST_A_WINDOW:,} sensors' messages came within {WINDOW_S:g} s, so some are dropped: narrow --telemetry",
+)
 
 
 class StatusReporter:
@@ -114,6 +121,9 @@ class StatusReporter:
         if is_held != status.is_held:
             self.events.tell("the hold is on: no beam will be" if is_held else "the hold is lifted")
         status.is_held = is_held
+        if self._link.num_shed > status.num_shed:
+            self.complain(_FLOOD)
+        status.num_shed = self._link.num_shed
         status.now_s = self._link.now_s()
         status.chargers = [ChargerView.of(charger, driver) for charger in chargers]
         status.alarms = self.alarms.standing

@@ -22,11 +22,18 @@ _ROUNDS_RECALLED = 8
 
 
 class ChargerView(NamedTuple):
-    """One charger. `code_word` is that of a beam which may be on, and `path` [point, xy] what it has yet to drive."""
+    """One charger.
+
+    Attributes:
+        beam: "on" or "off" if its transmitter has lately said so, and otherwise "unknown".
+        code_word: that of a beam which may be on; 0 if that is none of ours.
+        path: what it has yet to drive [point, xy].
+    """
 
     name: str
     doing: str
     pose: Pose
+    beam: str
     code_word: int | None
     path: Floats
     battery_share: float | None
@@ -35,12 +42,18 @@ class ChargerView(NamedTuple):
     def of(cls, charger: Charger, driver: Driver | None) -> "ChargerView":
         """Describe it. Before the first round it has no driver."""
         doing = driver.activity_of(charger) if driver else "waiting for the first round"
-        active_beam = charger.switch.active_beam
-        word = active_beam.code_word if active_beam else None
+        doing = charger.trouble.text if charger.trouble else doing
+        switch = charger.switch
+        beam = {True: "on", False: "off", None: "unknown"}[switch.is_seen_on]
+        word = switch.active_beam.code_word if switch.active_beam else 0 if switch.may_be_on else None
+        if switch.may_be_on and not switch.active_beam:
+            stray = "on, though it is told to go off" if switch.is_seen_on else "not heard, so it may be on"
+            doing = stray if doing == "off" else f"{doing}; its transmitter is {stray}"
         return cls(
             charger.name,
-            charger.trouble.text if charger.trouble else doing,
+            doing,
             charger.pose,
+            beam,
             word,
             charger.paths()[0],
             charger.status.battery_share,
@@ -64,6 +77,7 @@ class RunStatus:
         outlook: the stores of the plan's sensors.
         played: the beams of this round.
         rounds: the figures of the latest rounds that are over.
+        num_shed: the sensors' messages that were dropped in floods.
         num_rounds, beam_s: the rounds, and each charger's seconds of charging, since the process began.
     """
 
@@ -80,6 +94,7 @@ class RunStatus:
     played: list[PlayedBeam] = field(default_factory=list)
     history: list[Moment] = field(default_factory=list)
     rounds: list[dict[str, float]] = field(default_factory=list)
+    num_shed: int = 0
     num_rounds: int = 0
     beam_s: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 

@@ -25,6 +25,7 @@ def state_of(status: RunStatus) -> dict[str, Any]:
         "in_round": status.is_in_round,
         "next_round": None if status.next_round_s is None else in_words(status.next_round_s),
         "hold": "ON" if status.is_held else "OFF",
+        "messages_shed": status.num_shed,
         "chargers": [_charger(charger) for charger in status.chargers],
         "sensors": _sensors(status),
         "alarms": [
@@ -45,6 +46,7 @@ def _charger(charger: ChargerView) -> dict[str, Any]:
         "name": charger.name,
         "doing": charger.doing,
         **{key: _number(value) for key, value in charger.pose._asdict().items()},
+        "beam": charger.beam,
         "code_word": charger.code_word,
         "battery_pct": None if charger.battery_share is None else _number(100 * charger.battery_share),
     }

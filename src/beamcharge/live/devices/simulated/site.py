@@ -54,6 +54,7 @@ class SimulatedSite:
 
     is_simulated = True
     is_up = True
+    num_shed = 0
 
     def __init__(self, world: World, now_s: float, seed: int, faults: Faults) -> None:
         scene = world.scene

@@ -1,8 +1,8 @@
-"""Transmitters of their own on the broker: a user's script, and smart plugs.
+"""Transmitters of their own on the broker: a user's script, and smart plugs. A plug has one beam, and no weights.
 
 | Module | Job |
 |---|---|
-| `remote` | What they share: which request has been answered, and asking again |
+| `remote` | What they share: what was last heard, and asking again |
 | `script` | `mqtt:TOPIC` |
-| `plugs` | `tasmota:`, `shelly:` and `zigbee2mqtt:` |
+| `tasmota`, `shelly`, `zigbee` | The plugs, each in the messages that its makers document |
 """

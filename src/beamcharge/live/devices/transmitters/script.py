@@ -7,6 +7,7 @@ from collections import deque
 from beamcharge.live.devices.hardware import Beam
 from beamcharge.live.devices.mqtt import MqttLink
 from beamcharge.live.devices.transmitters.remote import Remote, json_object
+from beamcharge.live.params import GUARD
 
 _NUM_REMEMBERED = 64
 
@@ -32,6 +33,9 @@ class Script(Remote):
         last = self._beam
         self._send(Beam(self._off_id, last.code_word if last else 0, last.weights if last else (), 0.0, 0.0))
 
+    def _ask(self) -> None:
+        self.switch_off()  # its messages have no question, but it answers every request
+
     def _send(self, beam: Beam) -> None:
         if beam.id not in self._sent:
             self._sent.append(beam.id)
@@ -51,6 +55,7 @@ class Script(Remote):
             raise ValueError("expected on: true or false")
         is_latest = bool(self._sent) and answer.get("id") == self._sent[-1]
         if is_latest and self._wants_on and not is_on:
-            self._end(str(answer.get("error") or "it answered that it is off"))
+            has_run_out = self._has_come_on and self._link.now_s() > self._ends_s - GUARD.timed_to_s
+            self._end("" if has_run_out else str(answer.get("error") or "it answered that it is off"))
         elif is_latest or (is_on and not self._wants_on and answer.get("id") not in self._sent):
             self._hear(is_on)
