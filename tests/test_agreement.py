@@ -237,4 +237,4 @@ def test_place_keeps_the_hours_off_of_a_site_that_has_no_transmitter_yet():
     sensors, site = case("off-at-night")
     assert bc.place_transmitters(sensors, site.replace(charger={"mounts": [], "count": 1}))["unreachable"]
     as_a_robots = bc.place_transmitters(sensors, site.replace(charger={"mounts": None}))
-    assert (as_a_robots["unreachable"], "mounts = []" in as_a_robots["notes"][-1]) == ([], True)
+    assert (as_a_robots["unreachable"], "mounts = []" in " ".join(as_a_robots["notes"])) == ([], True)

@@ -74,6 +74,10 @@ def test_the_robot_goes_offline_and_is_paused(rig):
 
 
 def test_an_order_is_rejected_and_a_beam_fails(rig):
+    """Its sensors fill quickly, so both faults come while there is still time for more beams."""
+    (rig.folder / "sensors.csv").write_text(
+        "id,x,y,capacity_j\na,2,1,0.01\nb,2,-1,0.01\nc,1,2,0.01\nd,1,-2,0.01\ne,-1,1,9\n"
+    )
     rig.add_vehicle()
     run = rig.run()
     rig.wait_for_beams(1)
