@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 import beamcharge as bc
+from testbed.paths import CASES
 
 
 def scattered(count, side_m, seed=0, **columns):
@@ -19,3 +20,8 @@ def small_site(deadline_s=600, **tables):
 
 def robot_site(deadline_s=600, **tables):
     return small_site(deadline_s, robot={}, area={"min_distance_m": 0.45}).replace(**tables)
+
+
+def case(name):
+    """Return the sensors and the site of a folder in tests/cases."""
+    return bc.read_sensors(CASES / name / "sensors.csv"), bc.read_site(CASES / name / "site.toml")

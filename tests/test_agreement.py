@@ -18,7 +18,7 @@ from beamcharge.plans.plan import schedule_of, sensor_column
 from beamcharge.simulation import Conditions, Scenario, simulate
 from beamcharge.simulation.worlds.world import World
 from testbed import referee
-from testbed.paths import CASES
+from testbed.sites import case
 
 DEADLINE_S = 900
 PERIOD_S = 1500
@@ -157,10 +157,6 @@ def test_a_simulated_run_delivers_what_its_plan_says(kind, tmp_path):
     planned = stepped(run.status.plan.to_dict())
     assert world.batteries_now.start_j.sum() == pytest.approx(planned.level_j.sum(), rel=0.05)
     assert world.downtime_s == pytest.approx(planned.downtime_s, abs=0.01 * PERIOD_S)
-
-
-def case(name):
-    return bc.read_sensors(CASES / name / "sensors.csv"), bc.read_site(CASES / name / "site.toml")
 
 
 def test_a_plan_with_no_period_states_the_chances_that_vague_places_bring():

@@ -10,10 +10,7 @@ import pytest
 import beamcharge as bc
 from beamcharge.learning import Scene
 from testbed.paths import CASES
-
-
-def case(name):
-    return bc.read_sensors(CASES / name / "sensors.csv"), bc.read_site(CASES / name / "site.toml")
+from testbed.sites import case
 
 
 def test_a_loss_that_both_cuts_of_a_pattern_show_counts_once():

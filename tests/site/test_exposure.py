@@ -15,8 +15,7 @@ from beamcharge.radio.exposure import density_within_w_m2, power_density_w_m2
 from beamcharge.site.exposure.peaks import peaks_w_m2
 from beamcharge.site.exposure.rings import Rings
 from beamcharge.site.transmitter.hardware import transmitter_of
-from testbed.paths import CASES
-from testbed.sites import scattered
+from testbed.sites import case, scattered
 
 
 def random_radio(rng, num_antennas):
@@ -111,10 +110,6 @@ def test_a_directional_mount_is_judged_by_what_it_sends_towards_the_zone(heading
     off_deg = max(math.degrees(heading_rad - math.atan(0.1 / 3)), 0)
     true_w_m2 = 10 ** (0.6 - min(12 * (off_deg / 60) ** 2, 20) / 10) / (4 * math.pi * 3**2)  # from 36 dBm
     assert true_w_m2 <= 1.001 * share * 0.01 < 1.4 * true_w_m2
-
-
-def case(name):
-    return bc.read_sensors(CASES / name / "sensors.csv"), bc.read_site(CASES / name / "site.toml")
 
 
 def test_a_narrow_beam_across_a_walkway_stays_off():

@@ -132,6 +132,10 @@ class Motion:
             _time_legs(legs, pairs[part], seconds[part])
         return seconds
 
+    def all_legs_s(self, starts: Ints, ends: Ints) -> Floats:
+        """Return the time [start, end] of the leg from each of some places to each of some others."""
+        return self.legs_s(np.repeat(starts, len(ends)), np.tile(ends, len(starts))).reshape(len(starts), -1)
+
     def least_legs_s(self, starts: Ints | int, ends: Ints | int) -> Floats:
         """Return times that no leg beats: those of a straight line at top speed. They cost no search for a path."""
         x_m = self.places["x"]

@@ -179,8 +179,6 @@ class RenewableCycle:
         if places.tobytes() not in self._tours:
             records = problem.motion.places[places]
             xy = np.column_stack([records["x"], records["y"]])
-            legs_s = problem.legs_s(np.repeat(places, len(places)), np.tile(places, len(places)))
-            self._tours[places.tobytes()] = two_opt(
-                legs_s.reshape(len(places), -1), nearest_first_order(xy[0], xy[1:-1])
-            )
+            legs_s = problem.motion.all_legs_s(places, places)
+            self._tours[places.tobytes()] = two_opt(legs_s, nearest_first_order(xy[0], xy[1:-1]))
         return self._tours[places.tobytes()]

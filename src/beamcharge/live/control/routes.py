@@ -1,6 +1,7 @@
 """Keeping the fleet's routes fit for the time that is left: by trimming them, or by planning the rest again."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from beamcharge.live.control.sensor_events import SensorEvents
 from beamcharge.live.control.stages import Beaming, Driving, GivenUp
 from beamcharge.live.params import DRIVING, REPLAN
 from beamcharge.rounds.schedule import Route
+from beamcharge.stores.dynamics import Inflow
 
 
 class Routes:
@@ -118,13 +120,15 @@ class Routes:
         return self._is_allowed
 
     def _levels_once_free_j(self) -> np.ndarray:
-        capacity_j = self._problem.batteries.capacity_j
+        """Return the levels with the rest of the beams that are on. The drain meanwhile is the new plan's to count."""
         level_j = self._round.estimator.outlook().level_j
+        stores = replace(self._problem.batteries, start_j=level_j, drain_w=np.zeros(len(level_j)))
         for charger in self._chargers:
             if isinstance(stage := charger.stage, Beaming):
                 left_s = charger.switch.left_s(self._round.link.now_s())
-                level_j = level_j + left_s * self._budget.beam_w(stage.stop, stage.planned_word)
-        return np.where(self._sensor_events.is_full, capacity_j, np.minimum(level_j, capacity_j))
+                rest = Inflow.steady(self._budget.beam_w(stage.stop, stage.planned_word), left_s)
+                stores = stores.after(stores.advanced(rest))
+        return np.where(self._sensor_events.is_full, stores.capacity_j, stores.start_j)
 
 
 def _trimmed(route: Route, num_slots: int) -> list[tuple[int, int, int]]:

@@ -130,6 +130,8 @@ class SingleParams(Params):
     """Visits. Untangling times the leg between every two, and the crossings of a longer route cost little."""
     untangling_loss: Share = 0.01
     """Of its gain, that a round with a period may lose by a shorter order. Filling stores last is worth about half."""
+    like_pose: Share = 0.99
+    """Untangling may move a visit to a pose that gives this share of its harvest, as its mirror image does."""
     need_in_hand: Share = 0.3
     """A rescue asks that sensors be left with the drain of this share of another round."""
     need_cost: Annotated[float, Field(gt=1)] = 20

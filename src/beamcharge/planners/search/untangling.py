@@ -10,8 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Ints
-from beamcharge.geometry.motion import Drive, Motion
+from beamcharge.geometry.motion import Drive
 from beamcharge.geometry.tours import two_opt
 from beamcharge.planners.search.priced.annealing import Annealer
 from beamcharge.planners.search.task import Candidate, Task, best_of
@@ -29,7 +28,7 @@ def untangled(task: Task, best: Candidate, rng: np.random.Generator) -> Candidat
         return best
     places = np.concatenate([[task.start.place], route.stop[first], [task.dock]])
     without_turns = replace(task.problem.motion, drive=Drive(speed_m_s=1.0))
-    order = two_opt(_all_legs_s(without_turns, places, places), np.arange(len(first)))
+    order = two_opt(without_turns.all_legs_s(places, places), np.arange(len(first)))
     if (np.diff(order) == 1).all():
         return best
 
@@ -50,7 +49,7 @@ def _with_best_poses(task: Task, visits: list[Route]) -> Route:
     total_s = np.zeros(1)
     came_from = []
     for before, after in pairwise([*layers, np.array([task.dock])]):
-        through_s = total_s[:, None] + _all_legs_s(task.problem.motion, before, after)
+        through_s = total_s[:, None] + task.problem.motion.all_legs_s(before, after)
         came_from.append(through_s.argmin(axis=0))
         total_s = through_s.min(axis=0)
 
@@ -69,11 +68,7 @@ def _as_good_as(task: Task, visit: Route) -> list[Route]:
     options = task.problem.options
     harvest_w = task.problem.harvest_w(visit.stop, visit.code_word)[0]
     sensor = harvest_w.argmax()
-    is_as_good = options.harvest_w[sensor] >= (1 - task.params.single.untangling_loss) * harvest_w[sensor]
+    is_as_good = options.harvest_w[sensor] >= task.params.single.like_pose * harvest_w[sensor]
     ranks = np.flatnonzero(is_as_good & task.is_open[options.stop[sensor]])[:_MOST_POSES]
     others = zip(options.stop[sensor, ranks, None], options.code_word[sensor, ranks, None])
     return [visit, *(Route(stop, word, visit.num_slots) for stop, word in others)]
-
-
-def _all_legs_s(motion: Motion, starts: Ints, ends: Ints) -> Floats:
-    return motion.legs_s(np.repeat(starts, len(ends)), np.tile(ends, len(starts))).reshape(len(starts), -1)

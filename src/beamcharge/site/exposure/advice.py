@@ -23,14 +23,15 @@ def keep_away_note(scene: Scene) -> str:
 
 def why_kept_off(scene: Scene) -> dict[int, str]:
     """Return the mounts that would break a limit by themselves, each with words that follow its name."""
-    if not (scene.is_fixed and scene.site.area.zones):
+    kept_off = np.flatnonzero(~scene.exposure.allowed(1)[0]).tolist() if scene.is_fixed else []
+    if not kept_off:
         return {}
     from beamcharge.site.exposure.tiles import Tiles
 
     tiles = Tiles.of(scene.site)
     radio = scene.propagation.transmitter
     causes = {}
-    for mount in np.flatnonzero(~scene.exposure.allowed(1)[0]).tolist():
+    for mount in kept_off:
         pose = scene.poses[[mount]]
         shares = tiles.shares(radio, pose)[0]
         tile = shares.argmax()
