@@ -38,6 +38,7 @@ class Database:
         try:
             self.rows("PRAGMA synchronous = EXTRA")
             self.rows("PRAGMA fullfsync = ON")  # without it, macOS leaves the data in the drive's cache
+            self.rows("PRAGMA wal_autocheckpoint = 0")  # see `_checkpoint`
             if self._is_blank() and create_with is not None:
                 self._create(create_with)
             self._check_format()
@@ -92,9 +93,9 @@ class Database:
                 schema.migrate(self._connection, self.format)
             yield
         # The change is safe by now. These let readers in, and keep the main file whole for whoever copies it.
-        for statement in ("PRAGMA journal_mode = WAL", "PRAGMA wal_checkpoint(PASSIVE)"):
-            with suppress(sqlite3.Error):
-                self._connection.execute(statement).fetchall()
+        with suppress(sqlite3.Error):
+            self._connection.execute("PRAGMA journal_mode = WAL").fetchall()
+        self._checkpoint()
 
     def rows(self, query: str, *values: Any, wait_s: float = WAIT_S) -> list[Any]:
         """Run one statement, and return its rows."""
@@ -132,6 +133,16 @@ class Database:
             finally:
                 if self._connection.in_transaction:
                     self._connection.execute("ROLLBACK")
+
+    def _checkpoint(self) -> None:
+        """Copy the log into the main file, unless another is writing, who will then do so.
+
+        SQLite before 3.51.3 can lose a commit that is made just as a checkpoint begins (its "WAL-reset bug"). So a
+        second connection holds the writers' lock meanwhile.
+        """
+        with suppress(sqlite3.Error), closing(_connect(self.path)) as gate:
+            gate.execute("BEGIN IMMEDIATE")
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def _is_blank(self) -> bool:
         return not self.rows("SELECT 1 FROM sqlite_schema LIMIT 1")
