@@ -26,7 +26,7 @@ def faults(seeds=range(5000, 5200), num_rounds=5):
         yield name, f"{sum(each['num_late'] for each in chosen)} of {sum(each['num_healthy'] for each in chosen)}"
 
 
-def plug_faults(seeds=range(6000, 6100), num_rounds=10):
+def plug_faults(seeds=range(7000, 7100), num_rounds=10):
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         results = list(pool.map(plug_ordeal, seeds, [num_rounds] * len(seeds)))
     kinds = Counter(kind for result in results for kind in result["faults"])
@@ -38,4 +38,8 @@ def plug_faults(seeds=range(6000, 6100), num_rounds=10):
         ("The longest that the status said off of one that was on and in touch", "longest_called_off_s"),
     ]:
         yield what, f"{max(each[key] for each in results):.1f} s"
+    yield (
+        "The time for which it said so once that relay was heard",
+        f"{sum(each['belied_s'] for each in results):.1f} s",
+    )
     yield "Alarms about plugs with no fault of their own", str(sum(len(each["false_alarms"]) for each in results))

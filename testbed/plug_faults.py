@@ -23,6 +23,7 @@ class PlugOrdeal:
         num_forbidden: the times that we switched a plug on in a hold, or beside another that we could know to be on.
         longest_wrongly_on_s: for which a relay that could go off was on in a hold, or with no beam of ours.
         longest_called_off_s: for which the status said off of a relay that was on, and in touch.
+        belied_s: the time in all for which it said so of one whose "on" had arrived.
         false_alarms: critical ones about a plug that had no fault of its own.
     """
 
@@ -38,7 +39,7 @@ class PlugOrdeal:
         self.campaign = bc.Campaign(path, SITE)
         self.faults = []
         self.num_rounds = self.num_beams = self.num_forbidden = 0
-        self.longest_wrongly_on_s = self.longest_called_off_s = 0.0
+        self.longest_wrongly_on_s = self.longest_called_off_s = self.belied_s = 0.0
         self.false_alarms = set()
         self._status = None
         self._round = 0
@@ -126,6 +127,7 @@ class PlugOrdeal:
             is_on = plug.is_on and is_in_touch
             is_ours = is_on and self._run.loop.chargers[number].switch.active_beam is not None and not self._is_held
             is_called_off = is_on and self._status.chargers[number].code_word is None
+            self.belied_s += seconds * (is_called_off and network.heard_on_after.get(plug) == len(plug.changes))
             self._on_s[number] = (self._on_s[number] + seconds) * is_on
             self._wrongly_on_s[number] = (self._wrongly_on_s[number] + seconds) * (
                 is_on and not (is_ours or plug.is_stuck)
@@ -140,5 +142,5 @@ def plug_ordeal(seed, num_rounds):
     with tempfile.TemporaryDirectory() as folder:
         trial = PlugOrdeal(seed, Path(folder) / "c.db", num_rounds)
         trial.drive()
-    keys = ("num_beams", "num_forbidden", "longest_wrongly_on_s", "longest_called_off_s", "false_alarms")
+    keys = ("num_beams", "num_forbidden", "longest_wrongly_on_s", "longest_called_off_s", "belied_s", "false_alarms")
     return {key: getattr(trial, key) for key in keys} | {"faults": [each.kind for each in trial.faults]}

@@ -3,8 +3,9 @@
 import heapq
 import itertools
 import math
+import re
 import time
-from pathlib import Path
+from functools import partial
 
 from paho.mqtt.client import topic_matches_sub
 
@@ -35,6 +36,7 @@ class Network:
         delay_s: returns the time that a message takes. Messages between two parties keep their order.
         num_copies: returns how often a plug's message arrives.
         deaf: the plugs that are out of touch.
+        heard_on_after: for each plug, how often its relay had moved when it sent the last "on" that has arrived.
         after_step: is called with the length of each stretch of time.
     """
 
@@ -45,6 +47,7 @@ class Network:
         self.delay_s = lambda: 0.05
         self.num_copies = lambda: 1
         self.deaf = set()
+        self.heard_on_after = {}
         self.after_step = lambda _: None
         self.link = None
         self.plugs = [self._plug(kind, f"plug{number}") for number, kind in enumerate(kinds)]
@@ -54,9 +57,14 @@ class Network:
         self._latest_s = {}
 
     def _plug(self, kind, name):
+        def deliver(topic, payload, num_changes):
+            if self.link and re.search(r'\bON\b|"output": true', payload):
+                self.heard_on_after[plug] = num_changes
+            self.to_us(topic, payload)
+
         def publish(topic, payload):
             for _ in range(self.num_copies()):
-                self._send(plug, "up", lambda: self.to_us(topic, payload))
+                self._send(plug, "up", partial(deliver, topic, payload, len(plug.changes)))
 
         plug = kind(name, lambda: self.time_s, publish)
         return plug
@@ -153,8 +161,7 @@ def started(network, campaign, sensors, on_change=lambda _: None, files=None):
     """Return a new process's run."""
     link = SimulatedLink(network)
     fleet = wired(Devices("site", "simulated", transmitters=[plug.flag for plug in network.plugs]), link).fleet
-    hold = Hold(Path(database_of(campaign).path))
-    hold.restore(database_of(campaign))
+    hold = Hold(database_of(campaign).path)
     hold.follow(link, HOLD)
     network.recall(HOLD)
     return Run(campaign, sensors, link, fleet, on_change=on_change, hold=hold, files=files)

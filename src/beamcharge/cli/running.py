@@ -110,7 +110,7 @@ def serve(job: Job) -> int:
         stack.enter_context(only_run(job.campaign))
         if wiring:
             compile_kernels()
-        hold = _stored_hold(job.campaign)
+        hold = Hold(job.campaign)
         outputs = _Outputs(job, wiring, hold, stack)
         campaign = stack.enter_context(open_or_create(job.campaign, job.site))
         if wiring is None:
@@ -136,14 +136,6 @@ def serve(job: Job) -> int:
     entry("Wrote", f"{job.out}: report.html, and the last round's plan")
     charged_nothing = any(alarm.kind is AlarmKind.ROUND_EMPTY for alarm in running.status.alarms)
     return FAULT_OUTSIDE if running.left_unsafe or charged_nothing else 0
-
-
-def _stored_hold(path: Path) -> Hold:
-    hold = Hold(path)
-    if path.exists() and path.stat().st_size:
-        with Campaign(path) as campaign:
-            hold.restore(database_of(campaign))
-    return hold
 
 
 class _Outputs:
@@ -179,7 +171,6 @@ class _Outputs:
     def show(self, status: RunStatus) -> None:
         """Pass on the status of one tick."""
         self._watchdog.beat()
-        self._show_devices(status)
         if self._announcer:
             self._announcer.announce(status)
         self._view.show(status)

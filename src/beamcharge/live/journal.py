@@ -55,7 +55,7 @@ class Journal:
         levels_j: each battery as believed at `levels_at_s`, by id. A simulated site goes on from them.
         barred: the stops that are given up for this round.
         played_s: how far mounts have come on their plan's clock.
-        is_going_home: whether the round was broken off by an interrupt.
+        is_broken_off: whether the round is to get no more beams, though it has time. It is stored as "is_going_home".
     """
 
     is_simulated: bool
@@ -67,7 +67,7 @@ class Journal:
     levels_at_s: float = 0.0
     barred: list[int] = field(default_factory=list)
     played_s: float = 0.0
-    is_going_home: bool = False
+    is_broken_off: Annotated[bool, Field(alias="is_going_home")] = False
     is_over: bool = False
     version: int = _VERSION
 

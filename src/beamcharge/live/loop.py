@@ -25,7 +25,6 @@ from beamcharge.live.journal import ChargerState, Journal
 from beamcharge.live.safety.aiming import Aim
 from beamcharge.live.safety.hold import Hold
 from beamcharge.live.safety.monitor import SafetyMonitor
-from beamcharge.live.status.alarms import AlarmKind
 from beamcharge.live.status.reporter import StatusReporter
 from beamcharge.live.status.run_status import RunStatus
 from beamcharge.planners.site_round import round_problem
@@ -155,7 +154,6 @@ class Loop:
         wake_s = min(charger.wake_s for charger in self.chargers)
         busy_tick_s = self.driver.tick_s if self.driver else _TICK_S
         self.monitor.look(max(min(wait_s, _IDLE_TICK_S if is_idle else busy_tick_s, wake_s - now_s), 0))
-        self.alarms.keep_only(AlarmKind.BROKER, self.link.faults(), "the broker is back, or allows it now")
 
     def steer(self) -> list[PlayedBeam]:
         """Decide what each charger does next, and return the beams that have ended."""
@@ -184,7 +182,7 @@ class Loop:
             self.tell("the mounts were changed in the site's file: all stay off until a round is planned for that")
             self.monitor.look()
         if mounting_of(edits.inputs.site) != planned:
-            this_round.journal.is_going_home = True
+            this_round.journal.is_broken_off = True
 
     def write(self, samples: list[Sample], beams: list[PlayedBeam], wait_s: float = WAIT_S) -> None:
         """Store the journal with what was heard and played, unless nothing has changed that a restart would need."""
@@ -203,7 +201,7 @@ class Loop:
             (one.active_beam and (one.active_beam.id, one.active_beam.until_s), one.is_out)
             for one in journal.robots.values()
         ]
-        essence_text = repr([essence, journal.round, journal.is_going_home, journal.is_over])
+        essence_text = repr([essence, journal.round, journal.is_broken_off, journal.is_over])
         if not (samples or beams or essence_text != self._written):
             return
         journal.levels_j = dict(zip(this_round.problem.scene.ids, self._reporter.outlook(this_round).level_j.tolist()))
@@ -224,12 +222,11 @@ class Loop:
         """Bring the status up to date, and pass it on."""
         if self.driver:
             self._reporter.show_round(self.driver.round)
-        self._reporter.show(self.chargers, self.driver, self.monitor.hold.is_on)
+        self.show_devices()
         self._on_change(self.status)
 
     def show_devices(self) -> None:
         """Do the part of that which is quick and needs no file. It goes on while the loop is busy or locked out."""
-        self.alarms.keep_only(AlarmKind.BROKER, self.link.faults(), "the broker is back, or allows it now")
         self._reporter.show(self.chargers, self.driver, self.monitor.hold.is_on)
         self.on_devices(self.status)
 

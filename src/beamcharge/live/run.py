@@ -34,7 +34,6 @@ class Run:
     """Keeps a campaign's site alive.
 
     `on_change` is called with the status at every tick, and `check_site` may refuse an edited site by InputError.
-    A `hold` that is given has been restored already.
 
     Attributes:
         is_interrupted: set by `interrupt`.
@@ -69,14 +68,11 @@ class Run:
         if self._stored:
             link.start_clock_after(self._stored.levels_at_s)
         self._inputs = SiteInputs(sensors, campaign.site)
-        if hold is None:
-            hold = Hold()
-            hold.restore(self._database)
+        hold = hold or Hold(self._database.path)
         self.loop = Loop(campaign, link, fleet, self._stored, seed, on_change, replans, hold, expects_reports)
         self.status = self.loop.status
         if files:
             self.loop.edits = Edits(files, self._inputs, self.loop.alarms, self.loop.tell)
-        self._due_s = -math.inf
 
     def interrupt(self) -> None:
         """End all beams, send the robots home, and have `run` return. A signal's handler may call this."""
@@ -127,28 +123,26 @@ class Run:
         is_unfinished = not journal.is_over and is_same_fleet
         if not (journal.is_over or is_same_fleet):
             loop.tell(f"the fleet has changed, so round {journal.round} is closed and the next starts at once")
-        was_over = journal.is_over
-        was_broken_off = is_unfinished and journal.is_going_home
-        journal = replace(journal, is_over=not is_unfinished, is_going_home=False)
-        loop.take_up(journal, Record(self._database))
-        # A round that was broken off goes on. If its time is up, the next one takes its place at once.
-        is_too_late = was_broken_off and self._link.now_s() >= journal.started_s + self._campaign.site.round.deadline_s
-        if (is_same_fleet or was_over) and not is_too_late:
-            self._due_s = self._due_after(journal)
+        # A round that was broken off goes on, unless its time is up.
+        is_past = self._link.now_s() >= journal.started_s + self._campaign.site.round.deadline_s
+        is_given_up = not journal.is_over and (not is_same_fleet or (journal.is_broken_off and is_past))
+        loop.take_up(replace(journal, is_over=not is_unfinished, is_broken_off=is_given_up), Record(self._database))
         if is_unfinished:
             loop.tell(f"taking up round {journal.round} again")
             self._drive()
         return is_unfinished
 
-    def _due_after(self, journal: Journal) -> float:
+    @property
+    def _due_s(self) -> float:
+        """When the next round is to start. One that was broken off, for whatever reason, is followed at once."""
+        if self.loop.driver is None or (journal := self.loop.driver.round.journal).is_broken_off:
+            return -math.inf
         this_round = with_a_period(self._campaign.site).round
         return journal.started_s + (this_round.period_s or min(PATIENCE.least_round_s, this_round.deadline_s))
 
     def _wait_for_the_next_round(self) -> None:
         loop = self.loop
         link = self._link
-        if loop.driver and loop.driver.round.journal.is_going_home:  # since the mounts have moved
-            self._due_s = -math.inf
         self.status.next_round_s = self._due_s if math.isfinite(self._due_s) else None
         if (wait_s := self._due_s - link.now_s()) > 1:
             loop.tell(f"the next round starts in {duration(wait_s)}")
@@ -186,7 +180,7 @@ class Run:
             journal.own_import = record.add_import(f"run, round {plan.round}", RUN, plan.round, journal.started_s)
             journal.levels_j = {sensor.id: sensor.start_j for sensor in plan.sensors}
             journal.store(self._database, Rows([], [], [], []))
-        self._due_s = self.status.next_round_s = self._due_after(journal)
+        self.status.next_round_s = self._due_s
         assert loop.driver
         loop.tell(f"round {plan.round} starts: {loop.driver.work_in_words()}")
         return True

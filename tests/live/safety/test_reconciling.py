@@ -145,6 +145,18 @@ def test_a_stuck_relay_counts_as_on_for_the_mount_beside_it_in_the_status_and_at
     assert "MAY STILL BE ON" in site.run.left_unsafe[0]
 
 
+def test_a_plug_that_could_not_be_told_to_go_off_gets_time_to_hear_it(plugged):
+    site = plugged(Shelly)
+    network = site.network
+
+    def is_just_renewed():
+        return site.in_a_long_beam() and site.first.toggles_at_s > network.time_s + 14
+
+    site.when(is_just_renewed, lambda: network.set_up(False), 12, lambda: network.set_up(True))
+    site.run.run(1)
+    assert (network.num_connections, "MAY STILL BE ON" in site.said) == (2, False)
+
+
 def test_a_robot_whose_relay_is_stuck_is_not_driven_off(simulate):
     sim = simulate(lease=OWN_LEASE)
 
@@ -276,5 +288,5 @@ def test_the_check_reads_a_plugs_settings_and_moves_no_relay(kind, setting, valu
 def test_under_random_faults_the_relays_are_as_they_should_be_and_as_they_are_said_to_be(seed):
     result = plug_ordeal(seed, num_rounds=5)
     assert result["num_beams"] > 5
-    assert (result["num_forbidden"], result["false_alarms"]) == (0, set())
+    assert (result["num_forbidden"], result["belied_s"], result["false_alarms"]) == (0, 0, set())
     assert max(result["longest_wrongly_on_s"], result["longest_called_off_s"]) <= SETTLED_S + 2

@@ -91,7 +91,7 @@ class MountDriver:
 
     @property
     def _is_recalled(self) -> bool:
-        return self.round.journal.is_going_home or self.round.journal.is_over
+        return self.round.journal.is_broken_off or self.round.journal.is_over
 
     @property
     def _plan_s(self) -> float:

@@ -75,7 +75,7 @@ class RobotDriver:
             return self._link.now_s() > self._journal.started_s + 2 * self._problem.deadline_s + PATIENCE.overdue_s
         if any(charger.state.route for charger in self._chargers):
             return False
-        if self._journal.is_going_home or self._link.now_s() >= self._journal.started_s + self._problem.deadline_s:
+        if self._journal.is_broken_off or self._link.now_s() >= self._journal.started_s + self._problem.deadline_s:
             return True
         return not self._was_held and any(isinstance(stage, Home) for stage in stages)
 
@@ -158,7 +158,7 @@ class RobotDriver:
 
     @property
     def _is_recalled(self) -> bool:
-        return self._monitor.is_held or self._journal.is_going_home or self._journal.is_over
+        return self._monitor.is_held or self._journal.is_broken_off or self._journal.is_over
 
     @property
     def _is_time_to_replan(self) -> bool:

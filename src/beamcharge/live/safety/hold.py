@@ -7,7 +7,7 @@ is also made beside the campaign, which needs no lock and no room.
 import json
 import os
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from beamcharge.campaign.storage.database import Database
@@ -18,7 +18,7 @@ _OFF = (b"off", b"false", b"0")
 
 
 class Hold:
-    """Any thread may change it. With no `campaign`, nothing is left beside one.
+    """It starts as a `campaign` was left; with none, it starts off and leaves no marker. Any thread may change it.
 
     Attributes:
         may_be_unretained: whether it was put on by a message that the broker has not been seen to keep. Any OFF that
@@ -27,20 +27,16 @@ class Hold:
 
     def __init__(self, campaign: Path | None = None) -> None:
         self._marker = Path(os.path.realpath(campaign) + ".held") if campaign else None
-        self.is_on = self.may_be_unretained = bool(self._marker and self._marker.exists())
-        self._stored = {"is_on": False, "may_be_unretained": False}
+        self._stored = (campaign and _stored_in(campaign)) or {"is_on": False, "may_be_unretained": False}
+        is_marked = bool(self._marker and self._marker.exists())
+        self.is_on = is_marked or self._stored["is_on"]
+        self.may_be_unretained = is_marked or self._stored["may_be_unretained"]
         self._lock = threading.Lock()
 
     @property
     def is_stored(self) -> bool:
         """Whether the campaign has it as it is."""
         return self._stored == self._as_stored()
-
-    def restore(self, database: Database) -> None:
-        """Take the stored state, unless a marker says that it is on. Call it before any message is passed on."""
-        self._stored = database.setting(_SETTING) or self._stored
-        if not self.is_on:
-            self.is_on, self.may_be_unretained = self._stored["is_on"], self._stored["may_be_unretained"]
 
     def store(self, database: Database, wait_s: float) -> None:
         """Store it, waiting so long for another writer."""
@@ -83,6 +79,13 @@ class Hold:
 
     def _as_stored(self) -> dict[str, bool]:
         return {"is_on": self.is_on, "may_be_unretained": self.may_be_unretained}
+
+
+def _stored_in(campaign: Path) -> dict[str, bool] | None:
+    if not (campaign.exists() and campaign.stat().st_size):
+        return None
+    with closing(Database(campaign, None)) as database:
+        return database.setting(_SETTING)
 
 
 def _says_off(payload: bytes) -> bool:

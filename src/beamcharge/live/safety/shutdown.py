@@ -40,7 +40,7 @@ def leave_safely(loop: Loop, unsafe: list[str]) -> None:
 def _send_home(loop: Loop) -> None:
     if loop.driver is None:
         return
-    loop.driver.round.journal.is_going_home = True
+    loop.driver.round.journal.is_broken_off = True
     if not loop.driver.round.journal.is_over:
         loop.tell("interrupted: stopping the beams and sending the robots home")
     # Those of a fleet may have to wait for one another.

@@ -102,8 +102,12 @@ class Switch:
         return self.active_beam is not None or self._status.is_on is not False
 
     def is_overdue(self, now_s: float, patience_s: float = GUARD.answer_s) -> bool:
-        """Return whether it should have been seen off for so long. One that is silent gets time to find the broker."""
-        is_excused = self._status.is_on is None and now_s - (self._unreachable_s or now_s) < GUARD.reconnect_s
+        """Return whether it should have been seen off for so long, and has had the time to hear so.
+
+        One that is silent also gets time to find the broker.
+        """
+        in_reach_s = now_s - (self._unreachable_s or now_s)
+        is_excused = in_reach_s < (GUARD.reconnect_s if self._status.is_on is None else patience_s)
         return now_s - self._should_be_off_s > patience_s and not is_excused
 
     @property

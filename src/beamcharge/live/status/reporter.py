@@ -15,7 +15,7 @@ from beamcharge.live.control.stages import AtStop, Beaming
 from beamcharge.live.devices.link import Link
 from beamcharge.live.devices.reports import MOST_A_WINDOW, WINDOW_S
 from beamcharge.live.journal import Journal
-from beamcharge.live.status.alarms import Alarms
+from beamcharge.live.status.alarms import AlarmKind, Alarms
 from beamcharge.live.status.events import Events
 from beamcharge.live.status.health import Health
 from beamcharge.live.status.run_status import ChargerView, RunStatus
@@ -124,6 +124,7 @@ class StatusReporter:
         if self._link.num_shed > status.num_shed:
             self.complain(_FLOOD)
         status.num_shed = self._link.num_shed
+        self.alarms.keep_only(AlarmKind.BROKER, self._link.faults(), "the broker is back, or allows it now")
         status.now_s = self._link.now_s()
         status.chargers = [ChargerView.of(charger, driver) for charger in chargers]
         status.alarms = self.alarms.standing
