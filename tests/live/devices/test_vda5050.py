@@ -261,5 +261,24 @@ def test_a_vehicle_like_the_isaac_client_is_sent_nothing_and_called_unsupported(
     assert (script.sent, status.halts, "not supported" in status.detail) == ([], {Halt.WRONG_MAP}, True)
 
 
+def test_a_vehicle_that_loses_its_map_is_still_told_to_stop(script):
+    script.robot.go(HOME)
+    script.say(1, agvPosition=POSITION | {"mapId": ""})
+    script.robot.stop()
+    assert script.sent[-1][1]["actions"][0]["actionType"] == "cancelOrder"
+
+
+def test_a_beam_that_had_to_wait_is_not_ordered_in_an_emergency_stop(script):
+    script.robot.stop()
+    script.time_s += 1
+    script.robot.status()
+    script.say(0.05)
+    script.transmitter.switch_on(BEAM)
+    script.say(0.4, safetyState={"eStop": "MANUAL", "fieldViolation": False})
+    assert script.orders == []
+    script.say(0.4)
+    assert len(script.orders) == 1
+
+
 def test_the_check_says_that_a_ros_connector_may_hide_an_emergency_stop(script):
     assert any("never report an emergency stop" in remark.text for remark in script.robot.remarks())

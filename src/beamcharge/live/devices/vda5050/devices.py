@@ -181,7 +181,7 @@ class VdaRobot:
 
     def _of_its_halts(self, state: State, halts: frozenset[Halt]) -> str:
         details = [str(error) for error in state.fatal_errors]
-        if state.names_no_map:
+        if self._vehicle.may_be_isaac:
             details.append("it names no map, like NVIDIA's Isaac client, which is not supported and is sent nothing")
         elif Halt.WRONG_MAP in halts and state.agv_position:
             details.append(f"it says {state.agv_position.map_id!r}, and area.map_id is {self._vehicle.map_id!r}")

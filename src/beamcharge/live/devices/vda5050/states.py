@@ -134,9 +134,10 @@ class State(_Incoming):
         return [error for error in self.errors if error.error_level == "FATAL"]
 
     @property
-    def names_no_map(self) -> bool:
+    def is_like_isaacs(self) -> bool:
         """Whether it looks like NVIDIA's Isaac client, whose bridge dies of a key that it does not know."""
-        return self.agv_position is not None and not self.agv_position.map_id
+        names_no_map = self.agv_position is not None and not self.agv_position.map_id
+        return names_no_map and not any(each.is_a_beam for each in self.action_states)
 
     def halts(self, map_id: str) -> frozenset[Halt]:
         """Return all that keeps it from working on a map."""

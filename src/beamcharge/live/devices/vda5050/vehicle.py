@@ -69,6 +69,7 @@ class Vehicle:
 
     Attributes:
         is_resting: whether it is in its dock, where its state need not be fresh.
+        may_be_isaac: whether all its states have looked like those of NVIDIA's Isaac client, which is sent nothing.
         complaint: why its last state could not be read, if it could not.
     """
 
@@ -81,6 +82,7 @@ class Vehicle:
         self.factsheet = Factsheet()
         self.instant = instant.InstantActions(self._publish_instant)
         self.is_resting = True
+        self.may_be_isaac = False
         self.complaint = ""
         self._order: Order | None = None
         self._unsent: Order | None = None
@@ -153,11 +155,20 @@ class Vehicle:
             self._attend_to_cancel()
         self._attend_to_the_order()
         # The standard has nothing sent to a vehicle in manual mode.
-        if not (self._unsent or (self.state and self.state.is_manual)):
+        if not (self._has_an_order_to_send or (self.state and self.state.is_manual)):
             self._ask()
 
+    @property
+    def _has_an_order_to_send(self) -> bool:
+        """One that has had to wait is kept back if the vehicle has halted meanwhile."""
+        return self._unsent is not None and not (self.state and self.state.halts(self.map_id))
+
     def _attend_to_the_order(self) -> None:
-        if self._unsent and self.link.now_s() - self._instant_s >= PARAMS.before_an_order_s:
+        if (
+            self._unsent
+            and self._has_an_order_to_send
+            and self.link.now_s() - self._instant_s >= PARAMS.before_an_order_s
+        ):
             self._unsent.sent_s = self.link.now_s()
             self._publish("order", self._unsent.body)
             self._unsent = None
@@ -218,6 +229,7 @@ class Vehicle:
         if self._is_old(state, arrived_s):
             return
         self._seen.append((state.header_id, state.timestamp))
+        self.may_be_isaac = state.is_like_isaacs and (self.state is None or self.may_be_isaac)
         self.state = state
         self.heard_s = arrived_s
         self.complaint = ""
@@ -247,7 +259,7 @@ class Vehicle:
         self.factsheet = Factsheet.model_validate_json(payload)
 
     def _publish_instant(self, body: dict[str, Any]) -> None:
-        if not (self.state and self.state.names_no_map):
+        if not self.may_be_isaac:
             self._instant_s = self.link.now_s()
             self._publish("instantActions", body)
 
