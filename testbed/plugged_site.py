@@ -76,8 +76,7 @@ class Network:
 
     def to_us(self, topic, payload, is_retained=False):
         if self.link and self.is_up:
-            arrival = Arrival(topic, payload.encode(), is_retained, self.time_s)
-            self.link._queue(arrival) if topic in self.link._listeners else self.link._hear_a_sensor(arrival)
+            self.link._queue(Arrival(topic, payload.encode(), is_retained, self.time_s))
 
     def hold(self, is_on):
         """Publish it, retained."""

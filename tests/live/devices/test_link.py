@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
+from paho.mqtt.publish import single
 
 import beamcharge as bc
 from beamcharge.live.devices.mqtt import MqttLink
@@ -69,6 +70,20 @@ def test_a_denied_publish_is_named(rig):
         link.publish("echo", "allowed")
         link.publish("orders", "not allowed")
         assert wait_for(link.faults, 5) == {"orders": "the broker denies publishing to orders: Not authorized"}
+
+
+def test_a_broker_that_gives_a_user_one_session_gets_one_connection(rig, monkeypatch):
+    rig.reconfigure_broker("use_username_as_clientid true")
+    monkeypatch.setenv("BEAMCHARGE_MQTT_USERNAME", "charger")
+    link = MqttLink(rig.address)
+    link.listen_to_sensors("sensors/#")
+    with link:
+        wait_for(lambda: link.is_up, 5)
+        num_connections = link.num_connections
+        time.sleep(1.5)
+        single("sensors/a", "{}", hostname="127.0.0.1", port=rig.port, auth={"username": "sensor"})
+        assert [message.topic for message in wait_for(link.take_messages, 5)] == ["sensors/a"]
+        assert (link.num_connections, link.faults()) == (num_connections, {})
 
 
 def test_a_denied_subscription_is_named(rig):

@@ -101,6 +101,12 @@ class Broker:
             raise (OutsideError if connection.may_come_up else InputError)(f"cannot use {where}: {refusal}")
         self._keeper.start()
 
+    def reopen(self, topics: Sequence[str]) -> None:
+        """Connect again soon, with other subscriptions."""
+        self._topics = topics
+        if self._connection:
+            self._connection.close()
+
     def close(self) -> None:
         """Send what is queued, and disconnect."""
         self._is_closed.set()

@@ -3,9 +3,11 @@
 The sensors' messages come by a connection of their own. So however many there are, nothing else waits behind them.
 """
 
+import logging
 import math
 import queue
 import re
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -22,6 +24,8 @@ _TOPIC_FILTER = re.compile(r"(?:(?:[^/+#\x00]*|\+)/)*(?:[^/+#\x00]*|\+|#)")
 _TOPIC = re.compile(r"[^+#\x00-\x1f\x7f]{1,500}")
 _MOST_WAITING = 10_000
 _MOST_BYTES = 1_000_000  # of a sensor's message
+_EVICTION_S = 0.2  # a broker ends the old session before it takes the new, so that is seen by then
+_LOGGER = logging.getLogger(__name__)
 
 Handler = Callable[[bytes, float], None]
 """Takes a payload, and the time of its arrival by the link's clock. It raises ValueError if it cannot read it."""
@@ -57,6 +61,7 @@ class MqttLink(ClockAlone):
         self._listeners: defaultdict[str, list[_Listener]] = defaultdict(list)
         self._settings: list[str] = []
         self._sensor_topics: list[str] = []
+        self._has_two_connections = False
         self._own_topics: set[str] = set()
         self._reports = Reports()
         self._findings: deque[Finding] = deque(maxlen=_MOST_WAITING)
@@ -66,7 +71,7 @@ class MqttLink(ClockAlone):
             self._broker.open(list(self._listeners), self.patience_s)
             stack.callback(self._broker.close)
             if self._sensor_topics:
-                self._sensors_broker.open(self._sensor_topics, self.patience_s)
+                self._connect_to_the_sensors()
             stack.pop_all()
         return self
 
@@ -155,14 +160,27 @@ class MqttLink(ClockAlone):
 
     def faults(self) -> dict[str, str]:
         """Return whether the broker is gone, and what it denies."""
-        return (self._sensors_broker.faults() if self._sensor_topics else {}) | self._broker.faults()
+        return (self._sensors_broker.faults() if self._has_two_connections else {}) | self._broker.faults()
+
+    def _connect_to_the_sensors(self) -> None:
+        """Some brokers give a user one session, and end the first for a second. Then one must serve for all."""
+        num_connections = self.num_connections
+        self._sensors_broker.open(self._sensor_topics, self.patience_s)
+        time.sleep(_EVICTION_S)
+        self._has_two_connections = self.is_up and self.num_connections == num_connections
+        if not self._has_two_connections:
+            _LOGGER.warning("the broker allows only one connection, so a flood of sensors' messages could delay a hold")
+            self._sensors_broker.close()
+            self._broker.reopen([*self._listeners, *self._sensor_topics])
 
     def _queue(self, arrival: Arrival) -> None:
         if arrival.topic in self._settings:
             self._pass_on(arrival)
-            return
-        with suppress(queue.Full):  # what a device has said is asked for again
-            self._inbox.put_nowait(arrival)
+        elif arrival.topic in self._listeners:
+            with suppress(queue.Full):  # what a device has said is asked for again
+                self._inbox.put_nowait(arrival)
+        else:
+            self._hear_a_sensor(arrival)
 
     def _hear_a_sensor(self, arrival: Arrival) -> None:
         is_ours = arrival.topic in self._own_topics or arrival.topic in self._listeners
