@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import beamcharge as bc
 from beamcharge.learning import Scene
 from beamcharge.radio.exposure import density_within_w_m2, power_density_w_m2
+from beamcharge.site.exposure.advice import keep_away_note
 from beamcharge.site.exposure.peaks import peaks_w_m2
 from beamcharge.site.exposure.rings import Rings
 from beamcharge.site.transmitter.hardware import transmitter_of
@@ -124,7 +125,7 @@ def test_a_mount_that_a_zone_keeps_off_is_named_with_the_figure_and_a_remedy_tha
         assert re.search(
             r"charger 0, at \(0.05, 2\), .* [4-6][.\d]* W/m² in area.zones\[0\], where the limit is 4.6", said
         )
-        assert "Raise it by 5 cm" in said
+        assert "raise it by 5 cm" in said
     assert placing["moves"] == []
     assert all("a zone keeps off charger 0" in sensor.out_of_reach_because for sensor in plan.sensors)
     lowered_dbm = 34.8 - float(re.search(r"by ([\d.]+) dB", said)[1])
@@ -137,3 +138,16 @@ def test_a_plan_with_no_zones_says_so_and_gives_the_distance_to_keep():
     site = bc.Site(charger={"mounts": [[0, 0, 0]], "num_antennas": 1, "num_code_words": 1})
     for notes in (bc.plan_round(scattered(3, 5), site).notes, bc.place_transmitters(scattered(3, 5), site)["notes"]):
         assert any(re.match(r"people must keep 0.27 m .* No zones are given", note) for note in notes)
+
+
+@pytest.mark.parametrize("apart_m", [0.1, 0.6, 1, 20])
+def test_the_distance_to_keep_holds_with_all_mounts_on(apart_m):
+    mounts = np.array([[0, 0, 0], [apart_m, 0, 0]])
+    site = bc.Site(charger={"mounts": mounts.tolist(), "num_antennas": 1, "num_code_words": 1})
+    scene = Scene(bc.read_sensors({"x": [0], "y": [2]}), site)
+    distance_m = float(re.search(r"keep (\S+) m", keep_away_note(scene))[1])
+    radio = scene.propagation.transmitter
+    points = np.random.default_rng(0).uniform([-1, -1, radio.height_m], [2, 1, radio.height_m], (50_000, 3))
+    is_kept_away = np.linalg.norm(points[:, None, :2] - mounts[:, :2], axis=2).min(axis=1) >= distance_m
+    density_w_m2 = sum(power_density_w_m2(radio, pose, points[is_kept_away]) for pose in mounts)
+    assert 0.6 < density_w_m2.max() / (915 / 200) <= 1

@@ -27,7 +27,7 @@ from beamcharge.radio.units import from_db, to_db, w_to_dbm
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import OFF
-from beamcharge.site.exposure.advice import exposure_notes, keep_away_note
+from beamcharge.site.exposure.advice import exposure_notes
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors.listed import Sensors
 from beamcharge.site.settings.mounting import on_mounts
@@ -155,12 +155,12 @@ class Placer:
         power_w = self._power_w(candidates, members)
         is_short = self._is_wanted & (met < _MET)
         lost = self._why_short(everything, is_short, is_in_reach)
-        notes = [*self._known.notes, *self._cautions(candidates, power_w, is_served)]
+        notes = [*self._known.notes, *self._cautions(power_w, is_served)]
         if members:
             self._progress("Trying some rounds")
             problem = self._known.round_on(candidates.poses[members], power_w)
             lost = self._why_they_run_out(problem) | lost
-            notes += self._of_the_first_round(problem, lost)
+            notes += [*exposure_notes(problem.scene), *self._of_the_first_round(problem, lost)]
         answer = {
             "mounts": self._mounts(candidates, members),
             "proven_least": min(least, len(members)),
@@ -282,7 +282,7 @@ class Placer:
             for name, place, drain_w, dbm, spare_db in rows
         ]
 
-    def _cautions(self, candidates: Candidates, power_w: Floats, is_served: Bools) -> list[str]:
+    def _cautions(self, power_w: Floats, is_served: Bools) -> list[str]:
         notes = []
         weakest_w = power_w.max(axis=1, initial=0).sum(axis=0)[is_served].min(initial=np.inf)
         if self._scene.harvester.is_linear and w_to_dbm(weakest_w) < USUAL_SENSITIVITY_DBM + self._margin_db:
@@ -290,7 +290,7 @@ class Placer:
                 f"warning: with its margin, this counts on power under {USUAL_SENSITIVITY_DBM:g} dBm, of which most "
                 "harvesters take nothing. Give sensors.sensitivity_dbm"
             )
-        return [*notes, *(exposure_notes(self._scene) if candidates.num_kept else [keep_away_note(self._scene)])]
+        return notes
 
     def _fewer(self, candidates: Candidates, cover: Cover, worth: Floats) -> list[dict[str, Any]]:
         """Return the best cover that is found for each smaller count, the smallest first."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from beamcharge.radio.exposure import icnirp_public_limit_w_m2, keep_away_m
 from beamcharge.site.scene import Scene
@@ -12,9 +13,9 @@ _RISES_M = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5)
 
 
 def keep_away_note(scene: Scene) -> str:
-    """Return the distance that people must keep from one charger, and whether anything enforces it."""
+    """Return the distance that people must keep from the chargers, and whether anything enforces it."""
     limit_w_m2 = icnirp_public_limit_w_m2(scene.site.charger.frequency_mhz)
-    distance_m = math.ceil(100 * keep_away_m(scene.propagation.transmitter, limit_w_m2)) / 100
+    distance_m = _with_all_on_m(scene, keep_away_m(scene.propagation.transmitter, limit_w_m2))
     rule = f"people must keep {distance_m:g} m from every part of an antenna that is on (limit: {limit_w_m2:.2g} W/m²)"
     if scene.site.area.zones:
         return f"outside the zones, {rule}"
@@ -41,11 +42,12 @@ def why_kept_off(scene: Scene) -> dict[int, str]:
             if tiles.shares(replace(radio, height_m=radio.height_m + rise_m), pose).max() <= 1
         )
         rise_m = next(rises_m, None)
-        move = f"Raise it by {100 * rise_m:.0f} cm" if rise_m else "Move it"
+        move = f"raise it by {100 * rise_m:.0f} cm" if rise_m else "move it"
         causes[mount] = (
             f"stays off: it could give up to {shares[tile] * tiles.limit_w_m2[tile]:.2g} W/m² in "
             f"area.zones[{tiles.zone[tile]}], where the limit is {tiles.limit_w_m2[tile]:.2g}. "
-            f"{move}, or lower its EIRP by {math.ceil(100 * math.log10(shares[tile])) / 10:g} dB"
+            f"Lower its EIRP by {math.ceil(100 * math.log10(shares[tile])) / 10:g} dB, or {move}; "
+            "then see that its sensors are still in reach"
         )
     return causes
 
@@ -57,3 +59,19 @@ def exposure_notes(scene: Scene) -> list[str]:
         for mount, cause in why_kept_off(scene).items()
     ]
     return [*kept_off, keep_away_note(scene)]
+
+
+def _with_all_on_m(scene: Scene, alone_m: float) -> float:
+    """Return the distance, in whole centimetres, that does for all chargers together what `alone_m` does for one.
+
+    Whoever is nearest to one charger is at least half of their gap from each other.
+    """
+    charger = scene.site.charger
+    count = scene.num_chargers
+    apart_m = cdist(scene.stops, scene.stops) if scene.is_fixed else charger.separation_m * (1 - np.eye(count))
+    half_gaps_m = apart_m / 2 - scene.propagation.transmitter.half_length_m
+    exponent = 1 if charger.coherent else 2
+    distance_cm = math.ceil(100 * alone_m)
+    while ((alone_m / np.maximum(distance_cm / 100, half_gaps_m)) ** exponent).sum(axis=1).max() > 1:
+        distance_cm += 1
+    return distance_cm / 100
