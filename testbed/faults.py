@@ -222,11 +222,14 @@ def ordeal(seed, num_rounds):
         trial = Ordeal(seed, Path(folder) / "c.db")
         rounds = trial.drive(num_rounds)
     audit = trial.audit
+    spent = audit.most_spent_wh / (trial.settings.charger.battery_wh or math.inf)
+    stuck = [fault.charger for fault in trial.faults if fault.kind == "stuck"]
     return {
         "seed": seed,
         "forbidden_s": audit.longest_forbidden_s.max(),
         "played_twice": audit.num_played_twice(),
-        "battery_share": audit.most_spent_wh.max() / (trial.settings.charger.battery_wh or math.inf),
+        "battery_share": spent.max(),
+        "battery_share_unless_stuck": np.delete(spent, stuck).max(initial=0),
         "num_beams": sum(len(transmitter.started) for transmitter in trial.site.transmitters),
         "rounds": rounds,
     }

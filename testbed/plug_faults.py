@@ -14,13 +14,15 @@ KINDS = ["stuck relay", "button", "broker restart", "flood", "crash", "hold", "o
 FLOOD_A_SECOND = 1000
 SETTLED_S = 7.0
 """A state that has lasted this long, with nothing in the way of messages, must be known: a poll and its answer."""
+UNHEARD_S = 16.0
+"""What a plug said holds for 13 s. A slow answer and a slow order add to that."""
 
 
 class PlugOrdeal:
     """Two mounts that must take turns.
 
     Attributes:
-        num_forbidden: the times that we switched a plug on in a hold, or beside another that we could know to be on.
+        num_forbidden: the times that we switched a plug on in a hold, or beside one that had been on for a while.
         longest_wrongly_on_s: for which a relay that could go off was on in a hold, or with no beam of ours.
         longest_called_off_s: for which the status said off of a relay that was on, and in touch.
         belied_s: the time in all for which it said so of one whose "on" had arrived.
@@ -97,10 +99,17 @@ class PlugOrdeal:
             if is_on and not self.network.plugs[number].is_on:
                 self.num_beams += 1
                 # An order may be on its way when a hold comes.
-                self.num_forbidden += self._held_s > 1.2 or self._on_s[1 - number] > SETTLED_S
+                self.num_forbidden += (
+                    self._held_s > 1.2 or self._on_s[1 - number] > SETTLED_S or self._is_long_on(1 - number)
+                )
             switch(is_on, timer_s)
 
         return audited
+
+    def _is_long_on(self, number):
+        """In touch or not, since no "off" is believed for so long."""
+        plug = self.network.plugs[number]
+        return plug.is_on and self.network.time_s - plug.changes[-1][0] > UNHEARD_S
 
     def _step(self, seconds):
         network = self.network

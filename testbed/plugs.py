@@ -118,7 +118,7 @@ class Shelly(Plug):
 
 
 class Zigbee2Mqtt(Plug):
-    """A plug that takes `on_time`. Like the real bridge, it does not answer a renewal."""
+    """A plug that takes `on_time`. Like the real bridge, it does not answer a renewal, and echoes an OFF."""
 
     @property
     def flag(self):
@@ -132,7 +132,9 @@ class Zigbee2Mqtt(Plug):
         wanted = json.loads(payload)
         if topic.endswith("/set"):
             self.switch(wanted["state"] == "ON", wanted.get("on_time"))
-        if topic.endswith("/get") or wanted["state"] == "OFF":
+        if wanted["state"] == "OFF":
+            self.say(f"zigbee2mqtt/{self.name}", {"state": "OFF"})
+        if topic.endswith("/get"):
             self.report(True)
 
     def report(self, has_changed):

@@ -3,7 +3,7 @@
 //     node zigbee_plug.js BROKER_PORT MODEL MAKER        # such as: TS011F _TZ3000_2putqrmw
 //
 // The plug is called "plug". It prints READY, and RELAY ON or RELAY OFF at each change.
-// Lines on standard input: "press" toggles its button, "deaf" cuts its radio, and any other restores that.
+// Lines on standard input: "press" toggles its button, "stuck" jams its relay, "deaf" cuts its radio, and any other mends both.
 const fs = require("fs");
 const [port, modelId, manufName] = process.argv.slice(2);
 const data = (process.env.ZIGBEE2MQTT_DATA = process.cwd() + "/zigbee2mqtt-data");
@@ -35,7 +35,7 @@ devices: {"${PLUG}": {friendly_name: plug}}
 const { Zcl } = require("zigbee-herdsman");
 const { Adapter } = require("zigbee-herdsman/dist/adapter/adapter.js");
 const radio = new (require("events"))();
-let isOn = false, tenthsLeft = 0, isDeaf = false, sequence = 0;
+let isOn = false, tenthsLeft = 0, isDeaf = false, isStuck = false, sequence = 0;
 
 function answer(cluster, command, body, number) {
   const frame = Zcl.Frame.create(0, 1, true, undefined, number, command, cluster, body, {});
@@ -46,7 +46,7 @@ function answer(cluster, command, body, number) {
 // Like most plugs, it reports only when its state changes.
 function switchTo(wanted, tenths = 0) {
   tenthsLeft = tenths;
-  if (wanted === isOn) return;
+  if (wanted === isOn || isStuck) return;
   isOn = wanted;
   console.log("RELAY", isOn ? "ON" : "OFF");
   const report = answer(ON_OFF, "report", [{ attrId: 0, dataType: BOOLEAN, attrData: +isOn }], sequence++ % 255);
@@ -80,7 +80,7 @@ Adapter.create = async () => radio;
 
 require("readline").createInterface({ input: process.stdin }).on("line", (line) => {
   if (line === "press") switchTo(!isOn);
-  else isDeaf = line === "deaf";
+  else [isDeaf, isStuck] = [line === "deaf", line === "stuck"];
 });
 require("zigbee2mqtt/dist/util/settings").reRead();
 const { Controller } = require("zigbee2mqtt/dist/controller");

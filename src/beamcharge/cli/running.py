@@ -76,7 +76,7 @@ def check_set_up(job: Job, listen_s: float) -> int:
         raise InputError("--check tries real devices: give the flags that `run` will get, such as --broker and --robot")
     wiring = wired(job.devices)
     site = job.checked_site()
-    hold = Hold()
+    hold = Hold(job.campaign, only_looks=True)
     with ExitStack() as stack:
         stack.enter_context(only_run(job.campaign))  # since a script is asked by being told to go off
         if job.http:
@@ -95,7 +95,7 @@ def check_set_up(job: Job, listen_s: float) -> int:
     for subject, text, is_fault, is_sure in verdicts:
         say(f"{'MEND' if is_fault else 'ok' if is_sure else 'note':<7}{subject}: {text}")
     if hold.is_on:
-        say(f"note   hold: it is on, so nothing will move until OFF is sent to {job.topics.hold}")
+        say(f"note   hold: it is on, so no round will run until OFF is sent to {job.topics.hold}")
     num_faults = sum(verdict.is_fault for verdict in verdicts)
     say(f"{counted(num_faults, 'thing')} to mend." if num_faults else "Nothing to mend.")
     return FAULT_OUTSIDE if num_faults else 0
@@ -135,7 +135,8 @@ def serve(job: Job) -> int:
             show_learned(state)
     entry("Wrote", f"{job.out}: report.html, and the last round's plan")
     charged_nothing = any(alarm.kind is AlarmKind.ROUND_EMPTY for alarm in running.status.alarms)
-    return FAULT_OUTSIDE if running.left_unsafe or charged_nothing else 0
+    is_any_refused = any(charger.switch.refusal for charger in running.loop.chargers)
+    return FAULT_OUTSIDE if running.left_unsafe or charged_nothing or is_any_refused else 0
 
 
 class _Outputs:

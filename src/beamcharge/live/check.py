@@ -107,9 +107,10 @@ def _of_a_charger(hardware: Hardware, planned: ChargerPlan) -> Iterator[Verdict]
     remarks = hardware.remarks()
     transmitter = hardware.transmitter.status()
     if transmitter.is_on:
-        remarks.append(Remark("its transmitter says that it is on. `run` would switch it off", is_fault=True))
+        remarks.append(Remark("its transmitter says that it is on. `run` would tell it to go off", is_fault=True))
     elif transmitter.is_on is False:
-        yield Verdict(name, "its transmitter answers, and is off")
+        unproved = ". Its timer is not tried here: the first beam of `run` proves it" * bool(hardware.lease.proof_s)
+        yield Verdict(name, f"its transmitter answers, and is off{unproved}")
     elif not trouble and not any(remark.is_fault for remark in remarks):
         remarks.append(
             Remark(f"its transmitter does not say that it is off. {transmitter.failure}".strip(), is_fault=True)

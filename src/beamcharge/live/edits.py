@@ -100,10 +100,10 @@ class Edits:
         return [_stamp(path) for path in self._files[:2] if path]
 
 
-def mounting_of(site: Site) -> object:
-    """Return where a site's fixed chargers are, and where they point; None if it has none."""
+def mounting_of(site: Site) -> tuple[object, ...]:
+    """Return where a site's fixed chargers are and where they point, to compare; empty if it has none."""
     antenna = site.antenna and (site.antenna.facing_rad, site.antenna.tilt_rad)
-    return site.charger.mounts and (site.charger.mounts, site.charger.height_m, antenna)
+    return (site.charger.mounts, site.charger.height_m, antenna) if site.charger.mounts else ()
 
 
 def _stamp(path: Path) -> Stamp:

@@ -25,7 +25,7 @@ class GuardParams(Params):
     longest_repeat_s: Positive = 5.0
     """The pause grows to this while a transmitter stays silent or stuck, so as not to flood its radio."""
     ask_every_s: Positive = 5.0
-    """A transmitter that should be off is asked this often. Most also report a press of their button at once."""
+    """A transmitter is asked this often. Most also report a press of their button at once."""
     unheard_s: Positive = 13.0
     """What it said holds for this long, which allows for one lost answer and one slow one."""
     reconnect_s: Positive = 20.0

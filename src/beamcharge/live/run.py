@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -123,9 +124,9 @@ class Run:
         is_unfinished = not journal.is_over and is_same_fleet
         if not (journal.is_over or is_same_fleet):
             loop.tell(f"the fleet has changed, so round {journal.round} is closed and the next starts at once")
-        # A round that was broken off goes on, unless its time is up.
-        is_past = self._link.now_s() >= journal.started_s + self._campaign.site.round.deadline_s
-        is_given_up = not journal.is_over and (not is_same_fleet or (journal.is_broken_off and is_past))
+        # A round that was broken off goes on. Once half of its time is gone, a whole new one is better.
+        is_late = self._link.now_s() >= journal.started_s + self._campaign.site.round.deadline_s / 2
+        is_given_up = not journal.is_over and (not is_same_fleet or (journal.is_broken_off and is_late))
         loop.take_up(replace(journal, is_over=not is_unfinished, is_broken_off=is_given_up), Record(self._database))
         if is_unfinished:
             loop.tell(f"taking up round {journal.round} again")
@@ -146,7 +147,9 @@ class Run:
         self.status.next_round_s = self._due_s if math.isfinite(self._due_s) else None
         if (wait_s := self._due_s - link.now_s()) > 1:
             loop.tell(f"the next round starts in {duration(wait_s)}")
-        self._wait(self._due_s - (0 if link.is_simulated else _PLANNING_LEAD_S))
+        lead_s = 0 if link.is_simulated else _PLANNING_LEAD_S
+        while not self.is_interrupted and (left_s := self._due_s - lead_s - link.now_s()) > 1e-3:
+            loop.tick(left_s)  # an edit may bring the round forward
         # With no robot at all, a round is still begun in the end, so that the sensors' reports are recorded.
         self._wait(
             link.now_s() + PATIENCE.first_robot_s, lambda: any(charger.is_available for charger in loop.chargers)
@@ -170,9 +173,11 @@ class Run:
             plan = self._plan(max(self._due_s, self._link.now_s()))
         loop.use_site(plan.site)
         self._wait(self._due_s)
-        if loop.monitor.is_held:
-            return False
-        with self._database.writing():
+        with ExitStack() as transaction:
+            with loop.monitor.standing_in():  # another writer may keep us waiting
+                transaction.enter_context(self._database.writing())
+            if loop.monitor.is_held:
+                return False
             record = Record(self._database)
             self._hand_out(plan, record)
             journal = Journal(self._link.is_simulated, plan.round, 0, math.nan, {})

@@ -12,11 +12,12 @@ from beamcharge.live.devices.hardware import OWN_LEASE
 from beamcharge.live.devices.reports import MOST_A_WINDOW
 from beamcharge.live.devices.wiring import Devices, wired
 from beamcharge.live.edits import SiteFiles
+from beamcharge.live.safety.hold import Hold
 from beamcharge.live.status.metrics import metrics_of
 from beamcharge.live.status.state import state_of
 from testbed.faults import Crash
 from testbed.plug_faults import SETTLED_S, plug_ordeal
-from testbed.plugged_site import SENSORS, SITE, Network, SimulatedLink, started
+from testbed.plugged_site import HOLD, SENSORS, SITE, Network, SimulatedLink, started
 from testbed.plugs import KINDS, Shelly, Tasmota, Zigbee2Mqtt
 
 
@@ -143,6 +144,45 @@ def test_a_stuck_relay_counts_as_on_for_the_mount_beside_it_in_the_status_and_at
     assert f'beamcharge_beam_on{{charger="{site.first.flag}"}} 1.0'.encode() in metrics_of(site.run.status)
     assert state_of(site.run.status)["chargers"][0]["doing"] == "on, though it is told to go off"
     assert "MAY STILL BE ON" in site.run.left_unsafe[0]
+    assert f"round 1 is over: {site.first.flag} may still be on" in site.said
+
+
+def test_a_plug_that_is_out_of_touch_counts_as_on_for_the_mount_beside_it(plugged):
+    site = plugged(Tasmota)
+    site.when(site.in_a_long_beam, lambda: site.network.deaf.add(site.first))
+    site.run.run(1)
+    assert site.second.changes == []
+    assert f"since {site.first.flag} may be on" in site.said
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_press_of_the_button_in_a_hold_is_undone_and_told(plugged, kind):
+    site = plugged(kind)
+    site.when(site.in_a_long_beam, lambda: site.network.hold(True), 10, site.first.press)
+    site.run.run(1)
+    assert site.first.changes[-1][0] - site.first.changes[-2][0] < 1
+    assert site.said.count("came on with no order") == 1
+
+
+def test_a_healthy_beam_is_shown_as_on_throughout(plugged):
+    site = plugged(Shelly)
+    site.first.sends_events = False
+    shown = set()
+    site.network.after_step = lambda _: (
+        site.in_a_long_beam()
+        and site.run.loop.chargers[0].switch.is_wanted_on
+        and shown.add(site.run.status.chargers[0].beam)
+    )
+    site.run.run(1)
+    assert shown == {"on"}
+
+
+def test_a_plug_that_goes_off_unheard_after_its_last_renewal_is_found_out(plugged):
+    site = plugged(Shelly)
+    site.first.sends_events = False
+    site.when(lambda: site.in_a_long_beam() and 10 < site.first.timers_s[-1] < 15, site.first.press)
+    site.run.run(1)
+    assert "it went off by itself" in site.said
 
 
 def test_a_plug_that_could_not_be_told_to_go_off_gets_time_to_hear_it(plugged):
@@ -212,6 +252,13 @@ def test_a_hold_that_could_not_be_stored_still_holds_the_next_start(plugged, tmp
     assert not list(tmp_path.glob("*.held"))  # it is in the campaign by now
 
 
+def test_a_hold_that_cannot_even_be_marked_says_so(tmp_path, caplog):
+    network = Network([])
+    Hold(tmp_path / "gone" / "c.db").follow(SimulatedLink(network), HOLD)
+    network.hold(True)
+    assert "a restart may forget the hold" in caplog.text
+
+
 def test_a_flood_is_shed_and_counted_and_does_not_drown_another_sensor():
     network = Network([])
     link = SimulatedLink(network)
@@ -242,6 +289,33 @@ def test_a_robot_that_was_stopped_early_in_a_round_sets_out_again(simulate):
     sim.run.run(1)
     assert (sim.status.rounds[0]["round"], sim.beaming_s > 60) == (1, True)
     sim.assert_home_in_time()
+
+
+def test_a_round_that_is_taken_up_when_its_time_is_nearly_gone_is_followed_at_once(simulate):
+    sim = simulate(round={"period_s": 3600})
+    sim.when(lambda: sim.elapsed_s > 4, sim.run.interrupt)
+    sim.run.run(1)
+    started_s, deadline_s = sim.status.started_s, sim.status.plan.deadline_s
+    sim.site.start_clock_after(started_s + deadline_s - 10)
+    sim.start()
+    sim.run.run(2)
+    assert sim.status.started_s < started_s + deadline_s + 60
+
+
+def test_a_mount_that_was_moved_between_rounds_starts_the_next_at_once(plugged, tmp_path, monkeypatch):
+    monkeypatch.setattr("beamcharge.live.edits._LOOK_EVERY_S", 0)
+    text = """[charger]\nmounts = [[0, 0, 0], [4, 0, 0]]\nnum_antennas = 1\nnum_code_words = 1
+[round]\ndeadline_s = 600"""
+    files = SiteFiles(tmp_path / "sensors.csv", tmp_path / "site.toml")
+    files.site.write_text(text)
+    files.sensors.write_text("id,x,y,z,drain_uw\na,-1,0,1,100\nb,5,0,1,100\n")
+    site = plugged(Tasmota, bc.read_site(files.site), files)
+    began_s = site.network.time_s
+    site.when(
+        lambda: site.run.status.num_rounds, lambda: None, 5, lambda: files.site.write_text(text.replace("[4,", "[3,"))
+    )
+    site.run.run(2)
+    assert site.run.status.started_s < began_s + 300
 
 
 def test_a_mount_that_was_moved_in_the_file_is_judged_at_its_new_place(plugged, tmp_path, monkeypatch):

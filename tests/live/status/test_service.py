@@ -9,6 +9,7 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 import urllib.error
 import urllib.request
@@ -19,10 +20,13 @@ import jinja2
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+import beamcharge as bc
 from beamcharge.errors import OutsideError
 from beamcharge.live import Beam
 from beamcharge.live.devices.mqtt import MqttLink
 from beamcharge.live.devices.transmitters.tasmota import Tasmota as TasmotaDriver
+from beamcharge.live.devices.wiring import Devices, wired
+from beamcharge.live.run import Run
 from beamcharge.live.safety.hold import Hold
 from testbed.plugs import Shelly, Tasmota
 from tests.live.devices.test_contract import example
@@ -293,3 +297,30 @@ def test_a_hold_is_obeyed_and_shown_amid_a_flood_and_while_the_file_is_locked_an
     rig.run(1, "--transmitter", plug.flag)
     wait_for(lambda: state(rig).get("sensors") and state(rig)["chargers"][0]["beam"] == "off")
     assert (state(rig)["hold"], len(plug.changes)) == ("ON", 4)
+
+
+def test_a_plug_is_watched_while_a_round_waits_for_the_file(rig):
+    (rig.folder / "site.toml").write_text(f"[charger]\nmounts = [[0, 0, 0]]\n{ONE_ANTENNA}\n[round]\ndeadline_s = 600")
+    plug = plugged_in(rig, Tasmota)
+    link, fleet = wired(Devices("c", rig.address, transmitters=[plug.flag]))
+    sensors = bc.read_sensors({"x": [1], "y": [0]})
+    with link, bc.Campaign(rig.folder / "c.db", bc.read_site(rig.folder / "site.toml")) as campaign:
+        run = Run(campaign, sensors, link, fleet)
+        other = sqlite3.connect(rig.folder / "c.db", check_same_thread=False)
+        changes = []
+
+        def press_and_unlock():
+            time.sleep(1)
+            plug.press()
+            time.sleep(2)
+            changes.extend(is_on for _, is_on in plug.changes)
+            run.interrupt()
+            other.close()
+
+        def lock(_):
+            other.execute("BEGIN IMMEDIATE")
+            threading.Thread(target=press_and_unlock).start()
+
+        run.loop.use_site = lock  # it is called between planning and the round's start
+        run.run(1)
+    assert changes == [True, False]

@@ -119,7 +119,10 @@ class Charger:
         status = self.status = self._robot.status()
         if status.pose and not status.halts & {Halt.NOT_LOCALISED, Halt.WRONG_MAP}:
             self.state.pose = status.pose
+        was_off = not self.switch.may_be_on
         self.switch.follow(now_s, is_reachable)
+        if was_off and self.switch.is_seen_on:
+            self._tell(f"{self.name} came on with no order from here, and is told to go off", logging.WARNING)
         self._warn_of_its_transmitter()
         was = self.trouble
         self.trouble = trouble_of(status, self.state.is_out, now_s - self._awake_s, was)
@@ -310,7 +313,7 @@ class Charger:
         switch = self.switch
         if switch.is_overdue(self._now_s):
             how = "says that it is on" if switch.is_seen_on else "has not confirmed"
-            text = f"the beam of {self.name} MAY STILL BE ON: it was told to go off, and {how}"
+            text = f"the beam of {self.name} MAY STILL BE ON: it was told to go off, and {how}. Cut its power"
             self._alarms.sound(AlarmKind.BEAM_UNCONFIRMED, self.name, text)
         elif switch.is_seen_on is False:
             self._alarms.clear(AlarmKind.BEAM_UNCONFIRMED, self.name, f"the beam of {self.name} is off")

@@ -86,7 +86,9 @@ class MountDriver:
         return counted(sum(map(bool, self._beams)), "charger")
 
     def end_in_words(self, elapsed_s: float) -> str:
-        """Return when the last went off."""
+        """Return when the last went off, or which may not have."""
+        if names := some_of(charger.name for charger in self._chargers if charger.switch.may_be_on):
+            return f"{names} may still be on"
         return f"all off after {duration(elapsed_s)}"
 
     @property

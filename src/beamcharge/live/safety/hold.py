@@ -1,10 +1,11 @@
 """The hold: while it is on, no beam is, and the robots go home or stay there.
 
 It is kept in the campaign. But that file may be locked, or the disk full. So the moment that it comes on, an empty file
-is also made beside the campaign, which needs no lock and no room.
+is also made beside the campaign, which needs no lock and no data.
 """
 
 import json
+import logging
 import os
 import threading
 from contextlib import closing, suppress
@@ -15,22 +16,26 @@ from beamcharge.live.devices.mqtt import MqttLink
 
 _SETTING = "hold"
 _OFF = (b"off", b"false", b"0")
+_LOGGER = logging.getLogger(__name__)
 
 
 class Hold:
-    """It starts as a `campaign` was left; with none, it starts off and leaves no marker. Any thread may change it.
+    """It starts as a `campaign` was left; with none, it starts off. One that `only_looks` writes nothing.
+
+    Any thread may change it.
 
     Attributes:
         may_be_unretained: whether it was put on by a message that the broker has not been seen to keep. Any OFF that
             the broker does keep may then be older, and lifts nothing.
     """
 
-    def __init__(self, campaign: Path | None = None) -> None:
+    def __init__(self, campaign: Path | None = None, *, only_looks: bool = False) -> None:
         self._marker = Path(os.path.realpath(campaign) + ".held") if campaign else None
         self._stored = (campaign and _stored_in(campaign)) or {"is_on": False, "may_be_unretained": False}
         is_marked = bool(self._marker and self._marker.exists())
         self.is_on = is_marked or self._stored["is_on"]
         self.may_be_unretained = is_marked or self._stored["may_be_unretained"]
+        self._only_looks = only_looks
         self._lock = threading.Lock()
 
     @property
@@ -69,13 +74,16 @@ class Hold:
             self._mark()
 
     def _mark(self) -> None:
-        if self._marker is None:
+        if self._marker is None or self._only_looks:
             return
-        with suppress(OSError):
-            if self.is_on and not self.is_stored:
-                self._marker.touch()
-            else:
+        if not self.is_on or self.is_stored:
+            with suppress(OSError):
                 self._marker.unlink(missing_ok=True)
+            return
+        try:
+            self._marker.touch()
+        except OSError as error:
+            _LOGGER.error("cannot make %s (%s), so a restart may forget the hold", self._marker, error.strerror)
 
     def _as_stored(self) -> dict[str, bool]:
         return {"is_on": self.is_on, "may_be_unretained": self.may_be_unretained}

@@ -42,7 +42,8 @@ def _send_home(loop: Loop) -> None:
         return
     loop.driver.round.journal.is_broken_off = True
     if not loop.driver.round.journal.is_over:
-        loop.tell("interrupted: stopping the beams and sending the robots home")
+        is_anyone_out = any(charger.state.is_out for charger in loop.chargers)
+        loop.tell("interrupted: stopping the beams" + " and sending the robots home" * is_anyone_out)
     # Those of a fleet may have to wait for one another.
     gives_up_s = loop.link.now_s() + PATIENCE.obey_s + 2 * PATIENCE.clear_way_s * (len(loop.chargers) > 1)
     can_write = True

@@ -15,7 +15,7 @@ from beamcharge.live.devices.hardware import Lease, Pose, Transmitter, Transmitt
 from beamcharge.live.params import GUARD
 from beamcharge.live.safety.aiming import Aim
 
-_UNHEARD = (Outcome.SILENT, Outcome.CUT_OFF, Outcome.RESTARTED)  # the order to go off may not have arrived
+_UNHEARD = (Outcome.SILENT, Outcome.RESTARTED)  # the order to go off may not have arrived
 
 
 class Phase(StrEnum):
@@ -93,13 +93,20 @@ class Switch:
 
     @property
     def is_seen_on(self) -> bool | None:
-        """What the transmitter has lately said; None if nothing."""
+        """What the transmitter has lately said; None if nothing. A renewal's answer may take a moment."""
+        if self._status.is_on is None and self.active_beam and self.active_beam.phase is Phase.ON:
+            return True
         return self._status.is_on
 
     @property
     def may_be_on(self) -> bool:
         """Whether a beam is under way, or the transmitter has not lately been seen off."""
         return self.active_beam is not None or self._status.is_on is not False
+
+    @property
+    def is_wanted_on(self) -> bool:
+        """Whether a beam is under way, and has not been told to end."""
+        return self.active_beam is not None and self.active_beam.phase is not Phase.ENDING
 
     def is_overdue(self, now_s: float, patience_s: float = GUARD.answer_s) -> bool:
         """Return whether it should have been seen off for so long, and has had the time to hear so.
@@ -268,7 +275,8 @@ class Switch:
         elif active_beam.outcome is Outcome.DONE and not status.failure and seconds > longest_s - GUARD.timed_to_s:
             seconds = longest_s
         elif active_beam.phase is Phase.ENDING and active_beam.outcome not in _UNHEARD:
-            seconds = min(self._cut_s - active_beam.started_s, seconds)  # its answer may be late
+            told_s = max(self._cut_s, self._unreachable_s or 0.0)
+            seconds = min(told_s - active_beam.started_s, seconds)  # its answer may be late
         self._needs_proof &= not (active_beam.phase is Phase.ON and not status.failure)
         if status.failure and active_beam.phase is not Phase.ENDING:
             active_beam.outcome = Outcome.BEAM_FAILED

@@ -52,7 +52,7 @@ class Alarm:
 
 
 class Alarms:
-    """The alarms that stand. Each change is passed to `tell`. Two threads may use it, for different kinds."""
+    """The alarms that stand. Each change is passed to `tell`. Two threads may use it."""
 
     def __init__(self, tell: Tell, now_s: Callable[[], float]) -> None:
         self._tell = tell
@@ -66,8 +66,8 @@ class Alarms:
 
     def sound(self, kind: AlarmKind, subject: str, text: str) -> None:
         """Raise an alarm, unless it stands already."""
-        if (kind, subject) not in self._standing:
-            self._standing[kind, subject] = Alarm(kind, subject, text, self._now_s())
+        alarm = Alarm(kind, subject, text, self._now_s())
+        if self._standing.setdefault((kind, subject), alarm) is alarm:
             self._tell(f"ALARM: {text}", logging.ERROR if kind.severity == "critical" else logging.WARNING)
 
     def clear(self, kind: AlarmKind, subject: str, text: str = "") -> None:

@@ -11,6 +11,7 @@ from beamcharge.plans.plan import Plan
 from beamcharge.plans.verdicts import down_chance
 from beamcharge.rounds.risk import SAFE_CHANCE, down_chances
 from beamcharge.rounds.schedule import Schedule
+from beamcharge.site.exposure.advice import why_kept_off
 from beamcharge.times import duration
 
 _FIRST_REPORT_S = 3600.0  # nearly every sensor reports at least hourly
@@ -73,11 +74,14 @@ class Health:
             text = f"round {plan.round} is late: a robot is still out after {duration(plan.deadline_s)}"
             self._alarms.sound(AlarmKind.ROUND_LATE, _ROUNDS, text)
 
-    def note_its_end(self, plan: Plan, was_on_time: bool, charging_s: float, is_held: bool) -> None:
+    def note_its_end(self, this_round: LiveRound, was_on_time: bool, charging_s: float) -> None:
         """Judge a round that is over."""
+        plan = this_round.plan
+        are_all_kept_off = len(why_kept_off(this_round.problem.scene)) == len(plan.chargers)
+        was_to_charge = are_all_kept_off or any(charger.stops for charger in plan.chargers)
         if was_on_time:
             self._alarms.clear(AlarmKind.ROUND_LATE, _ROUNDS, f"round {plan.round} was on time")
         if charging_s:
             self._alarms.clear(AlarmKind.ROUND_EMPTY, _ROUNDS, f"round {plan.round} has charged")
-        elif any(charger.stops for charger in plan.chargers) and not is_held:
+        elif was_to_charge and not this_round.monitor.is_held:
             self._alarms.sound(AlarmKind.ROUND_EMPTY, _ROUNDS, f"round {plan.round} charged nothing")

@@ -105,7 +105,7 @@ class StatusReporter:
             f"batteries at {levels.mean():.0%} on average, the lowest at {levels.min():.0%}"
         )
         was_on_time = home_s <= plan.deadline_s and not is_anyone_out
-        self._health.note_its_end(plan, was_on_time, charging_s, driver.round.monitor.is_held)
+        self._health.note_its_end(driver.round, was_on_time, charging_s)
 
     def outlook(self, this_round: LiveRound) -> Outlook:
         """Return the stores, by an estimate that may be a little old."""
@@ -119,7 +119,7 @@ class StatusReporter:
         """Bring the chargers, the hold and the alarms up to date."""
         status = self.status
         if is_held != status.is_held:
-            self.events.tell("the hold is on: no beam will be" if is_held else "the hold is lifted")
+            self.events.tell("the hold is on: all beams are told to go off" if is_held else "the hold is lifted")
         status.is_held = is_held
         if self._link.num_shed > status.num_shed:
             self.complain(_FLOOD)

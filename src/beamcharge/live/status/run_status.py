@@ -46,9 +46,9 @@ class ChargerView(NamedTuple):
         switch = charger.switch
         beam = {True: "on", False: "off", None: "unknown"}[switch.is_seen_on]
         word = switch.active_beam.code_word if switch.active_beam else 0 if switch.may_be_on else None
-        if switch.may_be_on and not switch.active_beam:
+        if switch.may_be_on and not switch.is_wanted_on:
             stray = "on, though it is told to go off" if switch.is_seen_on else "not heard, so it may be on"
-            doing = stray if doing == "off" else f"{doing}; its transmitter is {stray}"
+            doing = stray if doing in ("on", "off") else f"{doing}; its transmitter is {stray}"
         return cls(
             charger.name,
             doing,

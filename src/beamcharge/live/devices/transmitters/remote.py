@@ -13,7 +13,7 @@ from beamcharge.live.params import GUARD
 class Remote(ABC):
     """Follows one device. A subclass speaks its dialect, and calls `_hear` with what the device says.
 
-    Nothing here decides to switch: that is for `Switch`. So reading the status never moves a relay.
+    Nothing here decides to switch: that is for `Switch`. So reading the status never switches anything on.
 
     Attributes:
         answers_on: the topic on which it should answer.
@@ -32,7 +32,7 @@ class Remote(ABC):
         # Of the requests since it was last told to go off:
         self._has_come_on = False
         self._first_ends_s = self._ends_s = math.inf
-        self._said_off_s = math.inf
+        self._said_off_s = math.inf  # when it first said an "off" that is still in doubt
 
     def switch_on(self, beam: Beam) -> None:
         """Ask for a beam, once."""
@@ -45,6 +45,7 @@ class Remote(ABC):
         self._wants_on = True
         self._is_on = None
         self._failure = ""
+        self._asked_s = self._link.now_s()  # a request is answered too
         self._send_on(beam)
 
     def switch_off(self) -> None:
@@ -66,9 +67,8 @@ class Remote(ABC):
         if now_s - self._heard_s > GUARD.unheard_s or (is_past_its_end and self._heard_s < self._ends_s):
             self._is_on = None
 
-        # While a beam goes well, the answers to its renewals are enough.
-        is_in_doubt = is_past_its_end or (self._wants_on and math.isfinite(self._said_off_s))
-        pause_s = GUARD.repeat_s if is_in_doubt else math.inf if self._wants_on else GUARD.ask_every_s
+        is_in_doubt = is_past_its_end or 0 <= now_s - self._said_off_s < GUARD.answer_s
+        pause_s = GUARD.repeat_s if is_in_doubt else GUARD.ask_every_s
         if link.is_up and now_s - self._asked_s > pause_s:
             self._asked_s = now_s
             self._ask()
@@ -77,7 +77,7 @@ class Remote(ABC):
     def remarks(self) -> list[Remark]:
         """Return what `--check` should say of it."""
         if self._is_on is None:
-            text = f"nothing has come on {self.answers_on}: is it on, and may this user read that topic?"
+            text = f"nothing has come on {self.answers_on}: has it power, is that its topic, and may this user read it?"
             return [Remark(text, is_fault=True)]
         return []
 
@@ -116,6 +116,7 @@ class Remote(ABC):
         self._is_on = False
         self._heard_s = self._link.now_s()
         self._asked_s = -math.inf
+        self._said_off_s = math.inf
 
 
 def json_content(payload: bytes) -> Any:

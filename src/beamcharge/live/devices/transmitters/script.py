@@ -34,7 +34,9 @@ class Script(Remote):
         self._send(Beam(self._off_id, last.code_word if last else 0, last.weights if last else (), 0.0, 0.0))
 
     def _ask(self) -> None:
-        self.switch_off()  # its messages have no question, but it answers every request
+        # Its messages have no question, but it answers every request.
+        if not self._wants_on or self._link.now_s() > self._ends_s:
+            self.switch_off()
 
     def _send(self, beam: Beam) -> None:
         if beam.id not in self._sent:
