@@ -20,8 +20,6 @@ def faults(seeds=range(5000, 5200), num_rounds=5):
         f"{sum(each['played_twice'] for each in results)} of {sum(each['num_beams'] for each in results):,}",
     )
     yield "The most of a battery spent in one outing", f"{100 * max(each['battery_share'] for each in results):.1f} %"
-    free_share = max(each["battery_share_unless_stuck"] for each in results)
-    yield "The same, of robots that were never stuck", f"{100 * free_share:.1f} %"
     yield "The longest round", f"{max(each['length_s'] for each in rounds) / DEADLINE_S:.2f}x the deadline"
     for name, has_fellow in [("Healthy robots late", False), ("The same beside a faulty robot", True)]:
         chosen = [each for each in rounds if each["has_faulty_fellow"] == has_fellow]

@@ -223,13 +223,13 @@ def ordeal(seed, num_rounds):
         rounds = trial.drive(num_rounds)
     audit = trial.audit
     spent = audit.most_spent_wh / (trial.settings.charger.battery_wh or math.inf)
-    stuck = [fault.charger for fault in trial.faults if fault.kind == "stuck"]
+    stranded = [fault.charger for fault in trial.faults if fault.kind in ("stuck", "cut off")]
     return {
         "seed": seed,
         "forbidden_s": audit.longest_forbidden_s.max(),
         "played_twice": audit.num_played_twice(),
         "battery_share": spent.max(),
-        "battery_share_unless_stuck": np.delete(spent, stuck).max(initial=0),
+        "battery_share_unless_stranded": np.delete(spent, stranded).max(initial=0),
         "num_beams": sum(len(transmitter.started) for transmitter in trial.site.transmitters),
         "rounds": rounds,
     }

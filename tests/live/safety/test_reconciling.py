@@ -1,5 +1,6 @@
 """Mounts on smart plugs: what is wanted of each relay, against what it really does."""
 
+import itertools
 import math
 import sqlite3
 from contextlib import closing
@@ -145,6 +146,25 @@ def test_a_stuck_relay_counts_as_on_for_the_mount_beside_it_in_the_status_and_at
     assert state_of(site.run.status)["chargers"][0]["doing"] == "on, though it is told to go off"
     assert "MAY STILL BE ON" in site.run.left_unsafe[0]
     assert f"round 1 is over: {site.first.flag} may still be on" in site.said
+
+
+def test_the_bridges_echo_is_not_taken_for_the_relay():
+    network = Network([Zigbee2Mqtt])
+    (plug,) = network.plugs
+    link, ((_, _, transmitter, *_),) = wired(
+        Devices("site", "simulated", transmitters=[plug.flag]), SimulatedLink(network)
+    )
+    plug.press()
+    plug.is_stuck = True
+    delays_s = itertools.cycle([0.05, 0.05, 0.3])  # so that an echo may come well before the relay is read
+    network.delay_s = lambda: next(delays_s)
+    seen = set()
+    for step in range(200):
+        if step % 20 == 0:
+            transmitter.switch_off()
+        link.wait(0.05)
+        seen.add(transmitter.status().is_on)
+    assert seen - {None} == {True}
 
 
 def test_a_plug_that_is_out_of_touch_counts_as_on_for_the_mount_beside_it(plugged):
