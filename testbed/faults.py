@@ -222,14 +222,11 @@ def ordeal(seed, num_rounds):
         trial = Ordeal(seed, Path(folder) / "c.db")
         rounds = trial.drive(num_rounds)
     audit = trial.audit
-    spent = audit.most_spent_wh / (trial.settings.charger.battery_wh or math.inf)
-    stranded = [fault.charger for fault in trial.faults if fault.kind in ("stuck", "cut off")]
     return {
         "seed": seed,
         "forbidden_s": audit.longest_forbidden_s.max(),
         "played_twice": audit.num_played_twice(),
-        "battery_share": spent.max(),
-        "battery_share_unless_stranded": np.delete(spent, stranded).max(initial=0),
+        "battery_share": audit.most_spent_wh.max() / (trial.settings.charger.battery_wh or math.inf),
         "num_beams": sum(len(transmitter.started) for transmitter in trial.site.transmitters),
         "rounds": rounds,
     }

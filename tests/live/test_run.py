@@ -24,7 +24,7 @@ def test_under_random_faults_and_crashes_every_promise_holds(seed):
     assert result["num_beams"] > 0
     assert result["forbidden_s"] <= 2
     assert result["played_twice"] == 0
-    assert result["battery_share_unless_stranded"] <= 1  # one that cannot move or hear cannot be brought home
+    assert result["battery_share"] <= 1
     assert sum(each["num_late"] for each in result["rounds"] if not each["has_faulty_fellow"]) == 0
 
 

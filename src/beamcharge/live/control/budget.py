@@ -129,9 +129,12 @@ class ChargerBudget:
         return self._harvests_w[stop, code_word]
 
     def others_paths(self, charger: Charger) -> list[Floats]:
-        """Return what the other robots occupy. One that has reached a shared dock is in nobody's way."""
-        paths = (path for other in self._chargers if other is not charger for path in other.paths())
-        return [path for path in paths if not all(self._is_in_dock(point, charger) for point in path)]
+        """Return what the other robots occupy."""
+        return [path for other in self._chargers if other is not charger for path in self.paths_of(other, charger)]
+
+    def paths_of(self, other: Charger, charger: Charger) -> list[Floats]:
+        """Return what of another robot may be in a charger's way. In a shared dock, nothing is."""
+        return [path for path in other.paths() if not all(self._is_in_dock(point, charger) for point in path)]
 
     def stops_near(self, xy: Sequence[float], within_m: float) -> Ints:
         """Return the candidate stops within some distance of a point."""

@@ -328,14 +328,20 @@ class RobotDriver:
         budget = self._budget
         dock = self._problem.dock_place(charger.number)
         others = [other for other in self._chargers if other is not charger]
-        in_the_way = [other for other in others if self._ways.clear_way(charger.pose, dock, other.paths()) is None]
+        in_the_way = [
+            other for other in others if not self._ways.clear_way(charger.pose, dock, budget.paths_of(other, charger))
+        ]
         slack_s = min(budget.left_s(charger), budget.range_s(charger)) - budget.home_s(charger)
         is_pressed = slack_s < DRIVING.margin_s
         for other in in_the_way if is_pressed else ():
             if isinstance(other.stage, Beaming | Driving) and other.stage.stop is not None:
                 other.call_off(Outcome.DEADLINE)
         may_clear = any(isinstance(other.stage, Driving | Beaming | AtStop) for other in others)
-        is_hopeless = bool(in_the_way) and all(isinstance(other.stage, GivenUp) for other in in_the_way)
+        # One that is failing may take a minute to be given up, and a battery does not last for that.
+        is_hopeless = bool(in_the_way) and all(
+            isinstance(other.stage, GivenUp) or (self._failures[other.number] and not other.made_headway)
+            for other in in_the_way
+        )
         has_waited = waited_s > (self._problem.deadline_s if may_clear else 2 * PATIENCE.clear_way_s)
         if has_waited or (is_hopeless and is_pressed):
             self._tell(f"{charger.name} has no clear way home, and must get past the others by itself", logging.WARNING)
