@@ -27,7 +27,7 @@ from beamcharge.radio.units import from_db, to_db, w_to_dbm
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.schedule import OFF
-from beamcharge.site.exposure.advice import exposure_notes
+from beamcharge.site.exposure.advice import exposure_notes, mounts_kept_off
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors.listed import Sensors
 from beamcharge.site.settings.mounting import on_mounts
@@ -318,7 +318,7 @@ class Placer:
         num_kept = candidates.num_kept
         found = []
         for mount in range(num_kept if num_kept <= _MOST_MOUNTS_RECONSIDERED else 0):
-            if not self._scene.exposure.allowed(1)[:, mount].any():
+            if mount in mounts_kept_off(self._scene):
                 continue  # its note gives a better remedy
             is_left = np.arange(len(candidates.poses)) != mount
             rest = Candidates(

@@ -276,16 +276,15 @@ class _Connection:
             self.denied.pop(topic, None)
 
     def _on_connect(self, client: Client, _: Any, flags: Any, reason: Any, properties: Any) -> None:
-        if not reason.is_failure and self._topics:
+        if reason.is_failure:
+            self.may_be_older = reason.value == _UNSUPPORTED_VERSION
+            self.is_unauthorised = reason.value == _NOT_AUTHORISED
+            self.refusal = f"{reason}; check {_CREDENTIALS}"
+            self._is_answered.set()
+        elif self._topics:
             client.subscribe([(topic, 1) for topic in self._topics])
-            return
-        if not reason.is_failure:
+        else:
             self._on_subscribe(client, None, 0, [], properties)
-            return
-        self.may_be_older = reason.value == _UNSUPPORTED_VERSION
-        self.is_unauthorised = reason.value == _NOT_AUTHORISED
-        self.refusal = f"{reason}; check {_CREDENTIALS}"
-        self._is_answered.set()
 
     def _on_subscribe(self, _: Client, __: Any, number: int, reasons: list[Any], properties: Any) -> None:
         if self._is_answered.is_set():

@@ -11,7 +11,7 @@ from beamcharge.plans.plan import Plan
 from beamcharge.plans.verdicts import down_chance
 from beamcharge.rounds.risk import SAFE_CHANCE, down_chances
 from beamcharge.rounds.schedule import Schedule
-from beamcharge.site.exposure.advice import why_kept_off
+from beamcharge.site.exposure.advice import mounts_kept_off
 from beamcharge.times import duration
 
 _FIRST_REPORT_S = 3600.0  # nearly every sensor reports at least hourly
@@ -77,7 +77,7 @@ class Health:
     def note_its_end(self, this_round: LiveRound, was_on_time: bool, charging_s: float) -> None:
         """Judge a round that is over."""
         plan = this_round.plan
-        are_all_kept_off = len(why_kept_off(this_round.problem.scene)) == len(plan.chargers)
+        are_all_kept_off = len(mounts_kept_off(this_round.problem.scene)) == len(plan.chargers)
         was_to_charge = are_all_kept_off or any(charger.stops for charger in plan.chargers)
         if was_on_time:
             self._alarms.clear(AlarmKind.ROUND_LATE, _ROUNDS, f"round {plan.round} was on time")

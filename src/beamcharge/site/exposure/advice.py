@@ -22,9 +22,14 @@ def keep_away_note(scene: Scene) -> str:
     return f"{rule}. No zones are given, so nothing sees to that: say where people are in area.zones"
 
 
+def mounts_kept_off(scene: Scene) -> list[int]:
+    """Return the mounts that would break a limit by themselves."""
+    return np.flatnonzero(~scene.exposure.allowed(1)[0]).tolist() if scene.is_fixed else []
+
+
 def why_kept_off(scene: Scene) -> dict[int, str]:
-    """Return the mounts that would break a limit by themselves, each with words that follow its name."""
-    kept_off = np.flatnonzero(~scene.exposure.allowed(1)[0]).tolist() if scene.is_fixed else []
+    """Return each of those with words that follow its name. Finding a remedy takes a search."""
+    kept_off = mounts_kept_off(scene)
     if not kept_off:
         return {}
     from beamcharge.site.exposure.tiles import Tiles

@@ -12,7 +12,7 @@ from beamcharge.live.params import GUARD
 
 _STATES = {"ON": True, "OFF": False}
 _POWER_ON_KEYS = ("power_on_behavior", "power_outage_memory")
-_ECHO_S = GUARD.repeat_s / 2  # so the answers to the next order settle it
+_ECHO_S = GUARD.repeat_s / 2  # so the answer to the next question settles it
 
 
 class Zigbee2Mqtt(Remote):

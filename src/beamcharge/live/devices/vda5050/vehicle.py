@@ -155,22 +155,18 @@ class Vehicle:
             self._attend_to_cancel()
         self._attend_to_the_order()
         # The standard has nothing sent to a vehicle in manual mode.
-        if not (self._has_an_order_to_send or (self.state and self.state.is_manual)):
+        if not (self._order_to_send or (self.state and self.state.is_manual)):
             self._ask()
 
     @property
-    def _has_an_order_to_send(self) -> bool:
+    def _order_to_send(self) -> Order | None:
         """One that has had to wait is kept back if the vehicle has halted meanwhile."""
-        return self._unsent is not None and not (self.state and self.state.halts(self.map_id))
+        return None if self.state and self.state.halts(self.map_id) else self._unsent
 
     def _attend_to_the_order(self) -> None:
-        if (
-            self._unsent
-            and self._has_an_order_to_send
-            and self.link.now_s() - self._instant_s >= PARAMS.before_an_order_s
-        ):
-            self._unsent.sent_s = self.link.now_s()
-            self._publish("order", self._unsent.body)
+        if (order := self._order_to_send) and self.link.now_s() - self._instant_s >= PARAMS.before_an_order_s:
+            order.sent_s = self.link.now_s()
+            self._publish("order", order.body)
             self._unsent = None
 
     def _attend_to_cancel(self) -> None:
