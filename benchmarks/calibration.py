@@ -1,24 +1,20 @@
 """The field trial with an array of unknown phases, and what an array's height and spacing are worth."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-
 import numpy as np
 
 import beamcharge as bc
 from beamcharge.sizing.alternatives import a_better_height
+from benchmarks.seeds import over_seeds, unseen
 from testbed import array_trial
 from testbed.field_trial import Trial
 
-SEEDS = range(500, 506)
+SEEDS = unseen(6)
 FIRST_COUNTED = 13
 CHANGE_ROUND = 15
 
 
 def _on_each_seed(function, **options):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        return list(pool.map(partial(function, **options), SEEDS))
+    return over_seeds(SEEDS, function, **options)
 
 
 def _listed(values, form):

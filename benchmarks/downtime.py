@@ -4,16 +4,14 @@ All are told the true channel and drains. A rule's settings are the best of a gr
 """
 
 import itertools
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
 import numpy as np
 
 from beamcharge.simulation import simulate
+from benchmarks.seeds import over_seeds, unseen
 from testbed.loaded_sites import DEADLINE_S, least_downtime, loaded_site
 
-LAYOUTS = range(100, 110)  # the planner's numbers were chosen on layouts 0 and 1
+LAYOUTS = unseen(10)
 RULES = {
     "nearest job next": [
         f"nearest-job-next(longest_visit={share}, asks_below={level})"
@@ -34,10 +32,9 @@ def downtimes_pct(seed, load):
 
 
 def downtime():
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for load in (0.85, 0.95, 1.2):
-            rows = list(pool.map(partial(downtimes_pct, load=load), LAYOUTS))
-            columns = {name: [row[name] for row in rows] for name in rows[0]}
-            shown = [f"{name} {np.mean(own):.2f} % ({min(own):.2f} to {max(own):.2f})" for name, own in columns.items()]
-            num_beaten = sum(row["beamcharge"] > min(row[name] for name in RULES) for row in rows)
-            yield f"Downtime at load {load}", f"{'; '.join(shown)}; a rule is better on {num_beaten} of {len(rows)}"
+    for load in (0.85, 0.95, 1.2):
+        rows = over_seeds(LAYOUTS, downtimes_pct, load=load)
+        columns = {name: [row[name] for row in rows] for name in rows[0]}
+        shown = [f"{name} {np.mean(own):.2f} % ({min(own):.2f} to {max(own):.2f})" for name, own in columns.items()]
+        num_beaten = sum(row["beamcharge"] > min(row[name] for name in RULES) for row in rows)
+        yield f"Downtime at load {load}", f"{'; '.join(shown)}; a rule is better on {num_beaten} of {len(rows)}"

@@ -1,16 +1,15 @@
 """What the live loop keeps to under random faults and crashes."""
 
-import multiprocessing
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 
+from benchmarks.seeds import over_seeds, unseen
 from testbed.faults import DEADLINE_S, ordeal
 from testbed.plug_faults import plug_ordeal
 
 
-def faults(seeds=range(5000, 5200), num_rounds=5):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        results = list(pool.map(ordeal, seeds, [num_rounds] * len(seeds)))
+def faults(num_rounds=5):
+    seeds = unseen(200)
+    results = over_seeds(seeds, ordeal, num_rounds=num_rounds)
     rounds = [each for result in results for each in result["rounds"]]
     kinds = Counter(kind for each in rounds for kind in each["faults"])
     yield f"{len(rounds):,} rounds", f"{kinds.total() - kinds['crash']:,} faults and {kinds['crash']} crashes"
@@ -26,9 +25,9 @@ def faults(seeds=range(5000, 5200), num_rounds=5):
         yield name, f"{sum(each['num_late'] for each in chosen)} of {sum(each['num_healthy'] for each in chosen)}"
 
 
-def plug_faults(seeds=range(7000, 7100), num_rounds=10):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        results = list(pool.map(plug_ordeal, seeds, [num_rounds] * len(seeds)))
+def plug_faults(num_rounds=10):
+    seeds = unseen(100)
+    results = over_seeds(seeds, plug_ordeal, num_rounds=num_rounds)
     kinds = Counter(kind for result in results for kind in result["faults"])
     yield f"{len(seeds) * num_rounds:,} rounds of two plugs", ", ".join(f"{n} x {kind}" for kind, n in kinds.items())
     forbidden, num_beams = (sum(each[key] for each in results) for key in ("num_forbidden", "num_beams"))

@@ -1,10 +1,8 @@
 """The field trial's figures: with focused beams, with steered ones, and with no learning."""
 
 import math
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
+from benchmarks.seeds import over_seeds, unseen
 from testbed.field_trial import FIRST_COUNTED, SETTINGS, trial
 
 
@@ -12,14 +10,14 @@ def _figures(seed, **options):
     return {key: column[FIRST_COUNTED - 1 :] for key, column in trial(seed, **options)[0].items()}
 
 
-def field_trial(seeds=range(320, 326)):
+def field_trial():
+    seeds = unseen(6)
     rows = {name: {"tables": tables} for name, tables in SETTINGS.items()}
     rows["Focused beams, and no learning"] = {"tables": next(iter(SETTINGS.values())), "learns": False}
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for name, options in rows.items():
-            trials = list(pool.map(partial(_figures, **options), seeds))
-            down = ", ".join(f"{100 * each['down'].mean():.2f}" for each in trials)
-            robot_s = ", ".join(f"{each['robot_s'].mean():,.0f}" for each in trials)
-            deaths = ", ".join(f"{each['unwarned'].sum()} of {each['deaths'].sum()}" for each in trials)
-            off_m = math.fsum(each["off_m"][-1] for each in trials) / len(trials)
-            yield name, f"down {down} %; {robot_s} s a round; unwarned deaths {deaths}; places off by {off_m:.2f} m"
+    for name, options in rows.items():
+        trials = over_seeds(seeds, _figures, **options)
+        down = ", ".join(f"{100 * each['down'].mean():.2f}" for each in trials)
+        robot_s = ", ".join(f"{each['robot_s'].mean():,.0f}" for each in trials)
+        deaths = ", ".join(f"{each['unwarned'].sum()} of {each['deaths'].sum()}" for each in trials)
+        off_m = math.fsum(each["off_m"][-1] for each in trials) / len(trials)
+        yield name, f"down {down} %; {robot_s} s a round; unwarned deaths {deaths}; places off by {off_m:.2f} m"

@@ -1,14 +1,13 @@
 """Fixed transmitters: how many `place` needs, and for how long `run` has them on."""
 
 import itertools
-import multiprocessing
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import beamcharge as bc
+from benchmarks.seeds import over_seeds, unseen
 from testbed.mounts import coverage, hall_of, on_duty
 
 
@@ -30,22 +29,23 @@ def placed(sensors, site):
     return answer, seconds
 
 
-def placing(seeds=range(100, 108)):
+def placing():
+    seeds = unseen(8)
     rows = [(*placed(*hall_of(seed)), grid_cover(hall_of(seed)[0], 20)) for seed in seeds]
     yield "60 sensors: transmitters", ", ".join(str(len(answer["mounts"])) for answer, _, _ in rows)
     yield "The proven least", ", ".join(str(answer["proven_least"]) for answer, _, _ in rows)
     yield "A cover on a 2 m grid", ", ".join(str(count) for _, _, count in rows)
     yield "Time", f"at most {max(seconds for _, seconds, _ in rows):.0f} s"
-    answer, seconds = placed(*hall_of(100, 1000, 163, 102))
+    answer, seconds = placed(*hall_of(seeds[0], 1000, 163, 102))
     yield (
         "1,000 sensors",
         f"{len(answer['mounts'])} against a proven least of {answer['proven_least']}, in {seconds:.0f} s",
     )
 
 
-def duty(seeds=range(100, 108)):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        rows = list(pool.map(on_duty, seeds))
+def duty():
+    seeds = unseen(8)
+    rows = over_seeds(seeds, on_duty)
     yield "Time on in rounds 20-24, over the least", ", ".join(f"{row['ratio']:.2f}" for row in rows)
     yield "That least, as a share of always on", ", ".join(f"{row['least_share']:.2f}" for row in rows)
     yield "Sensors that always-on could not keep", ", ".join(str(row["num_beyond"]) for row in rows)

@@ -1,19 +1,13 @@
 """How well the channel of the hall is learned from voltages alone."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-
 import numpy as np
 
-from testbed.hall import (
-    campaign_in,
-)
+from benchmarks.seeds import over_seeds, unseen
+from testbed.hall import campaign_in
 
 
 def hall(beams="steered"):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        utilities, drain_errors = map(np.array, zip(*pool.map(partial(campaign_in, beams=beams), range(10))))
+    utilities, drain_errors = map(np.array, zip(*over_seeds(unseen(10), campaign_in, beams=beams)))
     for name, rounds in {"11-20": slice(10, None), "1-20": slice(None)}.items():
         ours, plain, told = utilities[..., rounds].sum(axis=2).T
         yield (

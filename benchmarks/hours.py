@@ -1,21 +1,15 @@
 """Quiet hours, long outages and the tutorial's greenhouse."""
 
-import multiprocessing
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
+from benchmarks.seeds import over_seeds, unseen
 from testbed.greenhouse import greenhouse
 from testbed.outages import NOTICE_S, outage
 from testbed.quiet_hall import CALENDARS, quiet_trial
 
 
-def over_seeds(seeds, trial, **options):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        return list(pool.map(partial(trial, **options), seeds))
-
-
-def quiet_hours(seeds=range(500, 504)):
+def quiet_hours():
+    seeds = unseen(4)
     for calendar in CALENDARS:
         for is_told in (True, False):
             trials = over_seeds(seeds, quiet_trial, calendar=calendar, is_told=is_told)
@@ -27,7 +21,8 @@ def quiet_hours(seeds=range(500, 504)):
             )
 
 
-def outages(seeds=range(600, 648)):
+def outages():
+    seeds = unseen(48)
     trials = over_seeds(seeds, outage)
     deaths = [death for each in trials for death in each["deaths"]]
     for name, allowed in [("Ran out where the truth allowed a warning", True), ("Ran out too suddenly", False)]:
@@ -38,7 +33,8 @@ def outages(seeds=range(600, 648)):
     yield "The shortest alarm", f"{min(each['shortest_s'] for each in trials):.0f} s"
 
 
-def tutorial_greenhouse(seeds=range(720, 740), num_rounds=6):
+def tutorial_greenhouse(num_rounds=6):
+    seeds = unseen(20)
     for name, options in [
         ("As in the tutorial", {}),
         ("With no rescue and no replanning", {"rescue": False, "replans": False}),

@@ -7,9 +7,10 @@ from beamcharge.report import plot_comparison
 from beamcharge.report.style import new_figure
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, read_channel, read_recording, simulate
 from beamcharge.simulation.paper.suite import LABELS, REPAIRED
+from benchmarks.seeds import unseen
 from testbed.paths import ROOT, SHARED
 
-SEEDS = range(3)
+SEEDS = unseen(3)
 OFFICE_OFFSET_DB = 53  # lifts the recording's mean level to that of free space at 36 dBm EIRP
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
 from beamcharge.campaign.storage.record import Record
-from benchmarks.hours import over_seeds
+from benchmarks.seeds import over_seeds, unseen
 from benchmarks.workloads import PERIOD_S, young_campaign
 from testbed.planted import planted
 
@@ -22,7 +22,8 @@ YOUNG = 10
 A_YEAR = 4380
 
 
-def planted_causes(seeds=range(100, 148)):
+def planted_causes():
+    seeds = unseen(48)
     trials = over_seeds(seeds, planted, every_s=60, restarts=2)
     errors = np.abs([100 * (each["uptime"] - each["true_uptime"]) for each in trials])
     of_sites = np.abs([100 * (each["uptime"] - each["true_uptime"]).mean() for each in trials])

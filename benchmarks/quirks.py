@@ -1,10 +1,8 @@
 """Whether a campaign's beliefs and promises hold up under gauges with the quirks of real ones."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 
+from benchmarks.seeds import over_seeds, unseen
 from testbed.quirks import QuirkySite, rounds_in
 
 
@@ -13,9 +11,9 @@ def _rows_of(seed):
     return list(rounds_in(QuirkySite(seed, load=(0.5, 1, 1.5, 2)[seed % 4]), num_rounds=30))
 
 
-def quirks(seeds=range(100, 124)):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        rows = [row for own in pool.map(_rows_of, seeds) for row in own if row["round"] > 1]
+def quirks():
+    seeds = unseen(24)
+    rows = [row for own in over_seeds(seeds, _rows_of) for row in own if row["round"] > 1]
     column = {key: np.array([row[key] for row in rows]) for key in rows[0] if key != "warnings"}
     is_warned = np.array([bool(row["warnings"]) for row in rows])
     chance, was_down = column["gap_chance"], column["down_s"] > 0

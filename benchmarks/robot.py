@@ -1,11 +1,8 @@
 """Real robots: against the plain method, before the referee, and driven live through faults."""
 
 import json
-import multiprocessing
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +10,7 @@ import numpy as np
 import beamcharge as bc
 from beamcharge.live.control import routes
 from benchmarks.plans import INTEL
+from benchmarks.seeds import over_seeds, unseen
 from benchmarks.timing import fastest, process
 from testbed.checks import refereed_utility
 from testbed.plain_method import plain_utility
@@ -53,7 +51,7 @@ def focusing():
         yield f"Focusing, {name}", ", ".join(f"{kind} {plan.utility:.1f}" for kind, plan in plans.items()) + judged
     for error in (0.05, 0.25):
         ratios = []
-        for seed in range(100, 112):
+        for seed in unseen(12):
             rng = np.random.default_rng(seed)
             count = int(rng.integers(3, 25))
             sensors = scattered(count, rng.uniform(5, 25), seed, z=rng.uniform(0.2, rng.uniform(0.6, 2.5), count))
@@ -66,13 +64,14 @@ def focusing():
         yield f"Focused over steered on 12 random sites, errors of {error}", f"{min(ratios):.2f}x to {max(ratios):.2f}x"
 
 
-def live(seeds=range(100, 140), num_compared=20):
-    def rounds_of(seeds, **options):
-        return np.array(list(pool.map(partial(driven, num_rounds=5, **options), seeds)))
+def live(num_compared=20):
+    seeds = unseen(40)
 
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        varying = rounds_of(seeds, replans=True, pace_spread=0.15)
-        cut = rounds_of(seeds[:num_compared], replans=False, pace_spread=0.15)
+    def rounds_of(seeds, **options):
+        return np.array(over_seeds(seeds, driven, num_rounds=5, **options))
+
+    varying = rounds_of(seeds, replans=True, pace_spread=0.15)
+    cut = rounds_of(seeds[:num_compared], replans=False, pace_spread=0.15)
     late_s = varying[..., 0]
     yield (
         f"Live, {late_s.size} rounds with legs of varying pace and blocked stops",

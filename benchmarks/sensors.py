@@ -1,10 +1,8 @@
 """Sensors as they really are: back-tests on real logs, and a field trial with kinds, light and faults."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 
+from benchmarks.seeds import over_seeds, unseen
 from testbed import backtests
 from testbed.mixed_trial import BROKEN, SHADED, Faults, mixed_trial
 from testbed.paths import SHARED
@@ -33,7 +31,7 @@ def backtests_of_stores():
         "A window in changing weather": {"is_by_a_window": True, "light_ratio": 4, "weather": 0.5},
     }
     for name, options in made_up.items():
-        logs = (backtests.lit_log(seed, 28, **options) for seed in range(100, 103))
+        logs = (backtests.lit_log(seed, 28, **options) for seed in unseen(3))
         yield name, _in_words(np.hstack([backtests.level_errors(*log, backtests.LIT_STORE) for log in logs]))
 
     def median_of(times_s, volts, store, empty_s):
@@ -68,7 +66,7 @@ def _figures(seed):
     )
 
 
-def mixed_field_trial(seeds=range(430, 436)):
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for seed, figures in zip(seeds, pool.map(_figures, seeds)):
-            yield f"Layout {seed}", figures
+def mixed_field_trial():
+    seeds = unseen(6)
+    for seed, figures in zip(seeds, over_seeds(seeds, _figures)):
+        yield f"Layout {seed}", figures
