@@ -59,6 +59,14 @@ def test_the_repaired_umcb_converges_where_the_printed_one_has_not_begun():
     assert result.share("umcb")[0] < 0.2
 
 
+def test_umcb_breaks_ties_at_random_with_no_flag_and_explores_by_that():
+    tenth = "umcb(radius_scale=0.1)"
+    planners = ["beamcharge", "gua(ties='random')", "gua(ties='repeat')"]
+    usual, at_random, repeating = simulate(paper_scenario(rounds=25), [tenth], planners=planners).utility
+    assert (usual == at_random).all()
+    assert usual.sum() > 1.5 * repeating.sum()
+
+
 def test_the_theorems_give_values_worked_by_hand():
     sizes = {
         "rounds": math.e,

@@ -58,7 +58,8 @@ def utility_problem(
         batteries = replace(batteries, light=estimate.light)
     curve = curve_of(site.round.utility) if curve is None else curve
     objective = most_utility(batteries, curve, scene.agenda.deadline_s, scene.specs.reserve)
-    problem = replace(RoundProblem.from_the_docks(power, batteries, objective), doubt=estimate.doubt)
+    problem = RoundProblem.from_the_docks(power, batteries, objective)
+    problem = replace(problem, doubt=estimate.doubt, ties_at_random=estimate.ties_at_random)
     return problem if estimate.probes is None else replace(problem, probes=_checked_probes(power, estimate))
 
 

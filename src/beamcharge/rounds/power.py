@@ -49,6 +49,8 @@ class Estimate:
         sent_words: with `calibrated = false`, the weights [charger, code_word, element] that are to be sent, in
             square-root watts. The default is the designed words, as strong as is safe at any phases.
         probes_come_first: whether probes are made even if sensors run out for it, since without them more will.
+        ties_at_random: whether GUA spends on random beams the slots in which none would gain anything. An optimistic
+            table soon fills every battery, so that this is how such a learner explores.
     """
 
     received_w: Floats
@@ -64,6 +66,7 @@ class Estimate:
     light: Light | None = None
     sent_words: Complexes | None = None
     probes_come_first: bool = False
+    ties_at_random: bool = False
 
 
 @dataclass(frozen=True, eq=False)

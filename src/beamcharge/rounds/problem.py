@@ -70,6 +70,7 @@ class RoundProblem:
         doubt: how far the power may be off; None if it is taken as true.
         period_s: the seconds from the start of the round to that of the next; None if no next one is planned for.
         clock: the caller's time limit for planning, if there is one.
+        ties_at_random: as in `Estimate`.
     """
 
     power: PowerTable
@@ -83,6 +84,7 @@ class RoundProblem:
     doubt: Doubt | None = None
     period_s: float | None = None
     clock: Clock = field(default_factory=Clock)
+    ties_at_random: bool = False
 
     @classmethod
     def from_the_docks(cls, power: PowerTable, batteries: Batteries, objective: Objective) -> "RoundProblem":

@@ -5,6 +5,9 @@ In round t, with power scaled to [0, 1], a beam that was pulled n times is taken
     its mean + sqrt(3 ln t / (2 n)).
 
 The sliding window counts only the latest rounds, in both the mean and n.
+
+Such a table soon fills every battery, and then all beams tie. The paper does not say what is played next. Drawing at
+random serves it far better than repeating, unless probes do the exploring.
 """
 
 import math
@@ -65,7 +68,7 @@ class UMCB:
         radius[is_untried] = 0 if self._params.probe_untried else _UNTRIED_RADIUS
         table = by_stop(tally.mean_w + (self._peak_w * radius).astype(np.float32)[..., None])
         if not self._params.probe_untried or not is_untried.any():
-            return Estimate(table)
+            return Estimate(table, ties_at_random=not self._params.probe_untried)
 
         # One word a stop: with the paper's feedback it reveals the others.
         has_lapsed = self._params.window is not None and self._round > self._params.window

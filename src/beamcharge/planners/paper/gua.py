@@ -23,11 +23,13 @@ class GUA:
     Args:
         scene: the site, with its candidate stops.
         rng: the source of all its randomness.
-        ties: once no policy gains anything, "repeat" the picks so far, or draw policies at "random".
+        ties: once no policy gains anything, "repeat" the picks so far, or draw policies at "random". The default is
+            what the learner asks for, with `Estimate.ties_at_random`.
     """
 
-    def __init__(self, scene: Scene, rng: np.random.Generator, *, ties: Ties = "repeat") -> None:
-        check_ties(ties)
+    def __init__(self, scene: Scene, rng: np.random.Generator, *, ties: Ties | None = None) -> None:
+        if ties is not None:
+            check_ties(ties)
         if not is_the_papers_case(scene):
             raise InputError("GUA needs one charger (or joint arms), charger.speed_m_s = inf, no floor and no cut-off")
         self._rng = rng
@@ -49,7 +51,8 @@ class GUA:
         level = batteries.uncharged_j(problem.deadline_s) / batteries.capacity_j + table[probed].sum(axis=0) * scale
         num_left = num_slots - len(probed)
         picks = greedy_picks(table, level, scale, batteries.weight, problem.objective.curve, num_left)
-        picks = filled_up(picks, num_left, len(table), self._ties, self._rng)
+        ties = self._ties or ("random" if problem.ties_at_random else "repeat")
+        picks = filled_up(picks, num_left, len(table), ties, self._rng)
 
         word, stop = np.unravel_index(np.append(probed, picks), rows_shape)
         return [Route(stop, word, np.ones_like(stop))[problem.power.allowed[word, stop]]]

@@ -44,15 +44,6 @@ LABELS = {
     CCMAB_SPREAD: "CC-MAB, spread contexts",
 }
 
-# An optimistic table soon fills every battery, and then all policies tie. The paper does not say what is played next.
-# Drawing at random serves these learners far better than repeating, so that is how they are run.
-_RANDOM_TIES = (PRINTED, TENTH, PRINTED_WINDOW)
-
-
-def rival_of(learner: str) -> Rival:
-    """Return a learner with the planner that suits it best."""
-    return learner, "gua(ties='random')" if learner in _RANDOM_TIES else DEFAULT_PLANNER
-
 
 @dataclass(frozen=True)
 class Size:
@@ -184,9 +175,9 @@ def run_suite(
     for setting, learners in _learners_by_setting(size).items():
         for name, utility in UTILITIES.items():
             scenario = paper_scenario(**setting._asdict(), utility=utility, rounds=size.rounds)
-            contests[name, setting] = (scenario, [rival_of(learner) for learner in learners])
+            contests[name, setting] = (scenario, [(learner, DEFAULT_PLANNER) for learner in learners])
     joint = joint_scenario(max(size.rounds // _JOINT_SHARE_OF_ROUNDS, 2))
-    contests["U1", "joint"] = (joint, [rival_of(learner) for learner in (PRINTED, TENTH, REPAIRED, "oracle")])
+    contests["U1", "joint"] = (joint, [(learner, DEFAULT_PLANNER) for learner in (PRINTED, TENTH, REPAIRED, "oracle")])
 
     groups: dict[tuple[str, Setting | str], list[SimulationRun]] = {}
     for name, utility in UTILITIES.items():
