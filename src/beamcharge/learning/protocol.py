@@ -5,7 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Ints
+from beamcharge.arrays import Complexes, Floats, Ints
 from beamcharge.rounds.estimates import first_estimate
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.schedule import Schedule
@@ -47,6 +47,8 @@ class Readings:
         end_j: the batteries [sensor] at the deadline, in joules.
         heading_rad: which way the charger really faced [beam], in radians; None if just as planned.
         levels: battery levels during and after the round, if the sensors log them.
+        channel: in a world with `feedback = "channel"`, the channel h [slot, sensor, element] of each slot.
+        channel_stop: the stop that each such [slot] was played from.
     """
 
     stop: Ints
@@ -59,6 +61,8 @@ class Readings:
     end_j: Floats
     heading_rad: Floats | None = None
     levels: Levels | None = None
+    channel: Complexes | None = None
+    channel_stop: Ints | None = None
 
 
 @runtime_checkable

@@ -11,7 +11,7 @@ from beamcharge.arrays import Floats
 from beamcharge.errors import some_of
 from beamcharge.geometry.nearest import nearest
 from beamcharge.radio.exposure import band_of
-from beamcharge.radio.fading import Fading
+from beamcharge.radio.fading import NO_FADING
 from beamcharge.radio.harvester import LOSSLESS, CurveHarvester, Harvester
 from beamcharge.radio.units import w_to_dbm
 from beamcharge.rounds.playback import play
@@ -189,7 +189,7 @@ def _of_weak_power(problem: RoundProblem, schedule: Schedule) -> Iterator[str]:
         return outcome.harvest_j * scene.harvester.peak_efficiency * has_no_threshold
 
     whole_j = harvest_j(LOSSLESS)
-    weak_j = whole_j - harvest_j(CurveHarvester(np.array([USUAL_SENSITIVITY_DBM, 100]), np.ones(2), Fading(math.inf)))
+    weak_j = whole_j - harvest_j(CurveHarvester(np.array([USUAL_SENSITIVITY_DBM, 100]), np.ones(2), NO_FADING))
     period_j = batteries.drain_w * scene.agenda.usual.interval_s
     leans = (weak_j > _LEANING_SHARE * whole_j) & (weak_j > _LEANING_SHARE * period_j) & (batteries.drain_w > 0)
     if leans.any():

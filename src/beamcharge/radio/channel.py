@@ -5,7 +5,8 @@ With d[n] the distance from element n, a[n] that element's amplitude towards the
     power = P G (wavelength / 4 pi)^2 | sum over n of w[n] a[n] exp(-2 pi j d[n] / wavelength) / d[n] |^2,
 
 where P is the radiated power and G the two antennas' peak gains. A path-loss exponent other than 2 scales this by a
-power of the distance from the array's centre.
+power of the distance from the array's centre. If each element fades by itself, the scattered share of the power comes
+as the sum of the elements' own powers, and only the rest as above.
 """
 
 import math
@@ -47,6 +48,7 @@ class _Radio(NamedTuple):
     exponent: float
     plane_waves: bool
     flat_within_m: float
+    scattered_share: float
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Propagation:
     exponent: float = 2.0
     plane_waves: bool = False
     flat_within_m: float = 0.0
+    scattered_share: float = 0.0
 
     def power_w(
         self, poses: Floats, sensors: Floats, links: Links, words: Ints | None = None, errors: PoseErrors = _ON_THE_MARK
@@ -70,7 +73,7 @@ class Propagation:
         return self._trace(poses, sensors, links, words, errors, with_phase=False)[0]
 
     def phase(self, poses: Floats, sensors: Floats, links: Links, words: Ints | None = None) -> Complexes:
-        """Return each wave's phase, as a complex number of size one."""
+        """Return the direct wave over the root of the power: its phase, of size one unless elements scatter."""
         return self._trace(poses, sensors, links, words, _ON_THE_MARK, with_phase=True)[1]
 
     def waves(self, poses: Floats, sensors: Floats) -> Complexes:
@@ -134,11 +137,12 @@ class Propagation:
             exponent=float(self.exponent),
             plane_waves=self.plane_waves,
             flat_within_m=float(self.flat_within_m),
+            scattered_share=float(self.scattered_share),
         )
 
 
 # The kernel works on one stop's links at a time, in short loops over rows of scratch, because those vectorise.
-_ALONG, _ACROSS, _ABOVE, _CENTRE, _LOSS, _REAL, _IMAGINARY, _NUM_WORK_ROWS = range(8)
+_ALONG, _ACROSS, _ABOVE, _CENTRE, _LOSS, _REAL, _IMAGINARY, _POWER, _NUM_WORK_ROWS = range(9)
 
 
 @inlined
@@ -205,6 +209,19 @@ def _element_channel(radio: _Radio, offset_m: float, count: int, work: Floats, r
         imaginary[k] *= min(amplitude, 1.0)
 
 
+@inlined
+def _scatter(word: Complexes, share: float, channel: Floats, count: int, power: Floats) -> None:
+    """Replace a share of each power by the sum of the elements' own powers."""
+    for k in range(count):
+        power[k] *= 1 - share
+    for element in range(len(word)):
+        scattered = share * (word[element].real ** 2 + word[element].imag ** 2)
+        h_real = channel[0, element]
+        h_imaginary = channel[1, element]
+        for k in range(count):
+            power[k] += scattered * (h_real[k] * h_real[k] + h_imaginary[k] * h_imaginary[k])
+
+
 @kernel
 def _add_waves(
     radio: _Radio,
@@ -222,6 +239,7 @@ def _add_waves(
     real = work[_REAL]
     imaginary = work[_IMAGINARY]
     loss = work[_LOSS]
+    power = work[_POWER]
     for stop in range(len(poses)):
         start = links.first[stop]
         count = links.first[stop + 1] - start
@@ -239,9 +257,13 @@ def _add_waves(
                 for k in range(count):
                     real[k] += h_real[k] * weight.real - h_imaginary[k] * weight.imag
                     imaginary[k] += h_real[k] * weight.imag + h_imaginary[k] * weight.real
+            for k in range(count):
+                power[k] = real[k] * real[k] + imaginary[k] * imaginary[k]
+            if radio.scattered_share:
+                _scatter(radio.weights[first_word[stop] + row], radio.scattered_share, channel, count, power)
             own_w = power_w[row, start : start + count]
             for k in range(count):
-                own_w[k] += share * loss[k] * (real[k] * real[k] + imaginary[k] * imaginary[k])
+                own_w[k] += share * loss[k] * power[k]
             for k in range(count if phase.shape[1] else 0):
-                size = max(math.sqrt(real[k] * real[k] + imaginary[k] * imaginary[k]), 1e-300)
+                size = max(math.sqrt(power[k]), 1e-300)
                 phase[row, start + k] = complex(real[k] / size, imaginary[k] / size)

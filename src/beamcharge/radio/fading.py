@@ -1,4 +1,8 @@
-"""Rician fading: one complex gain of unit mean power for each link and slot, as in the paper's section II."""
+"""Rician fading: in each slot a complex gain sqrt(s) + sqrt(1 - s) z, with z a standard complex normal.
+
+A site has one such gain for each link, which all of the array's elements share, or one for each element. The second
+makes the channel a Gaussian vector, as in the paper's section II.
+"""
 
 import math
 from dataclasses import dataclass
@@ -28,6 +32,14 @@ class Fading:
         """The variance of one slot's power gain."""
         return 1 - self.steady_share**2
 
+    def of_a_beam(self, array_gain: float) -> "Fading":
+        """Return the law of a beam whose elements each fade so.
+
+        `array_gain` is the beam's power with no fading over the sum of its elements' powers. The steady parts add as
+        waves, and the scattered ones as powers, so it is the factor on K.
+        """
+        return Fading(self.k_db + 10 * math.log10(array_gain))
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
         """Return independent complex gains."""
         scatter = rng.standard_normal((*shape, 2), dtype=np.float32).view(np.complex64)[..., 0]
@@ -55,3 +67,6 @@ class Fading:
         # Rice's density, with the scaled Bessel function so that nothing overflows.
         density = amplitude * np.exp(-((amplitude - steady) ** 2) / scattered) * i0e(2 * amplitude * steady / scattered)
         return amplitude**2, density / density.sum()
+
+
+NO_FADING = Fading(math.inf)

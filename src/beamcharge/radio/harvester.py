@@ -46,8 +46,8 @@ class ConstantHarvester:
         """Return the harvester of some sensors, which is the same."""
         return self
 
-    def unfaded(self) -> Self:
-        """Return the harvester of an input that is steady, which is the same."""
+    def under(self, fading: Fading) -> Self:
+        """Return the harvester of an input that fades in another way, which is the same."""
         return self
 
 
@@ -106,9 +106,9 @@ class CurveHarvester:
         """Return the harvester of some sensors, which is the same."""
         return self
 
-    def unfaded(self) -> Self:
-        """Return the harvester of an input that is steady."""
-        return replace(self, fading=Fading(math.inf))
+    def under(self, fading: Fading) -> Self:
+        """Return the harvester of an input that fades in another way."""
+        return replace(self, fading=fading)
 
     @cached_property
     def _mean_efficiency(self) -> Floats:
@@ -165,9 +165,9 @@ class MixedHarvester:
         """Return the harvester of some sensors, in any order and with repeats; or of a single one."""
         return replace(self, shape=self.shape[sensors], scale=self.scale[sensors])
 
-    def unfaded(self) -> Self:
-        """Return the harvester of an input that is steady."""
-        return replace(self, shapes=tuple(each.unfaded() for each in self.shapes))
+    def under(self, fading: Fading) -> Self:
+        """Return the harvester of an input that fades in another way."""
+        return replace(self, shapes=tuple(each.under(fading) for each in self.shapes))
 
     def _by_shape(self, functions: list[Callable[[Floats], Floats]], values_w: Floats) -> Floats:
         if not np.ndim(self.shape):

@@ -60,7 +60,9 @@ class Scene:
         self.sensors = self.places.xyz
         self.fading = Fading(site.channel.rician_k_db)
         self.specs = specs_of(sensors, site)
-        self.harvester = harvester_of(self.specs, self.fading)
+        # A curve is averaged over one law of fading for all links: that of a beam's peak, where the energy comes from.
+        peak_gain = site.charger.num_antennas if self.fades_by_element else 1
+        self.harvester = harvester_of(self.specs, self.fading.of_a_beam(peak_gain))
         self.propagation = propagation_of(site)
         # The propagation has the gain of [sensors] in it.
         self.own_gain = from_db(self.specs.gain_dbi - site.sensors.gain_dbi).astype(np.float32)
@@ -117,6 +119,11 @@ class Scene:
     def is_locked_fleet(self) -> bool:
         """Whether the waves of several chargers add."""
         return self.site.charger.coherent and self.num_chargers > 1
+
+    @property
+    def fades_by_element(self) -> bool:
+        """Whether each element has a fading of its own, and not each link."""
+        return self.site.channel.fading == "per-element"
 
     @property
     def is_dense(self) -> bool:
@@ -190,6 +197,27 @@ class Scene:
         table = np.zeros(self.shape, np.float32)
         table[self.links.stops(), :, self.links.sensor] = self.model_w.T
         return table
+
+    @property
+    def codebook(self) -> Complexes:
+        """The weights w [code_word, element], in square-root watts."""
+        return self.propagation.transmitter.waves
+
+    def model_channel(self) -> Complexes:
+        """Return the channel h [stop, sensor, element] that physics predicts. Unfaded, a word gives |h @ w|² W."""
+        entries = float(len(self.stops)) * len(self.ids) * self.codebook.shape[1]
+        check_limit(entries, MAX_POWER_ENTRIES, "channel entries", "simulate a smaller site")
+        return self.channel_at(self.poses)
+
+    def channel_at(self, poses: Floats) -> Complexes:
+        """Return the same from any poses [pose, (x, y, heading)]."""
+        links = Links.all_pairs(len(poses), len(self.ids))
+        return self.trace_channel(poses, links).T.reshape(len(poses), len(self.ids), self.codebook.shape[1])
+
+    def trace_channel(self, poses: Floats, links: Links) -> Complexes:
+        """Return the same [element, link] on any links."""
+        each_element = self.with_words(np.eye(self.codebook.shape[1], dtype=complex))
+        return np.sqrt(each_element.trace_w(poses, links)) * each_element.propagation.phase(poses, self.sensors, links)
 
     def predict_w(
         self, poses: Floats, code_words: Ints, sensors: slice | Ints = _ALL, errors: PoseErrors | None = None

@@ -57,8 +57,7 @@ def soundings_of(scene: Scene, powers: Records, sent: Complexes, round_s: float,
         return np.zeros(0, sounding_type(count))
     sensor, poses = powers["sensor"], np.ascontiguousarray(powers["pose"])
     links = Links.of_pairs(np.arange(len(powers)), sensor, len(powers))
-    each_element = scene.with_words(np.eye(count, dtype=complex))
-    channel = np.sqrt(each_element.trace_w(poses, links)) * each_element.propagation.phase(poses, scene.sensors, links)
+    channel = scene.trace_channel(poses, links)
     weights = sent[powers["charger"], powers["word"]]
     gain = scene.propagation.sensor_gain * scene.own_gain[sensor]
     soundings = new_records(

@@ -43,6 +43,8 @@ class JointScene(Scene):
             )
         if site.charger.beams == "focused" or specs.are_places_in_doubt:
             raise InputError("world.joint_arms needs steered beams, and no sensors.position_error_m")
+        if site.channel.fading == "per-element":
+            raise InputError('world.joint_arms needs channel.fading = "per-link"')
         alone = site.replace(charger={"count": 1, "docks": None}, channel={"cutoff_m": math.inf})
         self.single = Scene(sensors, alone)
         num_stops, num_words, num_sensors = self.single.shape

@@ -5,10 +5,10 @@ import itertools
 import math
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import UTC, date, datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from beamcharge.checked import Count, Number, Settings
 from beamcharge.errors import MAX_SENSORS
@@ -35,7 +35,7 @@ class Conditions(Settings):
 
     num_sensors: Count = Field(20, ge=1, le=MAX_SENSORS)
     side_m: Number = Field(20, gt=0, le=10_000)
-    feedback: Literal["played", "codebook", "levels"] = "played"
+    feedback: Literal["played", "codebook", "channel", "levels"] = "played"
     report_every_s: Number = Field(60, gt=0)
     level_step_pct: Number = Field(0.7, ge=0, le=50)
     joint_arms: bool = False
@@ -69,6 +69,16 @@ class Conditions(Settings):
         except ValueError:
             raise ValueError("expected a date and time such as 2026-03-01T09:00") from None
         return text
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        spoils_readings = self.noise_db or self.missing_share or self.sensitivity_dbm is not None
+        if self.feedback == "channel" and (spoils_readings or self.joint_arms):
+            raise ValueError(
+                'feedback = "channel" is exact, and for one array: leave out noise_db, missing_share, '
+                "sensitivity_dbm and joint_arms"
+            )
+        return self
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

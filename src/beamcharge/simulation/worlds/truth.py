@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamcharge.arrays import Floats, Ints
+from beamcharge.arrays import Complexes, Floats, Ints
 from beamcharge.errors import InputError
 from beamcharge.geometry.nearest import nearest
 from beamcharge.radio.units import from_db
@@ -30,6 +30,7 @@ class Truth:
         true_scene: the scene with each sensor where it really is.
         received_w: the mean power [code_word, link].
         recorded_fading: a recording's samples over their mean [stop, sensor, sample]; NaN pads short links.
+        traced: a ray tracer's channel [stop, sensor, element], with the antennas' gains.
     """
 
     sensors: Sensors
@@ -37,6 +38,11 @@ class Truth:
     true_scene: Scene
     received_w: Floats
     recorded_fading: Floats | None = None
+    traced: Complexes | None = None
+
+    def channel(self, stops: Ints, poses: Floats) -> Complexes:
+        """Return h [beam, sensor, element] for beams from some stops, which were played at these poses."""
+        return self.true_scene.channel_at(poses) if self.traced is None else self.traced[stops]
 
     @classmethod
     def of(cls, scenario: Scenario, rng: np.random.Generator) -> "Truth":
@@ -44,6 +50,8 @@ class Truth:
         layout = scenario.layout
         site = scenario.site
         if isinstance(layout, Recording):
+            if scenario.conditions.feedback == "channel":
+                raise InputError('a recording has levels and no phases, so it cannot give feedback = "channel"')
             return cls._recorded(site, layout)
         if isinstance(layout, ChannelArray):
             return cls._traced(site, layout)
@@ -79,9 +87,11 @@ class Truth:
             raise InputError(
                 f"the channel has {num_elements} elements, but charger.num_antennas = {len(radio.elements_m)}"
             )
-        waves = np.einsum("sin,wn->swi", traced.channel[rows], radio.codebook)
-        received_w = radio.power_w * scene.propagation.sensor_gain * scene.own_gain * np.abs(waves) ** 2
-        return cls(traced.sensors, scene, scene, scene.on_links(received_w))
+        channel = traced.channel[rows] * np.sqrt(scene.propagation.sensor_gain * scene.own_gain.astype(float))[:, None]
+        as_waves_w = np.abs(np.einsum("sin,wn->swi", channel, scene.codebook)) ** 2
+        as_powers_w = np.einsum("sin,wn->swi", np.abs(channel) ** 2, np.abs(scene.codebook) ** 2)
+        received_w = as_waves_w + scene.propagation.scattered_share * (as_powers_w - as_waves_w)
+        return cls(traced.sensors, scene, scene, scene.on_links(received_w), traced=channel)
 
 
 def _scene_at(site: Site, measured: Recording | ChannelArray) -> tuple[Scene, Ints]:

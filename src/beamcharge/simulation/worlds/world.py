@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from beamcharge.arrays import Complexes, Floats, Ints
 from beamcharge.bounds.round_bound import round_bound
 from beamcharge.errors import InputError
 from beamcharge.learning.protocol import Levels, Readings
+from beamcharge.radio.fading import NO_FADING
 from beamcharge.radio.units import dbm_to_w, from_db
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.playback import Waves, at_once_w, play
@@ -18,7 +18,9 @@ from beamcharge.rounds.schedule import Schedule
 from beamcharge.rounds.utility import curve_of, round_utility
 from beamcharge.simulation.worlds.arrays import TrueArrays
 from beamcharge.simulation.worlds.gauges import logged_levels, logging_times_s
+from beamcharge.simulation.worlds.harvests import TrueHarvest
 from beamcharge.simulation.worlds.scenario import Scenario, first_start_s
+from beamcharge.simulation.worlds.slots import FadedChannel, LinkFading, Stretches
 from beamcharge.simulation.worlds.truth import Truth, facing, office_light, own_generators, shadowing
 from beamcharge.site.scene import Scene
 from beamcharge.site.sensors.listed import Sensors
@@ -27,26 +29,6 @@ from beamcharge.stores.batteries import Batteries
 from beamcharge.stores.dynamics import Inflow, StoreOutcome
 
 _LOWEST_GAIN = 0.05  # the paper's random walk would go negative; it is reflected here
-_MOST_DRAWS = 4_000_000  # past this many slots times sensors, each beam's fading is drawn as its exact sum
-
-
-class _Pieces(NamedTuple):
-    """A schedule cut into stretches with a fading gain each.
-
-    Attributes:
-        beam: the schedule's beam [piece] that each belongs to.
-        slots: how many it spans.
-        fade: the power gain [piece, sensor].
-        turn: the mean of its turn of phase, where that matters.
-        is_averaged: whether a gain is the mean of many slots, so that the harvester's curve must be averaged too.
-    """
-
-    schedule: Schedule
-    beam: Ints
-    slots: Ints
-    fade: Floats
-    turn: Complexes | float
-    is_averaged: bool = False
 
 
 class World:
@@ -68,6 +50,7 @@ class World:
         self._drift_rng = drift_rng
         self._noise_rng = noise_rng
         self._truth = Truth.of(scenario, layout_rng)
+        self._true_harvest = TrueHarvest(self._truth)
         self.scene = scene = self._truth.scene
         if scene.calendar.is_set:
             self.scene = scene.on(scene.calendar.agenda(first_start_s(scenario)))
@@ -146,14 +129,7 @@ class World:
     def upper_bound(self) -> float:
         """Return a utility that no plan can expect to beat in this round."""
         problem = utility_problem(self.scene, self.told, self.truth())
-        recorded = self._truth.recorded_fading
-        if recorded is None or self.scene.harvester.is_linear:
-            return round_bound(problem)
-        # A recording has its own fading, so the curve is averaged over that, not over the site's.
-        received_w = problem.power.received_w.reshape(recorded.shape[:2])[..., None] * recorded
-        each_w = self.scene.harvester.unfaded().mean_w(received_w.swapaxes(1, 2)).swapaxes(1, 2)
-        harvest_w = np.nanmean(np.where(np.isnan(recorded), np.nan, each_w), axis=2)
-        return round_bound(problem, harvest_w=problem.power.where_allowed(harvest_w.reshape(1, -1).astype(np.float32)))
+        return round_bound(problem, harvest_w=self._true_harvest.of(problem.power))
 
     def utility(self) -> float:
         """Return what the round last played gained over not charging."""
@@ -226,18 +202,14 @@ class World:
         scene = self.scene
         self._sent = self.arrays.usual_words() if sent_words is None and not self.arrays.are_ideal else sent_words
         landed, steady_w = self.landed_w(schedule.stop, schedule.code_word, schedule.visit_numbers(), schedule.charger)
-        pieces = self._faded(schedule)
-        received_w = steady_w[pieces.beam] * pieces.fade
-        phase = None
-        if scene.is_locked_fleet:
-            radiating, words = self._radiating(schedule.code_word, schedule.charger)
-            phase = radiating.predict_phase(landed, words)[pieces.beam] * pieces.turn
+        faded, waves = self._faded(schedule, landed, steady_w)
+        stretches = faded.stretches
         deadline_s = scene.agenda.deadline_s
         times_s = logging_times_s(scene.agenda.interval_s, self.conditions)
         outcome = play(
-            pieces.schedule,
-            Waves(received_w, phase).of_sensors,
-            scene.harvester if pieces.is_averaged else scene.harvester.unfaded(),
+            stretches.schedule,
+            waves.of_sensors,
+            scene.harvester if stretches.is_averaged else scene.harvester.under(NO_FADING),
             self.true_batteries,
             deadline_s,
             reserve=scene.specs.reserve,
@@ -245,7 +217,7 @@ class World:
         )
         self._end_j = self._take(outcome).end_j
         rest = self.let_pass(scene.agenda.interval_s - deadline_s, frames_s=times_s[times_s > deadline_s] - deadline_s)
-        readings = self._readings(schedule, pieces, steady_w, outcome)
+        readings = self._readings(schedule, faded, waves.power_w, outcome)
         if not len(times_s):
             return readings, outcome
         energy_j = np.vstack([outcome.history_j, rest.history_j])
@@ -258,64 +230,92 @@ class World:
         self.downtime_s = self.downtime_s + outcome.downtime_s
         return outcome
 
-    def _faded(self, schedule: Schedule) -> _Pieces:
+    def _faded(self, schedule: Schedule, landed: Floats, steady_w: Floats) -> tuple[LinkFading | FadedChannel, Waves]:
+        """Draw a round's fading. Return it, and what the sensors then receive in each of its stretches."""
         scene = self.scene
-        num_sensors = len(scene.ids)
+        beams = Stretches.of_beams(schedule, scene.site.round.slot_s)
         recorded = self._truth.recorded_fading
-        beams = np.arange(len(schedule))
-        slots = np.maximum(np.rint(schedule.duration_s / scene.site.round.slot_s).astype(np.int64), 1)
-        if recorded is None and scene.fading.power_variance == 0:
-            return _Pieces(schedule, beams, slots, np.ones((len(schedule), 1), np.float32), 1.0)
-        if recorded is None and slots.sum() * num_sensors > _MOST_DRAWS:
-            fade = scene.fading.draw_mean_power(self._noise_rng, np.outer(slots, np.ones(num_sensors)))
-            return _Pieces(schedule, beams, slots, fade, float(np.sqrt(scene.fading.steady_share)), is_averaged=True)
+        if recorded is None and (scene.fades_by_element or self.conditions.feedback == "channel"):
+            words = self.arrays.usual_words() if self.arrays.are_ideal or self._sent is None else self._sent
+            whole = FadedChannel.drawn(scene, beams, self._steady_channel(schedule, landed), words, self._noise_rng)
+            wave = whole.played()
+            size = np.abs(wave)
+            return whole, Waves(size**2, wave / (size + 1e-30) if scene.is_locked_fleet else None)
+        faded = LinkFading.drawn(scene, beams, recorded, self._noise_rng)
+        beam = faded.stretches.beam
+        phase = None
+        if scene.is_locked_fleet:
+            radiating, own = self._radiating(schedule.code_word, schedule.charger)
+            phase = radiating.predict_phase(landed, own)[beam] * faded.turn
+        return faded, Waves(steady_w[beam] * faded.gain, phase)
 
-        beam = np.repeat(beams, slots)
-        by_slot = _slot_by_slot(schedule, slots, beam)
-        if recorded is not None:
-            sample = self._noise_rng.integers(np.isfinite(recorded).sum(axis=2)[by_slot.stop])
-            fade = recorded[by_slot.stop[:, None], np.arange(num_sensors), sample]
-            return _Pieces(by_slot, beam, np.ones_like(beam), fade, 1.0)
-        gain = scene.fading.draw(self._noise_rng, (len(beam), num_sensors))
-        turn = gain / np.abs(gain) if scene.is_locked_fleet else 1.0
-        return _Pieces(by_slot, beam, np.ones_like(beam), gain.real**2 + gain.imag**2, turn)
+    def _steady_channel(self, schedule: Schedule, landed: Floats) -> Complexes:
+        """Return h [beam, sensor, element] with no fading, but with the room's effect and the arrays' errors."""
+        links = self.scene.links
+        gain = np.tile(self.gain, (len(schedule), 1))
+        link, beam = links.of_stops(schedule.stop)
+        gain[beam, links.sensor[link]] *= (self._shadow * self._facing)[link]
+        errors = self.arrays.errors.astype(np.complex64)[schedule.charger, None]
+        return self._truth.channel(schedule.stop, landed) * np.sqrt(gain)[..., None] * errors
 
-    def _readings(self, schedule: Schedule, pieces: _Pieces, steady_w: Floats, outcome: StoreOutcome) -> Readings:
+    def _readings(
+        self, schedule: Schedule, faded: LinkFading | FadedChannel, received_w: Floats, outcome: StoreOutcome
+    ) -> Readings:
         """Average each beam's slots. With the paper's feedback, a slot speaks for every code word at its stop."""
         scene = self.scene
         feedback = self.conditions.feedback
-        num_words = scene.shape[1]
-        words = np.zeros_like(pieces.beam) if feedback == "codebook" else pieces.schedule.code_word
-        numbers = scene.beam_numbers(pieces.schedule.stop, words)
+        stretches = faded.stretches
+        played = stretches.schedule
+        shows_every_word = feedback in ("codebook", "channel")
+        words = np.zeros_like(played.code_word) if shows_every_word else played.code_word
+        numbers = scene.beam_numbers(played.stop, words)
         order = np.argsort(numbers, kind="stable")
         first = np.flatnonzero(np.diff(numbers[order], prepend=-1))
         stop, word = scene.stops_and_words(numbers[order[first]])
-        slots = pieces.slots[order, None].astype(np.float32)
+        slots = stretches.slots[order, None].astype(np.float32)
         samples = np.add.reduceat(slots, first)
-        if feedback == "codebook":
-            mean_fade = np.add.reduceat(pieces.fade[order] * slots, first) / samples * self.gain
+
+        def mean_of(values: Floats) -> Floats:
+            return np.add.reduceat(values[order] * slots, first) / samples
+
+        if not shows_every_word:
+            mean_w = mean_of(received_w)
+        else:
+            num_words = scene.shape[1]
+            if isinstance(faded, FadedChannel):
+                mean_w = np.vstack([mean_of(each_w) for each_w in faded.of_every_word_w().swapaxes(0, 1)])
+            else:
+                mean_w = self._of_every_word_w(stop, played.charger[order[first]], mean_of(faded.gain))
             word = np.repeat(np.arange(num_words), len(stop))
             stop = np.tile(stop, num_words)
             samples = np.tile(samples, (num_words, 1))
-            received_w = self._channel.beams_w(stop, word) * np.tile(mean_fade, (num_words, 1))
-            if not self.arrays.are_ideal:
-                charger = np.tile(pieces.schedule.charger[order[first]], num_words)
-                radiating, own = self._radiating(word, charger)
-                designed_w = self._truth.true_scene.predict_w(scene.poses[stop], word, errors=scene.errors) + 1e-30
-                received_w *= radiating.predict_w(scene.poses[stop], own, errors=scene.errors) / designed_w
-        else:
-            received_w = np.add.reduceat((steady_w[pieces.beam] * pieces.fade)[order] * slots, first) / samples
         is_logged = feedback == "levels"
-        return Readings(
+        readings = Readings(
             stop=stop,
             code_word=word,
-            received_w=np.full_like(received_w, np.nan) if is_logged else self._as_reported(received_w),
-            samples=np.broadcast_to(samples, received_w.shape),
+            received_w=np.full_like(mean_w, np.nan) if is_logged else self._as_reported(mean_w),
+            samples=np.broadcast_to(samples, mean_w.shape),
             xy_m=scene.stops[stop],
             played=schedule,
             start=self.told,
             end_j=np.full(len(scene.ids), np.nan) if is_logged else outcome.end_j.copy(),
         )
+        if feedback == "channel" and isinstance(faded, FadedChannel):
+            return replace(readings, channel=faded.channel, channel_stop=played.stop)
+        return readings
+
+    def _of_every_word_w(self, stops: Ints, chargers: Ints, fading_gain: Floats) -> Floats:
+        """Return the power [code_word and stop, sensor] at stops whose links had these gains [stop, sensor]."""
+        scene = self._truth.true_scene
+        num_words = scene.shape[1]
+        word = np.repeat(np.arange(num_words), len(stops))
+        stop = np.tile(stops, num_words)
+        received_w = self._channel.beams_w(stop, word) * np.tile(fading_gain * self.gain, (num_words, 1))
+        if not self.arrays.are_ideal:
+            radiating, own = self._radiating(word, np.tile(chargers, num_words))
+            designed_w = scene.predict_w(scene.poses[stop], word, errors=scene.errors) + 1e-30
+            received_w *= radiating.predict_w(scene.poses[stop], own, errors=scene.errors) / designed_w
+        return received_w
 
     def _as_reported(self, received_w: Floats) -> Floats:
         conditions = self.conditions
@@ -340,11 +340,3 @@ class World:
 
     def _present_channel(self) -> PowerTable:
         return PowerTable.of(self._truth.true_scene, self._truth.received_w * self._shadow * self._facing)
-
-
-def _slot_by_slot(schedule: Schedule, slots: Ints, beam: Ints) -> Schedule:
-    if len(schedule) == len(beam):
-        return schedule
-    length_s = (schedule.duration_s / slots)[beam]
-    number_in_beam = np.arange(len(beam)) - (np.cumsum(slots) - slots)[beam]
-    return replace(schedule[beam], start_s=schedule.start_s[beam] + number_in_beam * length_s, duration_s=length_s)

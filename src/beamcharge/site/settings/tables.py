@@ -214,6 +214,7 @@ class ChannelSettings(Settings):
 
     path_loss_exponent: Number = Field(2, ge=1, le=8)
     rician_k_db: Unbounded = 10
+    fading: Literal["per-link", "per-element"] | None = None
     waves: Literal["spherical", "plane"] = "spherical"
     flat_within_m: Number = Field(0, ge=0, le=100)
     wall_loss_db: Number = Field(0, ge=0, le=200)

@@ -10,6 +10,7 @@ from beamcharge.radio import array
 from beamcharge.radio.antenna import ElementPattern, measured_cut_db, parabolic_cut_db
 from beamcharge.radio.calibration import probe_words
 from beamcharge.radio.channel import Propagation
+from beamcharge.radio.fading import Fading
 from beamcharge.radio.focusing import Limits, quantised
 from beamcharge.radio.pose_errors import PoseErrors
 from beamcharge.radio.units import dbm_to_w, from_db, wavelength_m
@@ -134,12 +135,14 @@ def propagation_with(site: Site, words: Complexes) -> Propagation:
 
 
 def _propagation(site: Site, transmitter: array.AntennaArray) -> Propagation:
+    by_element = site.channel.fading == "per-element"
     return Propagation(
         transmitter,
         sensor_gain=from_db(site.sensors.gain_dbi),
         exponent=site.channel.path_loss_exponent,
         plane_waves=site.channel.waves == "plane",
         flat_within_m=site.channel.flat_within_m,
+        scattered_share=1 - Fading(site.channel.rician_k_db).steady_share if by_element else 0.0,
     )
 
 
