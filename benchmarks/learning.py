@@ -1,16 +1,15 @@
 """The field learner, with its one setting, against the same planner told the true channel."""
 
-from dataclasses import replace
 
 import beamcharge as bc
 from beamcharge.report import plot_comparison
 from beamcharge.report.style import new_figure
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, read_channel, read_recording, simulate
-from beamcharge.simulation.paper.suite import LABELS, REPAIRED
 from benchmarks.seeds import unseen
 from testbed.paths import ROOT, SHARED
 
 SEEDS = unseen(3)
+TUNING_SEED = 100
 OFFICE_OFFSET_DB = 53  # lifts the recording's mean level to that of free space at 36 dBm EIRP
 
 
@@ -40,16 +39,32 @@ def field():
 
 
 def paper():
-    """With no shadowing, the paper's world is just what the field learner's prior says, so it is given 4 dB too."""
-    figure, labels = new_figure(10, 3.4), LABELS | {"field": "field learner", "physics": "no learning"}
-    for ax, shadowing_db in zip(figure.subplots(1, 2), (0, 4)):
-        scenario = paper_scenario(drifting=True, rounds=200)
-        scenario = replace(scenario, conditions=scenario.conditions.model_copy(update={"shadowing_db": shadowing_db}))
-        result = simulate(scenario, ["field", "physics", REPAIRED], range(3), workers=None)
-        title = "4 dB of shadowing: the prior is wrong" if shadowing_db else "no shadowing: the prior starts out true"
+    """The paper's drifting world, made hard enough to tell learners apart. Each rival is tuned on another seed."""
+    hidden = {"shadowing_db": 4, "gain_spread_db": 3}
+    radii = (0.0003, 0.001, 0.003, 0.01, 0.03, 0.1)
+    tried = {
+        "UMCB, tuned": [
+            f"umcb(radius_scale={scale}, probe_untried={probes})" for scale in radii for probes in (True, False)
+        ],
+        "epsilon-greedy, tuned": [f"epsilon-greedy(epsilon={share})" for share in (0.02, 0.05, 0.1, 0.2, 0.33, 0.5)],
+    }
+    figure = new_figure(10, 3.4)
+    titles = {"played": "told of the played beams", "codebook": "told of every code word, as in the paper"}
+    for ax, (feedback, title) in zip(figure.subplots(1, 2), titles.items()):
+        scenario = paper_scenario(capacity=2000, drifting=True, rounds=200)
+        scenario = scenario.replace(conditions=hidden | {"feedback": feedback})
+        labels = {"field": "field learner"} | {_best_of(scenario, each): name for name, each in tried.items()}
+        labels |= {"physics": "no learning", "oracle": "told the truth"}
+        result = simulate(scenario, list(labels), SEEDS, workers=None)
         plot_comparison(result, ax, labels=labels).set_title(title)
-        for span, chosen in {"1-30": slice(30), "101-200": slice(100, None)}.items():
-            shown = (f"{labels[name]} {100 * result.share(name, chosen).mean():.1f} %" for name in result.learners)
-            yield f"The paper's drift, {title}, rounds {span}", "; ".join(shown)
+        for name in labels:
+            shares = (100 * result.share(name, rounds) for rounds in (slice(30), slice(100, None)))
+            shown = " and ".join(f"{each.mean():.1f} ± {each.std(ddof=1):.1f} %" for each in shares)
+            yield f"{name}, {title}: rounds 1-30 and 101-200", shown
     figure.axes[0].get_legend().remove()
     figure.savefig(ROOT / "docs/images/field_learner.png", dpi=100)
+
+
+def _best_of(scenario, settings):
+    trial = simulate(scenario, settings, [TUNING_SEED], workers=None)
+    return max(settings, key=lambda setting: trial.share(setting)[0])

@@ -6,8 +6,8 @@ import pytest
 
 import beamcharge as bc
 from beamcharge.plans.plan import sensor_column
-from beamcharge.report.simulation_page import cautions
 from beamcharge.simulation import Conditions, Scenario, simulate
+from beamcharge.simulation.sweeps.cautions import cautions
 from testbed.quiet_hall import quiet_trial
 from testbed.sites import scattered
 

@@ -229,7 +229,7 @@ def test_a_comparison_names_no_winner_among_ties_or_from_one_seed(visit, compare
             seeds=seeds,
         )
 
-    write_comparison(with_shares([0.5, 0.5, 0.5], [0.9, 0.8, 0.7], [0.89, 0.82, 0.68]), scenario, tmp_path)
+    write_comparison(with_shares([0.5, 0.5, 0.5], [0.9, 0.8, 0.7], [0.89, 0.82, 0.68]), scenario, [], tmp_path)
     assert "a tie of oracle, physics" in cards(visit(tmp_path / "report.html"))["Best at the end"][0]
     assert verdict(with_shares([0.5], [0.9], [0.6]), scenario).headline == "one seed cannot tell"
     assert verdict(with_shares([0.5, 0.4, 0.3], [0.9, 0.8, 0.7], [0.8, 0.71, 0.6]), scenario).headline == "oracle"

@@ -1,12 +1,16 @@
 """The researcher's commands: simulate and reproduce."""
 
+import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from beamcharge.cli.console import notes, rounds_bar, say
 from beamcharge.errors import InputError
+
+if TYPE_CHECKING:
+    from beamcharge.simulation import Comparison, Scenario
 
 Out = Annotated[
     Path, Option(help="The folder to write to. Runs that are finished there are not redone.", metavar="DIR")
@@ -48,14 +52,24 @@ def simulate(
             "module:Class, perhaps with (key=value). Repeat it: each is crossed with each learner."
         ),
     ] = None,
+    capacity: Annotated[float | None, Option(help="The paper's Q, with its preset. Default: 500.")] = None,
+    sweep: Annotated[
+        list[str] | None,
+        Option(
+            help="Compare at each value of one key: a hidden condition such as num_sensors=10,20,30, capacity, "
+            "or a site's key such as channel.rician_k_db.",
+            metavar="KEY=A,B,C",
+        ),
+    ] = None,
 ) -> None:
     """Compare learners and planners on the same simulated worlds.
 
     Example: beamcharge simulate --world shadowing_db=4 --learner field --learner physics --learner oracle
     """
     from beamcharge import simulation
-    from beamcharge.report.simulation_page import cautions, standings, verdict, write_comparison
-    from beamcharge.simulation.sweeps.scenario_file import read_experiment
+    from beamcharge.report.simulation_page import write_comparison, write_sweep
+    from beamcharge.simulation.sweeps.cautions import cautions, cautions_of_a_sweep
+    from beamcharge.simulation.sweeps.scenario_file import read_experiment, scenario_of, swept_scenarios
 
     flags = {
         "learners": learner or None,
@@ -68,16 +82,22 @@ def simulate(
         "recording": recording,
         "offset_db": offset_db,
         "channel": channel,
+        "capacity": capacity,
+        "sweep": _swept_values(sweep) if sweep else None,
     }
-    experiment, setting = read_experiment(
+    experiment = read_experiment(
         scenario,
         {key: value for key, value in flags.items() if value is not None},
-        dict(map(_key_and_value, world or ())),
+        dict(map(_world_key_and_value, world or ())),
     )
-    notes(getattr(setting.layout, "notes", ()))
+    key, settings = (
+        swept_scenarios(experiment, scenario) if experiment.sweep else ("", {0: scenario_of(experiment, scenario)})
+    )
+    first = next(iter(settings.values()))
+    notes([*first.site.notes, *getattr(first.layout, "notes", ())])
     with rounds_bar() as progress:
-        comparison = simulation.simulate(
-            setting,
+        comparisons = simulation.sweep(
+            settings,
             experiment.learners,
             range(experiment.seeds),
             planners=experiment.planners,
@@ -86,22 +106,55 @@ def simulate(
             scheduler=scheduler,
             progress=progress,
         )
-    write_comparison(comparison, setting, out)
-    answer = verdict(comparison, setting)
+    found = {value: cautions(comparisons[value], settings[value]) for value in settings}
+    if not key:
+        write_comparison(comparisons[0], first, found[0], out)
+        _say_the_standings(comparisons[0], first)
+    else:
+        write_sweep(key, comparisons, settings, found, out)
+        for value, comparison in comparisons.items():
+            say(f"{key} = {value}")
+            _say_the_standings(comparison, settings[value])
+    say(f"Wrote {out}: results.csv, report.html and the charts")
+    notes(cautions_of_a_sweep(key, found))
+
+
+def _say_the_standings(comparison: "Comparison", scenario: "Scenario") -> None:
+    from beamcharge.report.simulation_page import standings, verdict, what_learners_see
+
+    answer = verdict(comparison, scenario)
     say(f"{answer.title}: {answer.headline} ({answer.detail})")
     say("% of the bound:  all rounds  last third       % of time empty  rival")
     for row in standings(comparison):
         spread = f"+- {row.spread:.1f}" if len(comparison.seeds) > 1 else ""
         say(f"{row.overall:27.1f}{row.late:8.1f} {spread:<7}{row.downtime:18.2f}  {row.name}")
-    say(f"Wrote {out}: results.csv, report.html and the charts")
-    notes(cautions(comparison, setting))
+    say(f"Learners were told {what_learners_see(scenario)}.")
 
 
-def _key_and_value(text: str) -> tuple[str, Any]:
+def _key_and_text(text: str, flag: str, example: str) -> tuple[str, str]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
-        raise InputError(f"--world {text!r}: expected KEY=VALUE, such as shadowing_db=4")
-    return key, value.strip("[]").split(",") if key == "change_rounds" else value
+        raise InputError(f"{flag} {text!r}: expected a key, = and its value, such as {example}")
+    return key, value
+
+
+def _world_key_and_value(text: str) -> tuple[str, Any]:
+    key, value = _key_and_text(text, "--world", "shadowing_db=4")
+    return key, value.strip("[]").split(",") if key.endswith("change_rounds") else value
+
+
+def _swept_values(texts: list[str]) -> dict[str, list[Any]]:
+    """Read `KEY=a,b,c`. Each value is a number, true or false if it can be, and else text."""
+    if len(texts) > 1:
+        raise InputError("--sweep takes one key. For more, run the command once for each value of the other")
+    key, listed = _key_and_text(texts[0], "--sweep", "num_sensors=10,20,30")
+    values = []
+    for text in listed.strip("[]").split(","):
+        try:
+            values.append(tomllib.loads(f"value = {text}")["value"])
+        except tomllib.TOMLDecodeError:
+            values.append(text.strip())
+    return {key: values}
 
 
 def reproduce(
@@ -109,6 +162,7 @@ def reproduce(
     out: Out = Path("out/reproduction"),
     workers: Workers = None,
     scheduler: Scheduler = None,
+    fading: Annotated[str, Option(help="per-link, or per-element for the paper's Gaussian vector.")] = "per-link",
 ) -> None:
     """Rerun the paper's experiments, and check its claims.
 
@@ -119,7 +173,9 @@ def reproduce(
 
     size = QUICK if quick else FULL
     with rounds_bar() as progress:
-        findings = run_suite(size, store=out / "runs", workers=workers, scheduler=scheduler, progress=progress)
+        findings = run_suite(
+            size, fading=fading, store=out / "runs", workers=workers, scheduler=scheduler, progress=progress
+        )
     claims = write_reproduction(findings, out)
     say("holds    paper  measured  spread")
     for row in (row for row in claims if row["key"]):

@@ -1,6 +1,8 @@
 """Charts of learning: in a campaign, and in a comparison of learners."""
 
+import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -91,30 +93,74 @@ def plot_comparison(
     """
     from beamcharge.simulation.sweeps.comparison import blocks_of
 
+    blocks = blocks_of(comparison)
+    rounds = [(block.start + 1 + block.stop) / 2 for block in blocks]
+    ax = _draw_rivals([(comparison, block) for block in blocks], rounds, ax, measure, labels, len(rounds) < 3)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    tidy(ax, "round", _MEASURES[measure])
+    return ax
+
+
+def plot_sweep(
+    comparisons: Mapping[Any, "Comparison"],
+    ax: "Axes | None" = None,
+    *,
+    measure: str = "share",
+    labels: Mapping[str, str] | None = None,
+    x_label: str = "",
+    rounds: slice | None = None,
+) -> "Axes":
+    """Draw each rival against the value that was swept, with 95 % bands over seeds.
+
+    Args:
+        comparisons: from `sweep`.
+        ax: the Matplotlib axes to draw on; new ones if None.
+        measure: as for `plot_comparison`.
+        labels: what the legend calls some rivals, by their `Comparison.names`.
+        x_label: what the values are.
+        rounds: which to average, from 0. The default is the last third.
+    """
+    are_numbers = all(isinstance(each, Real) and math.isfinite(each) for each in comparisons)
+    values = sorted(comparisons) if are_numbers else list(comparisons)
+    points = [(comparisons[value], rounds or comparisons[value].last_third) for value in values]
+    x = values if are_numbers else list(range(len(values)))
+    ax = _draw_rivals(points, x, ax, measure, labels, is_dotted=True)
+    ax.set_xticks(x, [literal(str(value)) for value in values])
+    tidy(ax, literal(x_label), _MEASURES[measure])
+    return ax
+
+
+def _draw_rivals(
+    points: list[tuple["Comparison", slice]],
+    x: list[Any],
+    ax: "Axes | None",
+    measure: str,
+    labels: Mapping[str, str] | None,
+    is_dotted: bool,
+) -> "Axes":
+    """Draw a measure at each x, as the mean over some rounds of some comparison."""
     if measure not in _MEASURES:
         raise InputError(f"measure = {measure!r}: expected one of {', '.join(_MEASURES)}")
     ax = axes_or_new(ax, 7.5, 3.8)
-    blocks = blocks_of(comparison)
-    rounds = [(block.start + 1 + block.stop) / 2 for block in blocks]
-
-    def by_block(values: Floats) -> Floats:
-        return np.stack([np.nanmean(values[..., block], axis=2) for block in blocks], axis=2)
-
-    utility = by_block(np.where(np.isfinite(comparison.upper_bound), comparison.utility, np.nan))
-    bound = by_block(comparison.upper_bound)
+    utility, bound, downtime_s = np.stack([_means(*point) for point in points], axis=-1)
     shown = {
         "share": 100 * utility / np.maximum(bound, 1e-12),
         "utility": utility,
         "gap": bound - utility,
-        "downtime": by_block(comparison.downtime_s),
+        "downtime": downtime_s,
     }[measure]
-    for number, name in enumerate(comparison.names):
+    for number, name in enumerate(points[0][0].names):
         label = literal((labels or {}).get(name, name))
-        band(ax, rounds, shown[number], color=colour_of(number), label=label, marker="." if len(rounds) < 3 else None)
+        band(ax, x, shown[number], color=colour_of(number), label=label, marker="." if is_dotted else None)
     if measure == "utility":
-        ax.plot(rounds, bound.mean(axis=(0, 1)), "--", color=INK, linewidth=1, label="upper bound")
+        ax.plot(x, bound.mean(axis=(0, 1)), "--", color=INK, linewidth=1, label="upper bound")
     ax.set_ylim(0, 105 if measure == "share" else None)
-    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-    tidy(ax, "round", _MEASURES[measure])
     return ax
+
+
+def _means(comparison: "Comparison", rounds: slice) -> Floats:
+    """Return [(utility, bound, downtime), rival, seed]. The first two are of the rounds that have a bound."""
+    bound = comparison.upper_bound[..., rounds]
+    utility = np.where(np.isfinite(bound), comparison.utility[..., rounds], np.nan)
+    return np.nanmean([utility, bound, comparison.downtime_s[..., rounds]], axis=-1)

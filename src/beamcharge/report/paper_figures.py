@@ -45,7 +45,9 @@ def write_reproduction(reproduction: Reproduction, folder: Path) -> list[dict[st
         files[folder / f"{name}.png"] = png(figure, dpi=100)
         shown.append((caption, files[folder / f"{name}.png"]))
     files[folder / "claims.json"] = json.dumps(claims, indent=1, allow_nan=False) + "\n"
-    files[folder / "report.html"] = render("reproduction.html", claims=claims, figures=shown, size=size)
+    files[folder / "report.html"] = render(
+        "reproduction.html", claims=claims, figures=shown, size=size, fading=reproduction.fading
+    )
     write_files(files)
     return claims
 

@@ -1,7 +1,8 @@
 """A comparison's folder: its table, charts and page."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,19 @@ from beamcharge.errors import some_of
 from beamcharge.files.atomic import write_files
 from beamcharge.plans.exports import csv_text
 from beamcharge.report import style
-from beamcharge.report.charts import plot_comparison
+from beamcharge.report.charts import plot_comparison, plot_sweep
 from beamcharge.report.summary import Line
-from beamcharge.simulation.sweeps.comparison import Comparison, stores_too_small
+from beamcharge.simulation.sweeps.cautions import cautions_of_a_sweep
+from beamcharge.simulation.sweeps.comparison import Comparison
 from beamcharge.simulation.worlds.scenario import Scenario
 
 _LEAST_LEAD_PCT = 0.01  # less does not show in the table
+_FEEDBACK = {
+    "played": "the power of the beams that they play",
+    "codebook": "the power of every code word at each stop that they play from",
+    "channel": "the complex channel of each slot, and the power of every code word",
+    "levels": "the batteries' levels, and no power",
+}
 
 
 class RivalScore(NamedTuple):
@@ -31,10 +39,9 @@ class RivalScore(NamedTuple):
 
 def standings(comparison: Comparison) -> list[RivalScore]:
     """Return how each rival did."""
-    last_third = slice(comparison.utility.shape[2] * 2 // 3, None)
     found = []
     for name, (learner, planner) in zip(comparison.names, comparison.rivals):
-        late = 100 * comparison.share(learner, last_third, planner=planner)
+        late = 100 * comparison.share(learner, comparison.last_third, planner=planner)
         overall = 100 * comparison.share(learner, planner=planner).mean()
         downtime = 100 * comparison.downtime(learner, planner=planner).mean()
         found.append(RivalScore(name, overall, late.mean(), late.std(ddof=len(late) > 1), downtime))
@@ -47,12 +54,11 @@ def verdict(comparison: Comparison, scenario: Scenario) -> Line:
 
     by_downtime = _is_about_downtime(scenario)
     title = "Least downtime" if by_downtime else "Best at the end"
-    last_third = slice(comparison.utility.shape[2] * 2 // 3, None)
     scores_pct = 100 * np.array(
         [
             -comparison.downtime(learner, planner=planner)
             if by_downtime
-            else comparison.share(learner, last_third, planner=planner)
+            else comparison.share(learner, comparison.last_third, planner=planner)
             for learner, planner in comparison.rivals
         ]
     )
@@ -79,35 +85,48 @@ def verdict(comparison: Comparison, scenario: Scenario) -> Line:
     return Line(title, tied[0], f"{figure}; it leads each other rival, with 95 % confidence", is_good=True)
 
 
+def what_learners_see(scenario: Scenario) -> str:
+    """Return a world's feedback in words."""
+    return _FEEDBACK[scenario.conditions.feedback]
+
+
 def _is_about_downtime(scenario: Scenario) -> bool:
     return scenario.site.round.period_s is not None or scenario.site.has_hours
 
 
-def cautions(comparison: Comparison, scenario: Scenario) -> list[str]:
-    """Return what would make a comparison mislead."""
-    found = []
-    names = {learner.partition("(")[0] for learner in comparison.learners}
-    starts_from_physics = names & {"field", "physics"}
-    if scenario.is_physics_exact and starts_from_physics and names - starts_from_physics - {"oracle"}:
-        found.append(
-            f"here the physics is the true channel, so the prior of {' and '.join(sorted(starts_from_physics))} "
-            "is right from the start, while the others begin blind. For a fair test, add --world shadowing_db=4"
-        )
-    if len(set(comparison.planners)) > 1 and scenario.conditions.batteries == "fresh":
-        found.append(
-            "every round starts on fresh batteries; to judge planners on downtime, add --world batteries=carried"
-        )
-    elif scenario.site.has_hours and scenario.conditions.batteries == "fresh":
-        found.append(
-            "every round starts on fresh batteries, so nothing can be stocked up: add --world batteries=carried"
-        )
-    seed = comparison.seeds[0]
-    found += [f"{name}, with seed {seed}: {cause}" for name, cause in stores_too_small(scenario, seed).items()]
-    return found
-
-
-def write_comparison(comparison: Comparison, scenario: Scenario, folder: Path) -> None:
+def write_comparison(comparison: Comparison, scenario: Scenario, cautions: list[str], folder: Path) -> None:
     """Write results.csv, a chart for each measure, and report.html."""
+    write_files(_files(comparison, scenario, cautions, folder))
+
+
+def write_sweep(
+    key: str,
+    comparisons: Mapping[Any, Comparison],
+    scenarios: Mapping[Any, Scenario],
+    cautions: Mapping[Any, list[str]],
+    folder: Path,
+) -> None:
+    """Write the same for a whole sweep, and a numbered folder for each of its values."""
+    files: dict[Path, str | bytes] = {}
+    for number, value in enumerate(comparisons, 1):
+        files |= _files(comparisons[value], scenarios[value], cautions[value], folder / str(number))
+    is_ever_down = any(comparison.downtime_s.any() for comparison in comparisons.values())
+    charts = {
+        measure: style.png(plot_sweep(comparisons, measure=measure, x_label=key).figure)
+        for measure in ["share", "utility", *["downtime"] * is_ever_down]
+    }
+    page = style.render(
+        "sweep.html",
+        key=key,
+        verdicts={value: verdict(comparison, scenarios[value]) for value, comparison in comparisons.items()},
+        cautions=cautions_of_a_sweep(key, cautions),
+        charts=charts,
+    )
+    rows = [row | {key: value} for value, comparison in comparisons.items() for row in comparison.rows()]
+    write_files(files | _named(charts, rows, page, folder))
+
+
+def _files(comparison: Comparison, scenario: Scenario, cautions: list[str], folder: Path) -> dict[Path, str | bytes]:
     measures = ["share", "utility", "gap"]
     if comparison.downtime_s.any():
         measures.append("downtime")
@@ -120,12 +139,16 @@ def write_comparison(comparison: Comparison, scenario: Scenario, folder: Path) -
         "simulation.html",
         standings=sorted(standings(comparison), key=lambda row: (row.downtime * by_downtime, -row.late)),
         verdict=verdict(comparison, scenario),
-        cautions=cautions(comparison, scenario),
+        cautions=cautions,
+        feedback=what_learners_see(scenario),
         charts=charts,
         seeds=len(comparison.seeds),
         rounds=scenario.rounds,
         settings=settings,
     )
-    rows = comparison.rows()
+    return _named(charts, comparison.rows(), page, folder)
+
+
+def _named(charts: dict[str, bytes], rows: list[dict[str, Any]], page: str, folder: Path) -> dict[Path, str | bytes]:
     files: dict[Path, str | bytes] = {folder / f"{measure}.png": chart for measure, chart in charts.items()}
-    write_files(files | {folder / "results.csv": csv_text(rows, list(rows[0])), folder / "report.html": page})
+    return files | {folder / "results.csv": csv_text(rows, list(rows[0])), folder / "report.html": page}

@@ -94,6 +94,7 @@ def claims_of(reproduction: Reproduction) -> list[dict[str, Any]]:
                 "counted": claim.counted,
                 "seeds": np.round(claim.ours, 3).tolist(),
                 "run": size.name,
+                "fading": reproduction.fading,
             }
         )
     return rows
@@ -195,7 +196,7 @@ def _of_drift(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
 
 def _of_joint_arms(reproduction: Reproduction) -> Iterator[Claim]:
     joint = reproduction.joint
-    late = slice(joint.utility.shape[2] * 2 // 3, None)
+    late = joint.last_third
     for learner in (suite.TENTH, suite.REPAIRED):
         words = f"{LABELS[learner]} carries over to two chargers' joint arms (% of GUA told the truth, last third)"
         yield Claim(words, READ, _NEARLY_ALL_PCT, 100 * joint.share(learner, late) / joint.share("oracle", late))

@@ -1,7 +1,7 @@
 """The experiments of the paper's section V, at full or reduced size."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ import numpy as np
 from beamcharge.arrays import Floats
 from beamcharge.planners.paper.bare_arrays import greedy, greedy_max_energy, upper_bound
 from beamcharge.simulation.sweeps.comparison import Comparison, Rival, comparison_of, runs_of
+from beamcharge.simulation.sweeps.executing import RoundsDone, results_of
 from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER
 from beamcharge.simulation.sweeps.run import SimulationRun, variation
-from beamcharge.simulation.sweeps.sweep import RoundsDone, sweep
 from beamcharge.simulation.worlds.joint_arms import JointScene
 from beamcharge.simulation.worlds.scenario import Scenario, paper_scenario
 from beamcharge.simulation.worlds.world import World
@@ -136,6 +136,7 @@ class Reproduction:
     """
 
     size: Size
+    fading: str
     by_utility: dict[str, Findings]
     variation: Floats
     joint: Comparison
@@ -145,8 +146,8 @@ class Reproduction:
 def joint_scenario(rounds: int) -> Scenario:
     """Return two locked chargers in the paper's setting, on a site so small that all their joint arms can be listed."""
     paper = paper_scenario(num_sensors=8, capacity=1000, rounds=rounds)
-    site = paper.site.replace(charger={"count": 2, "coherent": True}, area={"grid_m": 1})
-    return replace(paper, site=site, conditions=paper.conditions.model_copy(update={"side_m": 5, "joint_arms": True}))
+    site = {"charger": {"count": 2, "coherent": True}, "area": {"grid_m": 1}}
+    return paper.replace(site=site, conditions={"side_m": 5, "joint_arms": True})
 
 
 def _learners_by_setting(size: Size) -> dict[Setting, list[str]]:
@@ -165,16 +166,17 @@ def _learners_by_setting(size: Size) -> dict[Setting, list[str]]:
 def run_suite(
     size: Size,
     *,
+    fading: str = "per-link",
     store: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: RoundsDone | None = None,
 ) -> Reproduction:
-    """Run every experiment, for U1 and U2."""
+    """Run every experiment, for U1 and U2. Joint arms always fade by the link."""
     contests: dict[tuple[str, Setting | str], tuple[Scenario, list[Rival]]] = {}
     for setting, learners in _learners_by_setting(size).items():
         for name, utility in UTILITIES.items():
-            scenario = paper_scenario(**setting._asdict(), utility=utility, rounds=size.rounds)
+            scenario = paper_scenario(**setting._asdict(), utility=utility, rounds=size.rounds, fading=fading)
             contests[name, setting] = (scenario, [(learner, DEFAULT_PLANNER) for learner in learners])
     joint = joint_scenario(max(size.rounds // _JOINT_SHARE_OF_ROUNDS, 2))
     contests["U1", "joint"] = (joint, [(learner, DEFAULT_PLANNER) for learner in (PRINTED, TENTH, REPAIRED, "oracle")])
@@ -182,7 +184,13 @@ def run_suite(
     groups: dict[tuple[str, Setting | str], list[SimulationRun]] = {}
     for name, utility in UTILITIES.items():
         scenarios = [
-            paper_scenario(num_sensors=_ORACLE_SENSORS, capacity=capacity, utility=utility, rounds=size.oracle_rounds)
+            paper_scenario(
+                num_sensors=_ORACLE_SENSORS,
+                capacity=capacity,
+                utility=utility,
+                rounds=size.oracle_rounds,
+                fading=fading,
+            )
             for capacity in size.oracle_capacities
         ]
         groups[name, "oracles"] = [OracleRun(scenario, None, seed) for scenario in scenarios for seed in size.seeds]
@@ -191,7 +199,7 @@ def run_suite(
     groups |= {key: runs_of(scenario, rivals, size.seeds) for key, (scenario, rivals) in contests.items()}
 
     every_run = [run for runs in groups.values() for run in runs]
-    done = iter(sweep(every_run, store=store, workers=workers, scheduler=scheduler, progress=progress))
+    done = iter(results_of(every_run, store=store, workers=workers, scheduler=scheduler, progress=progress))
     results = {key: [next(done) for _ in runs] for key, runs in groups.items()}
     compared = {key: comparison_of(*contest, size.seeds, results[key]) for key, contest in contests.items()}
 
@@ -207,6 +215,7 @@ def run_suite(
 
     return Reproduction(
         size=size,
+        fading=fading,
         by_utility={name: findings(name) for name in UTILITIES},
         variation=np.array(results["U1", "variation"])[:, 0],
         joint=compared["U1", "joint"],

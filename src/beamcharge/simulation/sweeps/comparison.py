@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,18 +13,16 @@ from beamcharge.arrays import Floats
 from beamcharge.errors import InputError, check_limit
 from beamcharge.files.atomic import PathLike
 from beamcharge.learning.theory import APPROXIMATION_RATIO
-from beamcharge.planners.coming import ComingRounds
-from beamcharge.planners.gaps import Gaps
-from beamcharge.planners.site_round import round_problem
-from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, LEARNERS, PLANNERS, Plugin
+from beamcharge.simulation.sweeps.executing import RoundsDone, results_of
+from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, LEARNERS, PLANNERS, Plugin, PluginKind, Spec, label_of
 from beamcharge.simulation.sweeps.run import MEASURES, SimulationRun
-from beamcharge.simulation.sweeps.sweep import RoundsDone, sweep
 from beamcharge.simulation.worlds.scenario import Scenario, windows_of
-from beamcharge.simulation.worlds.world import World
 from beamcharge.site.sensors.listed import Sensors
 
-Rival = tuple[str, str]
+Rival = tuple[Spec, Spec]
 """A learner and a planner."""
+
+Point = TypeVar("Point")
 
 _MOST_ROUNDS = 20_000_000
 _MOST_BLOCKS = 60
@@ -67,26 +65,31 @@ class Comparison:
             return self.planners
         return tuple(f"{learner} + {planner}" for learner, planner in zip(self.learners, self.planners))
 
-    def share(self, learner: str, rounds: slice = slice(None), *, planner: str | None = None) -> Floats:
+    @property
+    def last_third(self) -> slice:
+        """The rounds by which rivals are judged."""
+        return slice(self.utility.shape[2] * 2 // 3, None)
+
+    def share(self, learner: Spec, rounds: slice = slice(None), *, planner: Spec | None = None) -> Floats:
         """Return a rival's utility over the bound [seed], from 0 to 1, on the rounds that have a bound.
 
         Args:
-            learner: its name, as it was given to `simulate`.
+            learner: as it was given to `simulate`.
             rounds: which to count, from 0; `slice(-10, None)` is the last ten.
-            planner: its name. The default is the first.
+            planner: likewise. The default is the first.
         """
         rival = self._index(learner, planner)
         bound = self.upper_bound[rival, :, rounds]
         earned = np.nansum(self.utility[rival, :, rounds] * np.isfinite(bound), axis=1)
         return earned / np.maximum(np.nansum(bound, axis=1), 1e-300)
 
-    def downtime(self, learner: str, rounds: slice = slice(None), *, planner: str | None = None) -> Floats:
+    def downtime(self, learner: Spec, rounds: slice = slice(None), *, planner: Spec | None = None) -> Floats:
         """Return the share [seed] of the sensors' time that they spent empty under a rival.
 
         Args:
-            learner: its name, as it was given to `simulate`.
+            learner: as it was given to `simulate`.
             rounds: which to count, from 0; `slice(-10, None)` is the last ten.
-            planner: its name. The default is the first.
+            planner: likewise. The default is the first.
         """
         return (
             self.downtime_s[self._index(learner, planner), :, rounds].sum(axis=1) / self._sensor_times_s[rounds].sum()
@@ -108,7 +111,7 @@ class Comparison:
         return rows
 
     @property
-    def rivals(self) -> list[Rival]:
+    def rivals(self) -> list[tuple[str, str]]:
         """Each rival's learner and planner."""
         return list(zip(self.learners, self.planners or itertools.repeat(DEFAULT_PLANNER)))
 
@@ -116,7 +119,9 @@ class Comparison:
     def _sensor_times_s(self) -> Floats:
         return self.sensor_time_s * (np.ones(self.utility.shape[2]) if self.lengths is None else self.lengths)
 
-    def _index(self, learner: str, planner: str | None) -> int:
+    def _index(self, learner: Spec, planner: Spec | None) -> int:
+        learner = label_of(LEARNERS, learner)
+        planner = planner and label_of(PLANNERS, planner)
         for index, rival in enumerate(self.rivals):
             if rival[0] == learner and planner in (None, rival[1]):
                 return index
@@ -160,32 +165,21 @@ def comparison_of(
         period_s = np.diff([each.start_s for each in windows_of(scenario)])
     num_out_of_service = np.count_nonzero(scenario.layout.weight == 0) if isinstance(scenario.layout, Sensors) else 0
     return Comparison(
-        learners=tuple(learner for learner, _ in rivals),
+        learners=tuple(label_of(LEARNERS, learner) for learner, _ in rivals),
         seeds=tuple(seeds),
         **{name: values[: len(rivals)] for name, values in measures.items()},
-        planners=tuple(planner for _, planner in rivals),
+        planners=tuple(label_of(PLANNERS, planner) for _, planner in rivals),
         sensor_time_s=max(scenario.num_sensors - num_out_of_service, 1) * float(period_s.mean()),
         lengths=period_s / period_s.mean() if scenario.site.has_hours else None,
     )
 
 
-def stores_too_small(scenario: Scenario, seed: int) -> dict[str, str]:
-    """Return the sensors of one world that no rival can bring through the gaps of its calendar, and why."""
-    if not scenario.site.has_hours:
-        return {}
-    world = World(scenario, seed)
-    world.begin_round()
-    problem = round_problem(world.scene, world.told, world.truth())
-    causes = Gaps.of(ComingRounds.of(problem, windows_of(scenario))).why_too_small(problem.batteries)
-    return {world.scene.ids[sensor]: cause for sensor, cause in causes.items()}
-
-
 def simulate(
     scenario: Scenario,
-    learners: Sequence[str],
+    learners: Sequence[Spec],
     seeds: Sequence[int] = (0,),
     *,
-    planners: Sequence[str] = (DEFAULT_PLANNER,),
+    planners: Sequence[Spec] = (DEFAULT_PLANNER,),
     store: PathLike | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
@@ -195,15 +189,59 @@ def simulate(
 
     Args:
         scenario: the site, and the truth that it hides.
-        learners: names such as "field", "umcb(radius_scale=0.1)" or "my_module:MyLearner".
+        learners: names such as "field", "umcb(radius_scale=0.1)" or "my_module:MyLearner"; or classes, perhaps in a
+            `functools.partial`; or functions of `(scene, rng)` that return a learner.
         seeds: each draws a world of its own.
-        planners: names such as "beamcharge", "nearest-job-next(asks_below=0.2)" or "my_module:MyPlanner".
+        planners: names such as "beamcharge", "nearest-job-next(asks_below=0.2)" or "my_module:MyPlanner"; or likewise.
         store: a folder for finished runs, which are then not run again.
         workers: local processes; None for one a core. More than one needs the usual `__main__` guard in a script.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with the rounds done and the rounds to do.
     """
-    rivals = list(itertools.product(dict.fromkeys(learners), dict.fromkeys(planners)))
-    runs = runs_of(scenario, rivals, seeds)
-    results = sweep(runs, store=Path(store) if store else None, workers=workers, scheduler=scheduler, progress=progress)
-    return comparison_of(scenario, rivals, seeds, results)
+    options: dict[str, Any] = {"store": store, "workers": workers, "scheduler": scheduler, "progress": progress}
+    return sweep({0: scenario}, learners, seeds, planners=planners, **options)[0]
+
+
+def sweep(
+    scenarios: Mapping[Point, Scenario],
+    learners: Sequence[Spec],
+    seeds: Sequence[int] = (0,),
+    *,
+    planners: Sequence[Spec] = (DEFAULT_PLANNER,),
+    store: PathLike | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    progress: RoundsDone | None = None,
+) -> dict[Point, Comparison]:
+    """Do as `simulate` does in each of several scenarios, and return the comparisons under the same keys.
+
+    Args:
+        scenarios: by the value that is varied, as in `{n: paper_scenario(num_sensors=n) for n in (10, 20, 30)}`.
+        learners: as for `simulate`.
+        seeds: each draws a world of its own.
+        planners: as for `simulate`.
+        store: a folder for finished runs, which are then not run again.
+        workers: local processes; None for one a core.
+        scheduler: the address of a Dask scheduler, to run there instead.
+        progress: called with the rounds done and the rounds to do.
+    """
+    rivals = list(itertools.product(_each_once(LEARNERS, learners), _each_once(PLANNERS, planners)))
+    runs = {point: runs_of(scenario, rivals, seeds) for point, scenario in scenarios.items()}
+    every_run = [run for own in runs.values() for run in own]
+    folder = Path(store) if store else None
+    done = iter(results_of(every_run, store=folder, workers=workers, scheduler=scheduler, progress=progress))
+    return {point: comparison_of(scenarios[point], rivals, seeds, [next(done) for _ in runs[point]]) for point in runs}
+
+
+def _each_once(kind: PluginKind, specs: Sequence[Spec]) -> list[Spec]:
+    if isinstance(specs, str) or callable(specs):
+        specs = [specs]
+    by_label: dict[str, Spec] = {}
+    for spec in specs:
+        label = label_of(kind, spec)
+        first = by_label.setdefault(label, spec)
+        if first != spec and any(Plugin.parsed(kind, each).is_users_own for each in (first, spec)):
+            raise InputError(
+                f"two {kind.noun}s would both be called {label!r}: build each in a function of its own name"
+            )
+    return list(by_label.values())

@@ -1,11 +1,16 @@
-"""Learners and planners by name: "umcb", "umcb(radius_scale=0.1)", or a user's own as "module:Class(option=1)"."""
+"""Learners and planners by name: "umcb", "umcb(radius_scale=0.1)", or a user's own as "module:Class(option=1)".
+
+From Python, the class itself will do, or a `functools.partial` of it, or a function that builds one.
+"""
 
 import ast
 import importlib
 import inspect
+import reprlib
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +25,9 @@ from beamcharge.site.scene import Scene
 
 ORACLE = "oracle"  # no learner at all: the planner is told the true channel and drain
 DEFAULT_PLANNER = "beamcharge"
+
+Spec = str | Callable[..., Any]
+"""A plug-in as a user gives it."""
 
 
 def _default_planner(scene: Scene, rng: np.random.Generator) -> Planner:
@@ -73,15 +81,20 @@ PLANNERS = PluginKind(
 
 @dataclass(frozen=True)
 class Plugin:
-    """A plug-in as it was named, with the parameters that it was given."""
+    """A plug-in as it was named, with the parameters that it was given. `given` is the user's class, if it has no name
+    to be imported by.
+    """
 
     kind: PluginKind
     name: str
     parameters: dict[str, Any]
+    given: Callable[..., Any] | None = None
 
     @classmethod
-    def parsed(cls, kind: PluginKind, spec: str) -> "Plugin":
-        """Split a name from its parameters, which must be literals."""
+    def parsed(cls, kind: PluginKind, spec: Spec) -> "Plugin":
+        """Split a name from its parameters, which must be literals in a text."""
+        if not isinstance(spec, str):
+            return cls._of_a_class(kind, spec)
         name, bracket, rest = spec.strip().partition("(")
         try:
             call = ast.parse(f"_({rest}" if bracket else "_()", mode="eval").body
@@ -93,14 +106,27 @@ class Plugin:
             raise InputError(f"{kind.noun} {name.strip()!r}: expected {expected}") from None
         return cls(kind, name.strip(), parameters)
 
+    @classmethod
+    def _of_a_class(cls, kind: PluginKind, spec: Callable[..., Any]) -> "Plugin":
+        factory, parameters = (spec.func, spec.keywords) if isinstance(spec, partial) and not spec.args else (spec, {})
+        if not (callable(factory) and hasattr(factory, "__name__")):
+            raise InputError(
+                f"a {kind.noun} is built afresh for each world, so this {type(spec).__name__} will not do: give its "
+                "name or its class, or functools.partial(Class, key=value)"
+            )
+        for name, built_in in kind.built_in.items():
+            if factory is built_in:
+                return cls(kind, name, parameters)
+        return cls(kind, factory.__name__, parameters, factory)
+
     @property
     def is_users_own(self) -> bool:
         """Whether it comes from outside the package."""
-        return ":" in self.name
+        return self.given is not None or ":" in self.name
 
     def factory(self) -> Callable[..., Any]:
         """Return the class that it names, once it is known to take the parameters."""
-        factory = self._imported() if self.is_users_own else self._built_in()
+        factory = self.given or (self._imported() if self.is_users_own else self._built_in())
         try:
             inspect.signature(factory).bind(*self.kind.arguments, **self.parameters)
         except TypeError as error:
@@ -139,3 +165,12 @@ class Plugin:
             choices = f"use module:Class or one of {', '.join(known)}{suggestion(self.name, known)}"
             raise InputError(f"unknown {self.kind.noun} {self.name!r}: {choices}")
         return known[self.name]
+
+
+def label_of(kind: PluginKind, spec: Spec) -> str:
+    """Return what tables and charts call a plug-in."""
+    if isinstance(spec, str):
+        return spec
+    plugin = Plugin.parsed(kind, spec)
+    parameters = ", ".join(f"{key}={reprlib.repr(value)}" for key, value in plugin.parameters.items())
+    return f"{plugin.name}({parameters})" if parameters else plugin.name

@@ -18,7 +18,7 @@ from beamcharge.planners.protocol import checked_routes
 from beamcharge.planners.site_round import planned_routes, round_problem
 from beamcharge.rounds.timetable import Timetable
 from beamcharge.simulation.sweeps.loaded_code import forget_modules, loaded_digest
-from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, LEARNERS, PLANNERS, ROUTE_PLANNERS, Plugin
+from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, LEARNERS, PLANNERS, ROUTE_PLANNERS, Plugin, Spec
 from beamcharge.simulation.worlds.scenario import Scenario
 from beamcharge.simulation.worlds.world import World
 
@@ -31,9 +31,9 @@ class SimulationRun:
     """With `learner` None, only the bounds are computed: on fresh batteries they are the same for all rivals."""
 
     scenario: Scenario
-    learner: str | None
+    learner: Spec | None
     seed: int
-    planner: str = DEFAULT_PLANNER
+    planner: Spec = DEFAULT_PLANNER
 
     def code_digest(self) -> str:
         """Return a digest of all the code that this run uses, as it is loaded here."""
@@ -42,7 +42,8 @@ class SimulationRun:
 
     def key(self) -> str:
         """Return a name that changes with anything that the result depends on."""
-        inputs = (type(self).__name__, self.scenario.fingerprint(), self.learner, self.planner, self.seed)
+        rival = [(plugin.name, loaded_digest(plugin.parameters)[0]) for plugin in self._plugins()]
+        inputs = (type(self).__name__, self.scenario.fingerprint(), rival, self.seed)
         return hashlib.sha256(repr((self.code_digest(), _library_versions(), inputs)).encode()).hexdigest()[:24]
 
     def load_code(self, wanted_digest: str) -> None:
@@ -106,7 +107,7 @@ class SimulationRun:
             yield Plugin.parsed(PLANNERS, self.planner)
 
 
-def build_learner(spec: str, scenario: Scenario, seed: int, world: World, rng: np.random.Generator) -> Learner | None:
+def build_learner(spec: Spec, scenario: Scenario, seed: int, world: World, rng: np.random.Generator) -> Learner | None:
     """Build a learner for a world. UMCB-SW's window and CC-MAB's horizon default to the paper's formulas."""
     plugin = Plugin.parsed(LEARNERS, spec)
     defaults: dict[str, Any] = {}

@@ -1,8 +1,7 @@
 """An experiment from a scenario file, with command-line flags laid over it."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -14,7 +13,7 @@ from beamcharge.simulation.worlds.measured import ChannelArray, Recording, read_
 from beamcharge.simulation.worlds.scenario import Conditions, Scenario, paper_scenario
 from beamcharge.site.sensors.listed import Sensors
 from beamcharge.site.sensors.reading import read_sensors
-from beamcharge.site.settings.site import Site, read_site, site_from
+from beamcharge.site.settings.site import laid_over, site_from
 
 _PATHS = ("site", "sensors", "recording", "channel")
 
@@ -34,38 +33,50 @@ class Experiment(Settings):
     offset_db: Number = Field(0, ge=-200, le=200)
     channel: str | None = None
     world: Conditions = Field(default_factory=Conditions)
+    sweep: dict[str, Annotated[tuple[bool | int | float | str, ...], Field(min_length=1)]] = Field({}, max_length=1)
 
 
-def read_experiment(
-    path: Path | None, flags: dict[str, Any], world_flags: dict[str, Any]
-) -> tuple[Experiment, Scenario]:
+def read_experiment(path: Path | None, flags: dict[str, Any], world_flags: dict[str, Any]) -> Experiment:
     """Paths in the file are relative to it; those in the flags to the working folder."""
     values: dict[str, Any] = {}
-    folder = path.parent if path else Path()
     if path:
         with naming(path):
             values = read_toml(path)
             Experiment.checked(values)
-        values |= {key: str(folder / values[key]) for key in _PATHS if isinstance(values.get(key), str)}
+        values |= {key: str(path.parent / values[key]) for key in _PATHS if isinstance(values.get(key), str)}
     if ("planners" in flags or "planners" in values) and "learners" not in flags:
         values.setdefault("learners", ("field",))
-    experiment = Experiment.checked(values | flags | {"world": values.get("world", {}) | world_flags})
-    base = paper_scenario(capacity=experiment.capacity) if experiment.preset == "paper" else Scenario()
+    return Experiment.checked(values | flags | {"world": values.get("world", {}) | world_flags})
+
+
+def scenario_of(experiment: Experiment, path: Path | None) -> Scenario:
+    """Return an experiment's scenario, before any sweep. `path` is its file."""
     if "capacity" in experiment.model_fields_set and experiment.preset != "paper":
         raise InputError(
             "capacity is in the paper's units and needs preset = 'paper'; otherwise set the site's capacity_j"
         )
-    with naming(path or "site"):
-        site = site_from(experiment.site, folder) if isinstance(experiment.site, dict) else Site()
-    site = read_site(experiment.site) if isinstance(experiment.site, str) else site
-    conditions = base.conditions.model_dump(exclude_unset=True) | experiment.world.model_dump(exclude_unset=True)
-    return experiment, replace(
-        base,
-        site=base.site.replace(**site.model_dump(exclude_unset=True, exclude={"notes"})),
-        conditions=Conditions.checked(conditions),
-        layout=_layout(experiment),
-        rounds=experiment.rounds,
-    )
+    base = paper_scenario(capacity=experiment.capacity) if experiment.preset == "paper" else Scenario()
+    source = Path(experiment.site) if isinstance(experiment.site, str) else path
+    with naming(source or "site"):
+        tables = read_toml(Path(experiment.site)) if isinstance(experiment.site, str) else experiment.site or {}
+        site = site_from(laid_over(base.site, tables), source.parent if source else Path())
+    hidden = experiment.world.model_dump(exclude_unset=True)
+    return base.replace(site=site, conditions=hidden, layout=_layout(experiment), rounds=experiment.rounds)
+
+
+def swept_scenarios(experiment: Experiment, path: Path | None) -> tuple[str, dict[Any, Scenario]]:
+    """Return the key that an experiment sweeps, and the scenario for each of its values."""
+    ((key, values),) = experiment.sweep.items()
+    if key == "capacity":
+        given = experiment.model_dump(exclude_unset=True)
+        return key, {value: scenario_of(Experiment.checked(given | {key: value}), path) for value in values}
+    scenario = scenario_of(experiment, path)
+    table, _, name = key.rpartition(".")
+    if table not in ("", "world"):
+        return key, {value: scenario.replace(site={table: {name: value}}) for value in values}
+    if name in ("num_sensors", "side_m") and scenario.layout is not None:
+        raise InputError(f"{name} cannot be swept: it is for random layouts, and this one comes from a file")
+    return key, {value: scenario.replace(conditions={name: value}) for value in values}
 
 
 def _layout(experiment: Experiment) -> Sensors | Recording | ChannelArray | None:

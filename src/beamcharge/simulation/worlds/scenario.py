@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import math
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from datetime import UTC, date, datetime
 from typing import Any, Literal, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from beamcharge.checked import Count, Number, Settings
-from beamcharge.errors import MAX_SENSORS
+from beamcharge.errors import MAX_SENSORS, InputError
 from beamcharge.radio.channel import friis_gain
 from beamcharge.radio.units import dbm_to_w, wavelength_m
 from beamcharge.simulation.worlds.measured import ChannelArray, Recording
@@ -80,6 +80,14 @@ class Conditions(Settings):
             )
         return self
 
+    def replace(self, **keys: Any) -> "Conditions":
+        """Return a copy with some keys changed, as in `conditions.replace(shadowing_db=4)`.
+
+        Args:
+            **keys: their new values.
+        """
+        return Conditions.checked(self.model_dump(exclude_unset=True) | keys)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
@@ -97,6 +105,21 @@ class Scenario:
     conditions: Conditions = field(default_factory=Conditions)
     layout: Sensors | Recording | ChannelArray | None = None
     rounds: int = 30
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """Return a copy with some parts changed, as in `scenario.replace(conditions={"drift": 0.05}, rounds=100)`.
+
+        Args:
+            **changes: any of `site`, `conditions`, `layout` and `rounds`. A dict for one of the first two changes
+                only the keys that it has, as their own `replace` does.
+        """
+        known = [part.name for part in fields(self)]
+        for name, value in changes.items():
+            if name not in known:
+                raise InputError(f"a scenario has no {name!r}: expected {', '.join(known)}")
+            if name in ("site", "conditions") and isinstance(value, dict):
+                changes[name] = getattr(self, name).replace(**value)
+        return replace(self, **changes)
 
     @property
     def num_sensors(self) -> int:
@@ -153,7 +176,14 @@ def paper_unit_j() -> float:
 
 
 def paper_scenario(
-    *, num_sensors: int = 20, capacity: float = 500, utility: str = "sqrt", drifting: bool = False, rounds: int = 6000
+    *,
+    num_sensors: int = 20,
+    capacity: float = 500,
+    utility: str = "sqrt",
+    drifting: bool = False,
+    rounds: int = 6000,
+    fading: str = "per-link",
+    harvester: Any = None,
 ) -> Scenario:
     """Return the setting of the paper's section V: 1,600 locations, 12 code words, 1,000 slots and free travel.
 
@@ -163,13 +193,17 @@ def paper_scenario(
         utility: "sqrt" (its U1) or "saturating" (U2).
         drifting: whether the gains drift, as in its experiments with UMCB-SW.
         rounds: its T.
+        fading: "per-link", or "per-element" for its Gaussian vector.
+        harvester: a curve's file, or a function from received watts to harvested watts. The paper's loses nothing.
     """
     site = Site(
         charger={"frequency_mhz": _PAPER_FREQUENCY_MHZ, "speed_m_s": math.inf},
         round={"deadline_s": 1000, "utility": utility},
         area={"min_distance_m": 0},
-        channel={"waves": "plane", "flat_within_m": _PAPER_NEAREST_M},
+        channel={"waves": "plane", "flat_within_m": _PAPER_NEAREST_M, "fading": fading},
         sensors={"capacity_j": capacity * paper_unit_j(), "drain_w": 0, "gain_dbi": 0, "efficiency": 1},
     )
+    if harvester is not None:
+        site = site.replace(sensors={"harvester": harvester})
     values = {"num_sensors": num_sensors, "feedback": "codebook", "zeta": 2, "drift": 0.05 if drifting else 0}
     return Scenario(site=site, conditions=Conditions.checked(values), rounds=rounds)

@@ -14,19 +14,11 @@ from beamcharge.files.hardware import read_curve
 from beamcharge.files.text import naming
 from beamcharge.site.sensors.listed import CAPACITOR, Sensors, row_error
 from beamcharge.site.settings.site import Site
-from beamcharge.site.settings.tables import DRAIN_KEYS, HarvesterCurve
+from beamcharge.site.settings.tables import HarvesterCurve, rivals_of
 
 SensorSettings = dict[str, Any]
 """Keys of [sensors] with their values. One that was given nowhere is missing."""
 
-_DISPLACED = dict.fromkeys(DRAIN_KEYS, DRAIN_KEYS) | {
-    "efficiency": ("harvester",),
-    "harvester": ("efficiency",),
-    "capacity_j": ("capacitance_f", "capacity_mah"),
-    "capacity_mah": ("capacitance_f", "capacity_j"),
-    "capacitance_f": ("capacity_j", "capacity_mah", "cell"),
-    "cell": ("capacitance_f",),
-}
 _VOLTAGES = ("full_v", "empty_v", "restart_v")
 
 
@@ -83,7 +75,7 @@ def _harvester_in(path: Path, frequency_mhz: float, _edited_ns: int) -> Harveste
 def _refined(wider: SensorSettings, own: SensorSettings) -> SensorSettings:
     if not own:
         return wider
-    displaced = {rival for key in own for rival in _DISPLACED.get(key, ())}
+    displaced = rivals_of(own)
     cell = own.get("cell", None if "cell" in displaced else wider.get("cell"))
     if cell != wider.get("cell") or ("capacity_j" in own and "capacitance_f" in wider):
         displaced.update(_VOLTAGES)  # they are those of another sort of store

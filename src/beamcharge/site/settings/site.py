@@ -11,7 +11,7 @@ from beamcharge.files.atomic import PathLike
 from beamcharge.files.text import naming, read_toml
 from beamcharge.geometry.motion import Drive
 from beamcharge.site.settings.named_files import with_files_read
-from beamcharge.site.settings.tables import SiteTables
+from beamcharge.site.settings.tables import SiteTables, rivals_of
 
 _BODY_MARGIN_M = 0.05  # what a robot sweeps beyond its array, unless its radius is given
 
@@ -20,7 +20,8 @@ class Site(SiteTables):
     """All settings. `Site()` is the default site, and `Site(round={"deadline_s": 600})` changes one value.
 
     Each argument is a table of the site file, as a dict. Its keys and their units are in docs/planning.md. A key that
-    names a file takes a path, from the current folder.
+    names a file takes a path, from the current folder. A `harvester` may also be a function from received watts to
+    harvested watts, which is sampled every 0.1 dB.
 
     Attributes:
         charger: the transmitters, their arrays and their docks or mounts.
@@ -49,18 +50,31 @@ class Site(SiteTables):
         """Return a copy with some keys changed, as in `site.replace(charger={"count": 3})`.
 
         Args:
-            **tables: for each table, the keys to change. None drops the table.
+            **tables: for each table, the keys to change. None drops the table. A key of `sensors` takes the place of
+                its rivals, as `harvester` does that of `efficiency`.
         """
-        given = self.model_dump(exclude_unset=True)
-        for name, keys in tables.items():
-            if keys is None:
-                given.pop(name, None)
-            else:
-                given[name] = (given.get(name) or {}) | keys
-        charger = tables.get("charger") or {}
-        if "mounts" in charger and "count" not in charger:
-            given["charger"].pop("count", None)
-        return Site(**given)
+        return Site(**laid_over(self, tables))
+
+
+def laid_over(site: Site, tables: dict[str, Any]) -> dict[str, Any]:
+    """Return a site's tables with some keys changed."""
+    given = site.model_dump(exclude_unset=True)
+    for name, keys in tables.items():
+        if keys is None:
+            given.pop(name, None)
+        elif isinstance(keys, dict):
+            kept = {key: value for key, value in (given.get(name) or {}).items() if key not in _ousted(name, keys)}
+            given[name] = kept | keys
+        else:
+            given[name] = keys
+    return given
+
+
+def _ousted(table: str, keys: dict[str, Any]) -> set[str]:
+    """Return the keys that cannot stand beside some new ones."""
+    if table == "sensors":
+        return rivals_of(key for key, value in keys.items() if value is not None)
+    return {"count"} if table == "charger" and "mounts" in keys else set()
 
 
 def read_site(path: PathLike) -> Site:

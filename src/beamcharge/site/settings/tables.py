@@ -4,6 +4,7 @@ A key that the first release lacked defaults to None, so that a plan of a site w
 """
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -14,6 +15,7 @@ from beamcharge.errors import MAX_SLOTS, check_limit
 from beamcharge.files.hardware import MOST_CELL_POINTS
 from beamcharge.site.calendar.hours import checked_country, checked_time_zone, names_holidays
 from beamcharge.site.settings.area import AreaSettings
+from beamcharge.site.settings.functions import curve_if_a_function
 from beamcharge.site.settings.mounts import MountEntry, MountSettings, check_apart, poses_of
 from beamcharge.site.settings.values import Angle, HoursText, LonLat, Point
 
@@ -21,9 +23,22 @@ Cut = Annotated[tuple[tuple[Number, Annotated[Number, Field(ge=0)]], ...], Field
 
 DRAIN_KEYS = ("drain_w", "drain_ua", "drain_ma")
 
+_DISPLACED = dict.fromkeys(DRAIN_KEYS, DRAIN_KEYS) | {
+    "efficiency": ("harvester",),
+    "harvester": ("efficiency",),
+    "capacity_j": ("capacitance_f", "capacity_mah"),
+    "capacity_mah": ("capacitance_f", "capacity_j"),
+    "capacitance_f": ("capacity_j", "capacity_mah", "cell"),
+    "cell": ("capacitance_f",),
+}
 _MOST_ROBOTS = 32
 _MOST_MOUNTS = 2000
 _MOST_CALIBRATED = 64  # elements. Each adds four probes to every table of powers
+
+
+def rivals_of(keys: Iterable[str]) -> set[str]:
+    """Return the keys of [sensors] that give way when these are given in a more particular place."""
+    return {rival for key in keys for rival in _DISPLACED.get(key, ())}
 
 
 def _is_nested(value: Any) -> bool:
@@ -267,7 +282,7 @@ class SensorDefaults(Settings):
     drain_ma: Number | None = Field(None, ge=0, le=1e6)
     gain_dbi: Number = Field(2, ge=-60, le=60)
     efficiency: Number = Field(0.5, gt=0, le=1)
-    harvester: HarvesterCurve | None = None
+    harvester: Annotated[HarvesterCurve | None, BeforeValidator(curve_if_a_function)] = None
     reserve_pct: Number = Field(0, ge=0, lt=100)
     position_error_m: Number | None = Field(None, ge=0, le=2)
     sensitivity_dbm: Number | None = Field(None, ge=-80, le=30)

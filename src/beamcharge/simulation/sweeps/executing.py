@@ -4,6 +4,8 @@ import io
 import itertools
 import multiprocessing
 import os
+import pickle
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
@@ -13,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from beamcharge.arrays import Floats
+from beamcharge.errors import InputError
 from beamcharge.files.atomic import write_files
 from beamcharge.parallel import num_cores
 from beamcharge.simulation.sweeps.cluster import on_cluster
@@ -27,7 +30,7 @@ _POLL_S = 0.25
 _rounds_done: Any = None  # in a local worker, the counter that it shares with its parent
 
 
-def sweep(
+def results_of(
     runs: Sequence[SimulationRun],
     *,
     store: Path | None = None,
@@ -93,9 +96,22 @@ def _count_round() -> None:
         _rounds_done.value += 1
 
 
+def _check_importable(run: SimulationRun) -> None:
+    """Refuse a class that another process cannot find: one made in a function, or in a notebook."""
+    try:
+        is_importable = b"__main__" not in pickle.dumps((run.learner, run.planner))
+        is_importable |= hasattr(sys.modules["__main__"], "__file__")
+    except (pickle.PicklingError, AttributeError, TypeError):
+        is_importable = False
+    if not is_importable:
+        raise InputError("other processes cannot import your learner or planner: put it in a module, or give workers=1")
+
+
 def _on_cores(
     to_do: dict[str, SimulationRun], workers: int, report: Callable[[int], None]
 ) -> Iterator[tuple[str, Floats]]:
+    for run in to_do.values():
+        _check_importable(run)
     context = multiprocessing.get_context("spawn")
     counter = context.Value("q", 0)
     cancelled = context.Value("b", 0, lock=False)
