@@ -4,7 +4,7 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-FIRST = 8000  # Nothing is tuned or debugged from here on. If that should happen, move this on, and run all again.
+FIRST = 9000  # Nothing is tuned or debugged from here on. If that should happen, move this on, and run all again.
 
 
 def unseen(count):

@@ -46,7 +46,7 @@ class AnnealingSchedule:
         is_elastic = (route.num_slots > 1) & ~is_filled[_leads(task, route)]
         elastic_s = route.num_slots[is_elastic].sum() * problem.slot_s + candidate.idle_s
         rigid_share = float(np.clip(1 - elastic_s / task.budget.time_s, 0, 1))
-        return cls(rigid_share * min(task.params.annealing.most_rigid_sensors / len(task.targets), 1))
+        return cls(rigid_share * min(task.params.annealing.most_rigid_sensors / max(len(task.targets), 1), 1))
 
     def between(self, ends: tuple[float, float], exponent: float = 1.0) -> float:
         """Return a parameter's value, from its values for an elastic and a rigid route."""
