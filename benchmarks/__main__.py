@@ -4,6 +4,7 @@ import sys
 
 from benchmarks import (
     ablation,
+    ageing,
     calibration,
     downtime,
     editing,
@@ -41,7 +42,7 @@ ALL = [
     hours.outages,
     hours.tutorial_greenhouse,
     past.planted_causes,
-    past.a_years_history,
+    ageing.a_years_history,
     editing.following_an_edit,
     robot.chores,
     hall.hall,
@@ -60,9 +61,9 @@ ALL = [
     fixed.placing,
     fixed.duty,
     ablation.ablation,
-    speed.easy_rounds,
+    speed.random_sites,
     speed.largest,
-    speed.ageing,
+    ageing.ageing,
     speed.memory,
 ]
 

@@ -1,6 +1,5 @@
 """The field learner, with its one setting, against the same planner told the true channel."""
 
-
 import beamcharge as bc
 from beamcharge.report import plot_comparison
 from beamcharge.report.style import new_figure

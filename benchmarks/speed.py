@@ -1,138 +1,78 @@
-"""How long planning takes, and how a campaign ages, beside the releases in the same run."""
+"""The time and memory that planning and running take."""
 
-import json
-import shutil
-import sqlite3
+import math
+import resource
+import subprocess
+import sys
 import tempfile
-import zlib
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 import beamcharge as bc
-from beamcharge.campaign.campaign import database_of
-from beamcharge.campaign.storage.record import Record
-from benchmarks.releases import FIRST, SECOND, THIRD, TODAY, measured
-from benchmarks.workloads import PERIOD_S
-from testbed.paths import CASES, SHARED
-
-YOUNG, OLD = 40, 4000
-SEEDS = list(range(500, 530))
+from benchmarks.seeds import over_seeds, unseen
+from benchmarks.timing import fastest
+from testbed.random_sites import random_site
+from testbed.sites import scattered
 
 
-def beside(release, workload, *arguments):
-    (now_s, now), (then_s, then) = (measured(each, workload, *arguments) for each in (TODAY, release))
-    return f"{now_s:.1f} s, {now_s / then_s:.2f}x {release}'s {then_s:.1f} s; utility {now:.3f} against {then:.3f}"
+def _planning_s(sensors, site, **options):
+    return fastest(lambda: bc.plan_round(sensors, site, **options), 1)[0]
 
 
-def easy_rounds():
-    if SHARED.exists():
-        yield "The Intel lab", beside(SECOND, "from_files", str(SHARED / "data/layouts/intel-lab.txt"))
-    for name in ("slow-when-full", "slow-fleet", "slow-zone"):
-        files = [str(CASES / name / file) for file in ("sensors.csv", "site.toml")]
-        yield name, beside(SECOND, "from_files", *files)
-    for release in (FIRST, SECOND):
-        yield "42 sensors and 101 stops, where most stores fill", beside(release, "mostly_full")
-    for release in (TODAY, SECOND):
-        seconds, utility = np.transpose(measured(release, "random_sites", SEEDS))
-        slowest = [SEEDS[k] for k in np.argsort(seconds)[-4:]]
-        over_s = max(each[0] for each in measured(release, "random_sites", slowest, 2)) - 2
-        yield (
-            f"{len(SEEDS)} random sites, {release or 'today'}",
-            f"median {np.median(seconds):.1f} s, worst {seconds.max():.1f} s, utility {utility.sum():.1f} in all; "
-            f"a limit of 2 s is overrun by {over_s:.1f} s",
-        )
+def _usual_s():
+    """Return the time for 50 sensors on the default site, once the kernels are loaded."""
+    area = {"obstacles": [[[1, -1], [2, -1], [2, 1], [1, 1]]]}
+    bc.plan_round(scattered(3, 9), bc.Site(round={"deadline_s": 60}, area=area, channel={"wall_loss_db": 3}))
+    return fastest(lambda: bc.plan_round(scattered(50, 35), bc.Site()), 3)[0]
+
+
+def random_sites():
+    usual_s = _usual_s()
+    sites = [(bc.read_sensors(table), bc.Site(**site)) for table, site in map(random_site, unseen(100))]
+    seconds = np.array([_planning_s(*each) for each in sites])
+    over_s = max(_planning_s(*sites[k], time_limit_s=2) for k in np.argsort(seconds)[-4:]) - 2
+    yield "50 sensors on the default site", f"{usual_s:.1f} s"
+    for name, each_s in zip(("median", "ninth decile", "slowest"), np.percentile(seconds, [50, 90, 100])):
+        yield f"100 random sites, the {name}", f"{each_s:.1f} s, {each_s / usual_s:.1f}x"
+    yield "The four slowest overrun a limit of 2 s by", f"{over_s:.1f} s"
+
+
+def _warehouse(seed, count, has_robot):
+    """Return the seconds and the peak GiB."""
+    _usual_s()
+    site = bc.Site(round={"deadline_s": 86_400}, robot={} if has_robot else None)
+    seconds = _planning_s(scattered(count, 330 * math.sqrt(count / 5000), seed), site)
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def largest():
     for has_robot in (False, True):
-        (now_s, now, now_gib), (then_s, then, then_gib) = (
-            measured(each, "warehouse", has_robot) for each in (TODAY, SECOND)
+        (small_s, small_gib), (seconds, gib) = (
+            over_seeds(unseen(1), _warehouse, count=count, has_robot=has_robot)[0] for count in (1000, 10_000)
         )
         yield (
             f"10,000 sensors for a day, {'real' if has_robot else 'ideal'} robot",
-            f"{now_s:.0f} s and {now_gib:.1f} GiB, against {then_s:.0f} s and {then_gib:.1f} GiB; "
-            f"utility {now:.3f} against {then:.3f}",
+            f"{seconds:.0f} s and {gib:.1f} GiB, {seconds / small_s:.1f}x and {gib / small_gib:.1f}x those of 1,000",
         )
 
 
-def stretched(young, old):
-    """Write a file of format 2 in which a young campaign's rounds repeat for a year."""
-    shutil.copy(young, old)
-    with closing(sqlite3.connect(old)) as connection, connection:
-        connection.execute("PRAGMA synchronous = OFF")
-        connection.create_function("numbered", 2, lambda text, number: json.dumps(json.loads(text) | {"round": number}))
-        connection.create_function("unzipped", 1, zlib.decompress)
-        connection.create_function("zipped", 1, lambda text: zlib.compress(text.encode()))
-        for shift in range(YOUNG, OLD, YOUNG):
-            later = f"+ {shift * PERIOD_S}"
-            knowledge = "knowledge" if shift == OLD - YOUNG else "NULL"
-            for statement in (
-                f"INSERT INTO rounds SELECT round + {shift}, input, "
-                f"zipped(numbered(unzipped(plan), round + {shift})), history, "
-                f"at_s {later}, deadline_s, period_s, last_import + {shift} FROM rounds WHERE round <= {YOUNG}",
-                f"INSERT INTO imports SELECT import + {shift}, name, kind, digest || {shift}, round + {shift}, "
-                f"first_round + {shift}, started_s {later}, clock_s, first_s {later}, last_s {later}, "
-                f"num_rows, num_new FROM imports WHERE import <= {YOUNG}",
-                f"INSERT INTO samples SELECT import + {shift}, round, sensor, round(time_s {later}, 3), "
-                f"quantity, value, energy_j, joules_per_unit FROM samples WHERE import <= {YOUNG}",
-                f"INSERT INTO lessons SELECT round + {shift}, basis, numbered(summary, round + {shift}), {knowledge} "
-                f"FROM lessons WHERE round <= {YOUNG}",
-            ):
-                connection.execute(statement)
-        connection.execute(f"UPDATE lessons SET knowledge = NULL WHERE round <= {YOUNG}")
-    measured(SECOND, "with_true_bases", str(old))
-
-
-def pack_all(path):
-    """Do at once what the next 150 plans would."""
-    with bc.Campaign(path) as campaign:
-        database = database_of(campaign)
-        is_packed = False
-        while not is_packed:
-            with database.writing():
-                is_packed = Record(database).pack_some()
-        database.shrink()
-
-
-def ageing():
-    """30 sensors send a voltage a minute, and a round comes every two hours."""
-    with tempfile.TemporaryDirectory() as temporary:
-        young, old, young_then, old_then = (str(Path(temporary) / name) for name in ("a.db", "b.db", "c.db", "d.db"))
-        measured(SECOND, "young_campaign", young, YOUNG)
-        stretched(young, old)
-        shutil.copy(young, young_then)
-        shutil.copy(old, old_then)
-        yield "The first plan after an upgrade", f"{measured(TODAY, 'next_rounds', old, OLD + 1, 1)[0][0]:.0f} s"
-        measured(TODAY, "next_rounds", young, YOUNG + 1, 1)
-        pack_all(young)
-        pack_all(old)
-        yield (
-            "A year's file",
-            " against ".join(f"{Path(path).stat().st_size / 1e6:,.0f} MB" for path in (old, old_then)),
-        )
-        for release, files, first in [(TODAY, (young, old), 2), (SECOND, (young_then, old_then), 1)]:
-            early, late = (
-                np.median(measured(release, "next_rounds", path, age + first, 3), axis=0)
-                for path, age in zip(files, (YOUNG, OLD))
-            )
-            for name, early_s, late_s in zip(("plan", "status"), early, late):
-                yield (
-                    f"`{name}` at round {OLD:,}, {release or 'today'}",
-                    f"{late_s:.1f} s, {late_s / early_s:.2f}x round {YOUNG}",
-                )
-            for number in (OLD - 5, 100):
-                count, seconds = measured(release, "late_row", files[1], number, 60 if release is TODAY else 5)
-                yield (
-                    f"A late row of round {number:,}, {release or 'today'}",
-                    f"{count:,} rounds again, in {seconds:.0f} s",
-                )
-                if seconds == np.inf:
-                    break
+def _resident_mb(*counts):
+    """Return the resident megabytes of one simulated `run` as it starts each of some rounds. It needs Linux."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "sensors.csv").write_text("x,y\n2,1\n5,2\n3,6\n7,5\n")
+        Path(folder, "site.toml").write_text("[robot]\n[round]\ndeadline_s = 300\nperiod_s = 1200\neffort = 0.1")
+        options = f"run sensors.csv --site site.toml --campaign c.db --rounds {max(counts)}".split()
+        command = [sys.executable, "-m", "beamcharge", *options]
+        resident_mb = []
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as run:
+            for line in run.stdout:
+                if any(f"round {count} starts" in line for count in counts):
+                    pages = int(Path(f"/proc/{run.pid}/statm").read_text().split()[1])
+                    resident_mb.append(pages * resource.getpagesize() / 1e6)
+    return resident_mb
 
 
 def memory():
-    for release in (TODAY, THIRD):
-        early_mb, late_mb = measured(release, "long_run", 50, 300)
-        yield f"A robot's run, {release or 'today'}", f"{early_mb:.0f} MB after 50 rounds, {late_mb:.0f} MB after 300"
+    early_mb, late_mb = _resident_mb(50, 300)
+    yield "A robot's run", f"{late_mb:.0f} MB after 300 rounds, {late_mb / early_mb:.2f}x that after 50"
