@@ -34,6 +34,18 @@ def test_umcb_plans_on_the_printed_radius():
     assert table(learner)[1] > 1e6
 
 
+def test_the_radius_covers_the_truth_as_often_as_lemma_2_says():
+    """Powers of 0 or 1 vary the most. In round 2, one arm's index may be under its mean once in t^3 = 8 times."""
+    rng = np.random.default_rng(0)
+
+    def is_under(scale):
+        learner = UMCB(SCENE, rng, radius_scale=scale)
+        pull(learner, 0, rng.binomial(40, 0.5) / 40, 40)
+        return table(learner)[0] < 0.5
+
+    assert np.mean([is_under(1) for _ in range(300)]) < 1 / 8 < np.mean([is_under(0.1) for _ in range(300)])
+
+
 def test_a_window_forgets_older_rounds():
     learner = UMCB(SCENE, np.random.default_rng(0), radius_scale=0, window=2)
     for power in (0.9, 0.1, 0.3):

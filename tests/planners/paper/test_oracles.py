@@ -63,6 +63,19 @@ def test_brute_force_lies_between_greedy_and_the_bound_and_the_guarantee_holds(s
     )
 
 
+@given(st.integers(0, 10**6), st.sampled_from(list(PLAIN)))
+def test_the_objective_is_monotone_and_submodular(seed, utility):
+    power, energy, capacity = instance(seed)
+    few = np.random.default_rng(seed).integers(30, size=20)
+
+    def worth(policies):
+        """With one policy on offer for one slot, greedy must take it, and reports what it is worth."""
+        return bc.greedy(power[policies].sum(axis=0)[None], energy, capacity, 1, utility=utility).utility
+
+    early, late = (worth([*played, 0]) - worth(played) for played in (few[:5], few))
+    assert early + 1e-9 >= late >= -1e-9
+
+
 @pytest.mark.parametrize("utility", ["sqrt", "saturating", np.log1p])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_is_cvxpys_optimum_and_true_when_stopped_early(seed, utility):
