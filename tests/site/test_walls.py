@@ -170,6 +170,14 @@ def test_a_drawings_layers_are_walls_in_any_unit_and_through_blocks(tmp_path, un
     assert bc.Site.model_validate_json(site.model_dump_json(exclude_unset=True)) == site
 
 
+@pytest.mark.parametrize("line_end", [b"\r", b"\r\n", b"  \n"])
+def test_a_drawing_reads_alike_with_any_line_end(tmp_path, line_end):
+    path = drawing(tmp_path)
+    usual = walled(drawing=path, wall_layers=["A-WALL"]).area.drawing
+    path.write_bytes(line_end.join(path.read_bytes().splitlines()))
+    assert walled(drawing=path, wall_layers=["A-WALL"]).area.drawing == usual
+
+
 def test_a_drawing_with_no_unit_is_guessed_at_with_a_warning_or_told(tmp_path):
     guessed = walled(drawing=drawing(tmp_path, 0), wall_layers=["A-WALL"])
     assert "mm is taken, and it is 8 m across" in guessed.notes[0]

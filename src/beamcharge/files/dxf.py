@@ -64,7 +64,7 @@ def _layers_of(data: bytes, path: Path, unit: str | None) -> Layers:
     if data.startswith(b"AC10"):
         raise InputError("this is a DWG file: save it as DXF")
     try:
-        document = readfile(path) if data.startswith(b"AutoCAD Binary DXF") else recover.read(io.BytesIO(data))[0]
+        document = readfile(path) if data.startswith(b"AutoCAD Binary DXF") else _from_text(data)
         curves = list(_curves_in(document))
     except InputError:
         raise
@@ -85,6 +85,11 @@ def _layers_of(data: bytes, path: Path, unit: str | None) -> Layers:
         if np.ptp(points, axis=0).any():
             lines[layer].append(points)
     return Layers(dict(sorted(lines.items())), warning)
+
+
+def _from_text(data: bytes) -> Drawing:
+    """The library sees no entities past a space at a line's end, nor in lines that end as on an old Mac."""
+    return recover.read(io.BytesIO(b"\n".join(line.rstrip() for line in data.splitlines())))[0]
 
 
 def _unit_m(document: Drawing, unit: str | None, span: float) -> tuple[float, str | None]:

@@ -35,3 +35,10 @@ def test_an_address_is_known_in_any_spelling_unless_two_ids_share_it(tmp_path):
         campaign.plan(bc.read_sensors({"id": ids, "x": [300] * 5, "y": range(5)}), at="2026-03-02T00:00Z")
         campaign.observe([{"time": START_S + 60, "sensor": name, "battery_j": 1} for name in heard])
         assert campaign.status()["rounds"][0]["silent"] == ["AABBCCDDEEFF", "Pump"]
+
+
+def test_an_id_is_known_whether_its_accents_are_composed_or_not(tmp_path):
+    with bc.Campaign(tmp_path / "c.db", SITE) as campaign:
+        campaign.plan(bc.read_sensors({"id": ["k\u00fcche", "b"], "x": [300] * 2, "y": [0, 1]}), at="2026-03-02T00:00Z")
+        campaign.observe([{"time": START_S + 60, "sensor": name, "battery_j": 1} for name in ("ku\u0308che", "b")])
+        assert campaign.status()["rounds"][0]["silent"] == []

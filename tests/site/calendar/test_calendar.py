@@ -100,7 +100,7 @@ def test_hours_that_would_have_to_be_guessed_at_are_refused(tables, said):
         ("Mo-Fr 07:00-19:00 off", "never in force"),
         ("2025 Dec 24-2026 Jan 02 00:00-24:00", "never in force"),
         ("Mo-Fr 07:00-19:00, Mo-Su 22:00-06:00", None),
-        ("Mo-Fr 07:00\N{EN DASH}19:00; Dec 24-26 00:00-24:00; Jan 06 off", None),
+        ("Mo-Fr\N{NO-BREAK SPACE}07:00\N{EN DASH}19:00; Dec 24-26 00:00-24:00; Jan 06 off", None),
     ],
 )
 def test_hours_that_come_to_less_than_they_seem_to_say_are_warned_of(quiet, warning):

@@ -1,6 +1,7 @@
 """The sensors that a log may be about, and the site's word on where a log keeps things."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,8 +42,8 @@ class Roster:
         return np.array([self.index_of.get(name, -1) for name in names], np.int64)
 
     def as_listed(self, name: str) -> str:
-        """Return the id that a name stands for. A MAC address or an EUI may be in any case, with any separators."""
-        return name if name in self.index_of else self._by_address.get(_address(name), name)
+        """Return the id that a name stands for. Accents may be composed or not, and addresses spelled any way."""
+        return name if name in self.index_of else self._by_spelling.get(_usual_spelling(name), name)
 
     def is_value(self, header: str) -> bool:
         """Return whether a header stands for a level or a power."""
@@ -75,13 +76,13 @@ class Roster:
         return {squeezed(name): name for name in self.ids if squeezed(name)}
 
     @cached_property
-    def _by_address(self) -> dict[str, str]:
-        """An address that two ids share stands for neither."""
-        count = Counter(map(_address, self.ids))
-        return {address: name for name in self.ids if (address := _address(name)) and count[address] == 1}
+    def _by_spelling(self) -> dict[str, str]:
+        """A spelling that two ids share stands for neither."""
+        count = Counter(map(_usual_spelling, self.ids))
+        return {spelling: name for name in self.ids if count[spelling := _usual_spelling(name)] == 1}
 
 
-def _address(name: str) -> str:
-    """Return the digits of a MAC address or an EUI; nothing if the name is neither."""
+def _usual_spelling(name: str) -> str:
+    """Return the digits of a MAC address or an EUI, and any other name with its accents composed."""
     digits = re.sub(r"^(0x|eui)|[-:. ]", "", name[:40].casefold())
-    return digits if re.fullmatch(r"[0-9a-f]{12}|[0-9a-f]{16}", digits) else ""
+    return digits if re.fullmatch(r"[0-9a-f]{12}|[0-9a-f]{16}", digits) else unicodedata.normalize("NFC", name)

@@ -88,7 +88,7 @@ def checked_hours(text: str) -> str:
     """Return a text of hours, or raise ValueError. What the library would have to guess at is refused."""
     from opening_hours import ParserError  # type: ignore[attr-defined]
 
-    text = text.replace("\N{EN DASH}", "-")  # as word processors write it
+    text = text.replace("\N{EN DASH}", "-").replace("\N{NO-BREAK SPACE}", " ")  # as word processors write them
     try:
         _parsed(text, None)
     except ParserError as error:
