@@ -1,5 +1,6 @@
 """A campaign after a year, in which 30 sensors send a voltage a minute and a round comes every two hours."""
 
+import json
 import shutil
 import sqlite3
 import subprocess
@@ -14,6 +15,7 @@ import numpy as np
 
 import beamcharge as bc
 from beamcharge.campaign.campaign import database_of
+from beamcharge.campaign.replay.relearning import _basis
 from beamcharge.campaign.storage.record import Record
 
 START_S = 1_800_000_000
@@ -76,6 +78,16 @@ def _stretched(path):
             """)
 
 
+def _as_if_learned(path):
+    """Give each copied round the cached result of a campaign that had lived through it."""
+    with bc.Campaign(path) as campaign, (database := database_of(campaign)).writing():
+        record = Record(database)
+        summary = json.loads(record.checkpoint(YOUNG).summary)
+        for number in range(YOUNG + 1, A_YEAR + 1):
+            text = json.dumps(summary | {"round": number})
+            database.rows("INSERT INTO lessons VALUES (?, ?, ?, NULL)", number, _basis(record, number), text)
+
+
 def next_rounds(path, first_round, num_rounds):
     """Return the seconds of each plan and of each status, the file being opened afresh for both."""
     times_s = []
@@ -97,7 +109,8 @@ def ageing():
         young_campaign(young, YOUNG)
         shutil.copy(young, old)
         _stretched(old)
-        # The first plan learns the copied rounds, so it is not counted.
+        _as_if_learned(old)
+        # The first plan learns the latest of the copied rounds, so it is not counted.
         early, late = (
             np.median(next_rounds(path, age + 1, 4)[1:], axis=0) for path, age in ((young, YOUNG), (old, A_YEAR))
         )
