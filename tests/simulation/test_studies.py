@@ -10,7 +10,7 @@ import pytest
 import beamcharge as bc
 from beamcharge.learning import CCMAB, UMCB, Estimate, Scene
 from beamcharge.planners import GUA
-from beamcharge.report import plot_sweep
+from beamcharge.report import plot_comparison, plot_sweep
 from beamcharge.simulation import Conditions, paper_scenario, simulate, sweep
 from beamcharge.simulation.sweeps.cautions import cautions, cautions_of_a_sweep
 from beamcharge.simulation.sweeps.scenario_file import read_experiment, scenario_of, swept_scenarios
@@ -36,6 +36,7 @@ def test_a_class_gives_what_its_name_gives():
     result = simulate(SMALL, classes, planners=[GUA])
     assert np.array_equal(result.utility, simulate(SMALL, names).utility)
     assert result.names == ("Physics", "Physics(step=-1)", "umcb(radius_scale=0.1)", "cc-mab")
+    assert plot_comparison(result, labels={classes[1]: "mine"}).lines[1].get_label() == "mine"
     assert result.share(Physics, planner=GUA) == result.share("Physics") > result.share(classes[1])
 
 

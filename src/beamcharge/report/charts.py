@@ -81,7 +81,7 @@ def plot_comparison(
     ax: "Axes | None" = None,
     *,
     measure: str = "share",
-    labels: Mapping[str, str] | None = None,
+    labels: Mapping[Any, str] | None = None,
 ) -> "Axes":
     """Draw each rival by round, with 95 % bands over seeds. A long run is averaged in 60 blocks.
 
@@ -89,7 +89,7 @@ def plot_comparison(
         comparison: from `simulate`.
         ax: the Matplotlib axes to draw on; new ones if None.
         measure: "share" (of the bound), "utility", "gap" (to the bound) or "downtime".
-        labels: what the legend calls some rivals, by their `Comparison.names`.
+        labels: what the legend calls some rivals, by their `Comparison.names` or their classes.
     """
     from beamcharge.simulation.sweeps.comparison import blocks_of
 
@@ -106,7 +106,7 @@ def plot_sweep(
     ax: "Axes | None" = None,
     *,
     measure: str = "share",
-    labels: Mapping[str, str] | None = None,
+    labels: Mapping[Any, str] | None = None,
     x_label: str = "",
     rounds: slice | None = None,
 ) -> "Axes":
@@ -116,7 +116,7 @@ def plot_sweep(
         comparisons: from `sweep`.
         ax: the Matplotlib axes to draw on; new ones if None.
         measure: as for `plot_comparison`.
-        labels: what the legend calls some rivals, by their `Comparison.names`.
+        labels: what the legend calls some rivals, by their `Comparison.names` or their classes.
         x_label: what the values are.
         rounds: which to average, from 0. The default is the last third.
     """
@@ -135,10 +135,12 @@ def _draw_rivals(
     x: list[Any],
     ax: "Axes | None",
     measure: str,
-    labels: Mapping[str, str] | None,
+    labels: Mapping[Any, str] | None,
     is_dotted: bool,
 ) -> "Axes":
     """Draw a measure at each x, as the mean over some rounds of some comparison."""
+    from beamcharge.simulation.sweeps.plugins import LEARNERS, PLANNERS, label_of
+
     if measure not in _MEASURES:
         raise InputError(f"measure = {measure!r}: expected one of {', '.join(_MEASURES)}")
     ax = axes_or_new(ax, 7.5, 3.8)
@@ -149,8 +151,9 @@ def _draw_rivals(
         "gap": bound - utility,
         "downtime": downtime_s,
     }[measure]
+    by_name = {label_of(kind, rival): text for rival, text in (labels or {}).items() for kind in (LEARNERS, PLANNERS)}
     for number, name in enumerate(points[0][0].names):
-        label = literal((labels or {}).get(name, name))
+        label = literal(by_name.get(name, name))
         band(ax, x, shown[number], color=colour_of(number), label=label, marker="." if is_dotted else None)
     if measure == "utility":
         ax.plot(x, bound.mean(axis=(0, 1)), "--", color=INK, linewidth=1, label="upper bound")
