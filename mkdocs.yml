@@ -33,8 +33,8 @@ plugins:
             docstring_options: {warn_unknown_params: false, returns_multiple_items: false, returns_named_value: false}
 nav:
   - index.md
-  - Start: [tutorial-engineer.md, tutorial-researcher.md, glossary.md]
-  - Plan a site: [editor.md, sizing.md, planning.md, sensors.md, hours.md, beams.md, fixed.md, campaigns.md, logs.md]
-  - Run a site: [robots.md, hardware.md, service.md, history.md, safety.md]
-  - Research: [simulating.md, reproduction.md, model.md, figures.md]
-  - Look up: [formats.md, python.md, reference.md, architecture.md]
+  - For engineers:
+      [tutorial-engineer.md, editor.md, site.md, sensors.md, planning.md, beams.md, campaigns.md, logs.md, devices.md, service.md, safety.md]
+  - For researchers: [tutorial-researcher.md, reproduction.md, simulating.md]
+  - For both: [model.md, figures.md, glossary.md, formats.md, python.md, reference.md]
+  - For contributors: [architecture.md]

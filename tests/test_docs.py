@@ -124,6 +124,22 @@ def test_the_reference_describes_every_argument_and_gives_each_arrays_shape():
     assert lacking == []
 
 
+def test_the_papers_table_names_functions_and_tests_that_exist():
+    table = (ROOT / "docs/reproduction.md").read_text("utf-8").split("## ")[1]
+    rows = [line.split("|")[2:4] for line in table.splitlines() if "::" in line]
+    assert len(rows) > 15
+    for here, its_test in rows:
+        path, name = its_test.strip(" `").split("::")
+        assert f"def {name}(" in (ROOT / "tests" / path).read_text("utf-8")
+        for dotted in set(re.findall(r"`([\w.]+)(?<!png)`", here)) - Conditions.model_fields.keys():
+            assert pkgutil.resolve_name(f"beamcharge.{dotted}")
+
+
+def test_the_citation_is_of_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_every_setting_is_described():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     tables = [

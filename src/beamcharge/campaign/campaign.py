@@ -211,7 +211,7 @@ class Campaign:
             record.withdraw([number])
 
     def status(self, *, progress: Progress = quiet) -> dict[str, Any]:
-        """Return where the campaign stands and what it has learned, as plain values: see docs/campaigns.md.
+        """Return where the campaign stands and what it has learned, as plain values: see docs/formats.md.
 
         Args:
             progress: called with each round that has to be learned from first.
@@ -246,7 +246,7 @@ class Campaign:
         return history_of_campaign(self, start, end, progress).to_dict()
 
     def explain(self, sensor: str, *, progress: Progress = quiet) -> dict[str, Any]:
-        """Return a sensor's energy budget, and the `cause` if it does not close: see docs/history.md.
+        """Return a sensor's energy budget, and the `cause` if it does not close: see docs/campaigns.md.
 
         Args:
             sensor: its id in the latest plan.

@@ -82,7 +82,7 @@ def size_site(
     seed: int = 0,
     progress: Progress = quiet,
 ) -> dict[str, Any]:
-    """Find how many chargers keep a site up, and return the content of size.json (see docs/sizing.md).
+    """Find how many chargers keep a site up, and return the content of size.json (see docs/formats.md).
 
     Args:
         sensors: from `read_sensors`.

@@ -59,7 +59,7 @@ def bench_of(make, transmitter=None):
 
 
 def example(name):
-    return re.search(rf"```python\n(# {name}\n.*?)```", (ROOT / "docs/hardware.md").read_text(), re.DOTALL)[1]
+    return re.search(rf"```python\n(# {name}\n.*?)```", (ROOT / "docs/devices.md").read_text(), re.DOTALL)[1]
 
 
 def the_manuals_script(rig):

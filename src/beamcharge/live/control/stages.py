@@ -1,4 +1,4 @@
-"""The stages that a charger can be in, and the outcomes of its errands. docs/safety.md draws them."""
+"""The stages that a charger can be in, and the outcomes of its errands. docs/architecture.md draws them."""
 
 from dataclasses import dataclass
 from enum import StrEnum

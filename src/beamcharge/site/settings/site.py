@@ -19,7 +19,7 @@ _BODY_MARGIN_M = 0.05  # what a robot sweeps beyond its array, unless its radius
 class Site(SiteTables):
     """All settings. `Site()` is the default site, and `Site(round={"deadline_s": 600})` changes one value.
 
-    Each argument is a table of the site file, as a dict. Its keys and their units are in docs/planning.md. A key that
+    Each argument is a table of the site file, as a dict. Its keys and their units are in docs/site.md. A key that
     names a file takes a path, from the current folder. A `harvester` may also be a function from received watts to
     harvested watts, which is sampled every 0.1 dB.
 

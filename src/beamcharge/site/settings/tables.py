@@ -1,4 +1,4 @@
-"""The site's settings: one class for each table of the site file. docs/planning.md describes every key.
+"""The site's settings: one class for each table of the site file. docs/site.md describes every key.
 
 A key that the first release lacked defaults to None, so that a plan of a site without it does not mention it.
 """

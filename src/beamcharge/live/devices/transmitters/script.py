@@ -1,4 +1,4 @@
-"""A transmitter behind a script of the user's. docs/hardware.md gives its messages."""
+"""A transmitter behind a script of the user's. docs/devices.md gives its messages."""
 
 import json
 import secrets
