@@ -8,7 +8,7 @@ from testbed.plug_faults import plug_ordeal
 
 
 def faults(num_rounds=5):
-    seeds = unseen(200)
+    seeds = unseen(400)[200:]
     results = over_seeds(seeds, ordeal, num_rounds=num_rounds)
     rounds = [each for result in results for each in result["rounds"]]
     kinds = Counter(kind for each in rounds for kind in each["faults"])

@@ -79,6 +79,8 @@ def _lap(task: Task, route: Route, probes: Probes, most_s: float) -> Route:
     stops = _Insertion(task, route, probes._replace(worth_s=np.full(len(probes.lap), task.budget.time_s))).paying(
         math.inf
     )[0]
+    if not len(stops):  # too little of the round is left for any
+        return probes.beams[:0]
     passed_as = np.argmax(probes.beams.stop[:, None] == stops, axis=1)
     ranked = np.argsort(-probes.worth_s, kind="stable")
     best_gain_s, best = 0.0, probes.beams[:0]
