@@ -196,3 +196,15 @@ def test_a_backup_is_whole_while_another_writes_and_replaces_only_a_campaign(tmp
                 campaign.backup(tmp_path / name)
         with bc.Campaign(tmp_path / "copy.db") as copy:
             assert copy.history() == campaign.history()
+
+
+def test_quiet_hours_are_not_explained_as_rounds_that_were_missed(tmp_path):
+    site = bc.Site(
+        round={"deadline_s": 60, "period_s": HOUR, "effort": 0.1}, hours={"time_zone": "UTC", "quiet": "02:00-10:00"}
+    )
+    sensors = bc.read_sensors({"id": ["a"], "x": [1], "y": [0]})
+    with bc.Campaign(tmp_path / "c.db", site) as campaign:
+        for hour in (0, 1, 10, 11):
+            campaign.plan(sensors, at=f"2026-03-02T{hour:02}:00Z")
+            campaign.observe([{"time": f"2026-03-02T{hour:02}:30Z", "sensor": "a", "battery_j": 0.3}])
+        assert "of their deadline" in dict(campaign.explain("a")["lines"])["Time"]

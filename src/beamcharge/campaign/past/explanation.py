@@ -5,6 +5,7 @@ three is held against what is usual: the sensor's own listing and the physics, a
 off by the greatest factor is the cause. If none is far off, it is the store or the time, whichever falls short.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -23,6 +24,7 @@ from beamcharge.quantities import joules, percent, plain, watts
 from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.power import Estimate
 from beamcharge.rounds.problem import RoundProblem
+from beamcharge.site.calendar.calendar import Calendar
 from beamcharge.site.scene import Scene
 from beamcharge.stores.batteries import Batteries
 from beamcharge.times import DAY_S, duration
@@ -117,7 +119,7 @@ class _RecentRounds(NamedTuple):
     driven_share: float
 
     @classmethod
-    def of(cls, history: History, coming: ComingRounds) -> "_RecentRounds":
+    def of(cls, history: History, coming: ComingRounds, calendar: Calendar) -> "_RecentRounds":
         rounds = history.logbook.rounds
         is_counted = history.is_counted
         if is_counted.sum() < 2:  # the first round is always full, of probes
@@ -128,7 +130,11 @@ class _RecentRounds(NamedTuple):
         # A round may well end early, since a store was full. One that played next to nothing was prevented.
         has_played = played_s >= rounds.beam_s * (1 - PARAMS.least_driven)
         working_s = (rounds.deadline_s * has_played)[is_counted][:-1].sum()
-        return cls(float(busy_share), float(working_s / (starts_s[-1] - starts_s[0]) / coming.working_share))
+        due_s = (starts_s[-1] - starts_s[0]) * coming.working_share
+        if calendar.is_set:  # a few days need not have their share of quiet hours
+            due = itertools.takewhile(lambda each: each.start_s < starts_s[-1], calendar.rounds_from(starts_s[0]))
+            due_s = sum(each.deadline_s for each in due) or due_s
+        return cls(float(busy_share), float(working_s / due_s))
 
 
 class Explainer:
@@ -139,7 +145,7 @@ class Explainer:
         self._history = history
         self._scene = budgets.problem.scene
         self._batteries = budgets.problem.batteries
-        self._recent = _RecentRounds.of(history, budgets.coming)
+        self._recent = _RecentRounds.of(history, budgets.coming, self._scene.calendar)
         self._period_s = self._scene.agenda.usual.deadline_s / budgets.coming.working_share
         self._drain_w = np.maximum(budgets.coming.drain_w, 1e-15)
         self._power_w = np.maximum(budgets.power_w, 1e-15)
@@ -315,7 +321,8 @@ class Explainer:
                     or "a better antenna, or a clearer view of the floor"
                 )
             case "small store":
-                return f"{budgets.gaps.store_that_would_do(sensor, self._batteries)}, or rounds that come more often"
+                sooner = "shorter quiet hours" if self._scene.site.has_hours else "rounds that come more often"
+                return f"{budgets.gaps.store_that_would_do(sensor, self._batteries)}, or {sooner}"
             case "lack of time" if self._recent.driven_share < PARAMS.least_driven:
                 return "fewer holds and faults: `beamcharge history` lists the alarms"
             case "lack of time":
