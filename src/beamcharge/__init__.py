@@ -58,6 +58,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("learning", "planners", "simulation", "report", "live"):
+        return importlib.import_module(f"beamcharge.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module 'beamcharge' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"beamcharge.{_MODULES[name]}"), name)

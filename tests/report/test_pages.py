@@ -205,13 +205,13 @@ def test_the_size_page_agrees_with_itself_and_with_place(visit, sized):
     assert f"{len(placing['mounts'])} transmitter" in shown["Or fixed"][0]
     assert sizing["fixed"]["energy_wh_a_day"] == placing["energy_wh_a_day"]
     mounted = sizing | {"fixed": sizing["fixed"] | {"mounted": 1}}
-    assert size_findings(mounted)[0].title == "Transmitters"
+    assert [line.title for line in size_findings(mounted)] == ["Transmitters", "Their energy", "Or robots"]
 
 
 @pytest.fixture(scope="module")
 def compared():
     scenario = paper_scenario(num_sensors=3, rounds=3)
-    return simulate(scenario, ["umcb", "oracle", "physics"], [0, 1, 2]), scenario
+    return simulate(scenario, ["umcb", "cc-mab", "physics"], [0, 1, 2]), scenario
 
 
 def test_a_comparison_names_no_winner_among_ties_or_from_one_seed(visit, compared, tmp_path):
@@ -230,9 +230,11 @@ def test_a_comparison_names_no_winner_among_ties_or_from_one_seed(visit, compare
         )
 
     write_comparison(with_shares([0.5, 0.5, 0.5], [0.9, 0.8, 0.7], [0.89, 0.82, 0.68]), scenario, [], tmp_path)
-    assert "a tie of oracle, physics" in cards(visit(tmp_path / "report.html"))["Best at the end"][0]
+    assert "a tie of cc-mab, physics" in cards(visit(tmp_path / "report.html"))["Best at the end"][0]
     assert verdict(with_shares([0.5], [0.9], [0.6]), scenario).headline == "one seed cannot tell"
-    assert verdict(with_shares([0.5, 0.4, 0.3], [0.9, 0.8, 0.7], [0.8, 0.71, 0.6]), scenario).headline == "oracle"
+    assert verdict(with_shares([0.5, 0.4, 0.3], [0.9, 0.8, 0.7], [0.8, 0.71, 0.6]), scenario).headline == "cc-mab"
+    beside_an_oracle = replace(with_shares([0.5] * 3, [0.9] * 3, [0.8] * 3), learners=("umcb", "oracle", "physics"))
+    assert verdict(beside_an_oracle, scenario).headline == "physics"
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from scipy.stats import kstest, ncx2
 import beamcharge as bc
 from beamcharge.learning import Scene
 from beamcharge.rounds.schedule import Schedule
-from beamcharge.simulation import Conditions, Scenario, read_channel, simulate
+from beamcharge.simulation import Conditions, Scenario, read_channel
 from beamcharge.simulation.worlds.world import World
 from testbed.paths import ROOT
 
@@ -115,14 +115,34 @@ def test_locked_chargers_add_only_their_steady_parts_as_waves():
     assert world._channel.play(both, world.true_batteries, SLOTS).harvest_j == pytest.approx(expected_j, rel=1e-3)
 
 
-def test_the_bound_averages_a_curve_over_each_links_own_law():
+@pytest.mark.parametrize("k_db", [0, 10])
+def test_locked_chargers_stay_under_their_bound(k_db):
+    site = SITE.replace(
+        charger={"count": 2, "coherent": True, "num_code_words": 1, "speed_m_s": 1e3},
+        area={"stops": [[0, 2], [0, -2]]},
+        round={"deadline_s": 500},
+        channel={"rician_k_db": k_db},
+    )
+    plan = bc.plan_round(bc.read_sensors([[0, 0]]), site)
+    assert 0.95 * plan.upper_bound < plan.utility <= plan.upper_bound
+
+
+@pytest.mark.parametrize("robot", [None, {"position_error_m": 0.002, "heading_error_rad": 0.002}])
+def test_the_bound_averages_a_curve_over_each_links_own_law(robot):
     """The one word points away, so the sensor passes its threshold only in the peaks of a deep fading."""
     word = [[(-1) ** n, 0] for n in range(8)]
     site = SITE.replace(charger={"codebook": [word]}, area={"stops": STOPS[:1]}, round={"deadline_s": 2000})
     sensors = bc.read_sensors([[0, 4]])
     level_dbm = 10 * np.log10(1e3 * float(Scene(sensors, site).model_w.max()))
-    scenario = Scenario(site=site.replace(sensors={"sensitivity_dbm": level_dbm + 3}), layout=sensors, rounds=20)
-    assert simulate(scenario, ["oracle"]).share("oracle")[0] == pytest.approx(1, abs=0.06)
+    site = site.replace(sensors={"sensitivity_dbm": level_dbm + 3})
+    world = World(Scenario(site=site.replace(robot=robot, charger={"speed_m_s": 1e6}), layout=sensors), 0)
+    world.begin_round()
+    stops = np.arange(len(world.scene.stops))
+    utilities = []
+    for stop in np.repeat(stops, 5):
+        world.play(Schedule.in_slot_order(np.full(2000, stop), np.zeros(2000, int), 1.0))
+        utilities.append(world.utility())
+    assert np.reshape(utilities, (-1, 5)).mean(axis=1).max() == pytest.approx(world.upper_bound(), rel=0.15)
 
 
 @pytest.mark.parametrize("other", [{"noise_db": 1}, {"missing_share": 0.1}, {"joint_arms": True}])

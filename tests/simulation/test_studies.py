@@ -3,8 +3,10 @@
 import csv
 import math
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import beamcharge as bc
@@ -48,6 +50,57 @@ def test_a_function_may_build_the_learner_and_its_data_decides_what_is_run_again
         return simulate(SMALL, [mine], store=tmp_path).share("mine")
 
     assert share(1) > 1.5 * share(-1)
+
+
+class Told(Physics):
+    def __init__(self, scene, rng, of):
+        super().__init__(scene, rng)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (Path("a" * 40 + "1" + "a" * 40), Path("a" * 40 + "7" + "a" * 40)),
+        ([[7, 1], [2]], [[7], [1, 2]]),
+        (pd.Series([1] * 9), pd.Series([1] * 4 + [7] + [1] * 4)),
+        (Conditions(zeta=10), Conditions(zeta=7)),
+    ],
+)
+def test_rivals_that_differ_in_any_parameter_are_not_taken_for_one(pair, tmp_path):
+    for each in (*pair, *pair):
+        simulate(SMALL, [partial(Told, of=each)], store=tmp_path)
+    assert len(list(tmp_path.iterdir())) == 2 + 1  # the bound has a run of its own
+
+
+def test_seeds_may_be_counted_or_come_as_an_array():
+    assert simulate(SMALL, "oracle", 2).seeds == simulate(SMALL, ["oracle"], np.arange(2)).seeds == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("slip", "cause"),
+    [
+        (lambda result: result.share("oracle", slice(10, None)), "none of the 3 rounds"),
+        (lambda result: result.downtime("oracle", -1), "expected a slice"),
+        (lambda result: sweep([SMALL], ["oracle"]), "expected a dict"),
+        (lambda result: plot_sweep(result), "plot_comparison"),
+        (lambda result: plot_comparison({1: result}), "plot_sweep"),
+    ],
+)
+def test_a_slip_is_explained(slip, cause):
+    with pytest.raises(bc.InputError, match=cause):
+        slip(simulate(SMALL, ["oracle"]))
+
+
+def test_a_world_in_which_nothing_is_harvested_says_so():
+    deaf = SMALL.replace(site={"sensors": {"sensitivity_dbm": 30}})
+    result = simulate(deaf, ["oracle"])
+    assert result.share("oracle") == 0
+    assert "no beam gives" in cautions(result, deaf)[0]
+
+
+def test_a_users_learner_may_know_the_physics_and_that_is_warned_of():
+    assert "true channel" in cautions(simulate(SMALL, [Physics, "umcb"]), SMALL)[0]
+    assert cautions(simulate(SMALL, ["epsilon-greedy", "umcb", "oracle"]), SMALL) == []
 
 
 @pytest.mark.long
@@ -103,6 +156,32 @@ def test_a_scenario_file_reads_a_curve_at_the_presets_frequency(tmp_path):
     path = tmp_path / "s.toml"
     path.write_text('preset = "paper"\n[site.sensors]\nharvester = "c.csv"')
     assert scenario_of(read_experiment(path, {}, {}), path).site.sensors.harvester.efficiency == (0.1, 0.2)
+    path.write_text(path.read_text() + "\n[sweep]\ncharger.frequency_mhz = [800, 915]")
+    swept = swept_scenarios(read_experiment(path, {}, {}), path)[1]
+    assert [each.site.sensors.harvester.efficiency[0] for each in swept.values()] == [0.1, 0.5]
+
+
+def test_a_new_sort_of_store_does_not_keep_the_old_ones_voltages():
+    site = bc.Site(sensors={"capacitance_f": 0.5, "full_v": 3.6, "empty_v": 2.2, "gain_dbi": 3})
+    assert site.replace(sensors={"cell": "lipo", "capacity_mah": 2}).sensors.given.keys() == {
+        "cell",
+        "capacity_mah",
+        "gain_dbi",
+    }
+    assert site.replace(sensors={"capacitance_f": 1}).sensors.full_v == 3.6
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ({"sweep": {"capacity": [1, 2]}, "site": {"sensors": {"capacity_j": 1}}}, "changes nothing"),
+        ({"sweep": {"rician_k_db": [1, 2]}}, "with its table"),
+        ({"sweep": {"channel.rician": [1, 2]}}, "did you mean 'channel.rician_k_db'"),
+    ],
+)
+def test_a_sweep_that_cannot_work_is_explained(flags, cause):
+    with pytest.raises(bc.InputError, match=cause):
+        swept_scenarios(read_experiment(None, {"preset": "paper"} | flags, {}), None)
 
 
 def test_a_sweep_is_a_simulation_at_each_value_and_its_chart_shows_their_shares():

@@ -76,7 +76,7 @@ def most_wave_gain(power: PowerTable) -> float:
     scene = power.scene
     if not scene.is_locked_fleet:
         return 1.0
-    return 1 + (scene.num_chargers - 1) * scene.fading.steady_share
+    return 1 + (scene.num_chargers - 1) * scene.peak_fading.steady_share
 
 
 def beyond_cutoff(power: PowerTable, price: Floats) -> tuple[Floats, float]:

@@ -73,7 +73,8 @@ def size(
         f"{one['id']} takes {one['share_pct']:.0f} % of the beam time. Try {'; or '.join(one['would_help'])}"
         for one in sizing["costliest"][:_NUM_COSTLIEST]
     ]
-    entry("Costliest", *costliest)
+    if not (sizing["fixed"] and sizing["fixed"]["mounted"]):  # the advice is for robots
+        entry("Costliest", *costliest)
     entry("Wrote", f"{out}: size.json, size.html")
     notes(sizing["notes"])
 

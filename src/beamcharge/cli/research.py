@@ -53,6 +53,7 @@ def simulate(
         ),
     ] = None,
     capacity: Annotated[float | None, Option(help="The paper's Q, with its preset. Default: 500.")] = None,
+    fading: Annotated[str | None, Option(help="per-link, or per-element for the paper's Gaussian vector.")] = None,
     sweep: Annotated[
         list[str] | None,
         Option(
@@ -83,6 +84,7 @@ def simulate(
         "offset_db": offset_db,
         "channel": channel,
         "capacity": capacity,
+        "fading": fading,
         "sweep": _swept_values(sweep) if sweep else None,
     }
     experiment = read_experiment(
@@ -95,6 +97,8 @@ def simulate(
     )
     first = next(iter(settings.values()))
     notes([*first.site.notes, *getattr(first.layout, "notes", ())])
+    if any(":" in spec for spec in experiment.learners + experiment.planners) and any((out / "runs").glob("*.npy")):
+        notes([f"finished runs are reused: if a data file of your code has changed, delete {out / 'runs'}"])
     with rounds_bar() as progress:
         comparisons = simulation.sweep(
             settings,

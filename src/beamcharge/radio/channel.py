@@ -48,7 +48,7 @@ class _Radio(NamedTuple):
     exponent: float
     plane_waves: bool
     flat_within_m: float
-    scattered_share: float
+    incoherent_share: float
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Propagation:
     exponent: float = 2.0
     plane_waves: bool = False
     flat_within_m: float = 0.0
-    scattered_share: float = 0.0
+    incoherent_share: float = 0.0
 
     def power_w(
         self, poses: Floats, sensors: Floats, links: Links, words: Ints | None = None, errors: PoseErrors = _ON_THE_MARK
@@ -137,7 +137,7 @@ class Propagation:
             exponent=float(self.exponent),
             plane_waves=self.plane_waves,
             flat_within_m=float(self.flat_within_m),
-            scattered_share=float(self.scattered_share),
+            incoherent_share=float(self.incoherent_share),
         )
 
 
@@ -259,8 +259,8 @@ def _add_waves(
                     imaginary[k] += h_real[k] * weight.imag + h_imaginary[k] * weight.real
             for k in range(count):
                 power[k] = real[k] * real[k] + imaginary[k] * imaginary[k]
-            if radio.scattered_share:
-                _scatter(radio.weights[first_word[stop] + row], radio.scattered_share, channel, count, power)
+            if radio.incoherent_share:
+                _scatter(radio.weights[first_word[stop] + row], radio.incoherent_share, channel, count, power)
             own_w = power_w[row, start : start + count]
             for k in range(count):
                 own_w[k] += share * loss[k] * power[k]

@@ -93,6 +93,8 @@ def plot_comparison(
     """
     from beamcharge.simulation.sweeps.comparison import blocks_of
 
+    if isinstance(comparison, Mapping):
+        raise InputError("this is a sweep: draw it with plot_sweep, or choose one of its comparisons")
     blocks = blocks_of(comparison)
     rounds = [(block.start + 1 + block.stop) / 2 for block in blocks]
     ax = _draw_rivals([(comparison, block) for block in blocks], rounds, ax, measure, labels, len(rounds) < 3)
@@ -120,6 +122,8 @@ def plot_sweep(
         x_label: what the values are.
         rounds: which to average, from 0. The default is the last third.
     """
+    if not isinstance(comparisons, Mapping):
+        raise InputError("expected what `sweep` returns; for one comparison, there is plot_comparison")
     are_numbers = all(isinstance(each, Real) and math.isfinite(each) for each in comparisons)
     values = sorted(comparisons) if are_numbers else list(comparisons)
     points = [(comparisons[value], rounds or comparisons[value].last_third) for value in values]

@@ -14,6 +14,7 @@ from beamcharge.report.charts import plot_comparison, plot_sweep
 from beamcharge.report.summary import Line
 from beamcharge.simulation.sweeps.cautions import cautions_of_a_sweep
 from beamcharge.simulation.sweeps.comparison import Comparison
+from beamcharge.simulation.sweeps.plugins import ORACLE
 from beamcharge.simulation.worlds.scenario import Scenario
 
 _LEAST_LEAD_PCT = 0.01  # less does not show in the table
@@ -49,17 +50,22 @@ def standings(comparison: Comparison) -> list[RivalScore]:
 
 
 def verdict(comparison: Comparison, scenario: Scenario) -> Line:
-    """Name a winner only if it beats every other rival by a paired t-test over the seeds, at 95 %."""
+    """Name a winner only if it beats every other rival by a paired t-test over the seeds, at 95 %.
+
+    An oracle is a yardstick, and is left out if there are learners.
+    """
     from scipy.special import stdtrit
 
-    by_downtime = _is_about_downtime(scenario)
+    by_downtime = scenario.is_about_downtime
     title = "Least downtime" if by_downtime else "Best at the end"
+    named = dict(zip(comparison.names, comparison.rivals))
+    named = {name: rival for name, rival in named.items() if rival[0] != ORACLE} or named
     scores_pct = 100 * np.array(
         [
             -comparison.downtime(learner, planner=planner)
             if by_downtime
             else comparison.share(learner, comparison.last_third, planner=planner)
-            for learner, planner in comparison.rivals
+            for learner, planner in named.values()
         ]
     )
     best = int(scores_pct.mean(axis=1).argmax())
@@ -70,16 +76,12 @@ def verdict(comparison: Comparison, scenario: Scenario) -> Line:
     )
     num_seeds = len(comparison.seeds)
     if len(scores_pct) == 1:
-        return Line("Result", comparison.names[0], figure)
+        return Line("Result", next(iter(named)), figure)
     if num_seeds == 1:
         return Line(title, "one seed cannot tell", "rivals differ by luck too: give --seeds 3 or more")
     leads = scores_pct[best] - scores_pct
     doubt = stdtrit(num_seeds - 1, 0.975) * leads.std(axis=1, ddof=1) / np.sqrt(num_seeds)
-    tied = [
-        name
-        for name, is_tied in zip(comparison.names, leads.mean(axis=1) <= np.maximum(doubt, _LEAST_LEAD_PCT))
-        if is_tied
-    ]
+    tied = [name for name, is_tied in zip(named, leads.mean(axis=1) <= np.maximum(doubt, _LEAST_LEAD_PCT)) if is_tied]
     if len(tied) > 1:
         return Line(title, f"a tie of {some_of(tied)}", f"{num_seeds} seeds cannot tell them apart; at best, {figure}")
     return Line(title, tied[0], f"{figure}; it leads each other rival, with 95 % confidence", is_good=True)
@@ -88,10 +90,6 @@ def verdict(comparison: Comparison, scenario: Scenario) -> Line:
 def what_learners_see(scenario: Scenario) -> str:
     """Return a world's feedback in words."""
     return _FEEDBACK[scenario.conditions.feedback]
-
-
-def _is_about_downtime(scenario: Scenario) -> bool:
-    return scenario.site.round.period_s is not None or scenario.site.has_hours
 
 
 def write_comparison(comparison: Comparison, scenario: Scenario, cautions: list[str], folder: Path) -> None:
@@ -134,7 +132,7 @@ def _files(comparison: Comparison, scenario: Scenario, cautions: list[str], fold
     site = scenario.site.model_dump(exclude_unset=True, exclude_none=True, exclude={"notes"})
     settings = {f"{name}.{key}": value for name, keys in site.items() for key, value in keys.items()}
     settings |= {f"world.{key}": value for key, value in scenario.conditions}
-    by_downtime = _is_about_downtime(scenario)
+    by_downtime = scenario.is_about_downtime
     page = style.render(
         "simulation.html",
         standings=sorted(standings(comparison), key=lambda row: (row.downtime * by_downtime, -row.late)),

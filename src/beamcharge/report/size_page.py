@@ -21,7 +21,7 @@ def size_findings(sizing: Mapping[str, Any]) -> list[Line]:
     """Return the answer for the site's own kind of charger first, and then that for the other."""
     fixed = sizing["fixed"]
     if fixed and fixed["mounted"]:
-        return [*_of_fixed_ones(fixed, "Transmitters"), *_of_robots(sizing, "Or robots")]
+        return [*_of_fixed_ones(fixed, "Transmitters"), next(_of_robots(sizing, "Or robots"))]
     return [*_of_robots(sizing, "Chargers"), *(_of_fixed_ones(fixed, "Or fixed") if fixed else ())]
 
 
@@ -72,8 +72,10 @@ def _of_the_period(sizing: Mapping[str, Any]) -> Iterator[Line]:
 
 def _of_fixed_ones(fixed: Mapping[str, Any], title: str) -> Iterator[Line]:
     lost = fixed["cannot_be_kept"]
-    how = f"{fixed['height_m']:g} m up, with {fixed['margin_db']:g} dB to spare"
     num_new = fixed["transmitters"] - fixed["mounted"]
+    how = f"with {fixed['margin_db']:g} dB to spare"
+    if num_new:
+        how = f"{'new ones ' * bool(fixed['mounted'])}{fixed['height_m']:g} m up, {how}"
     if fixed["mounted"]:
         how += f": the {fixed['mounted']} in the site's file" + (f" and {num_new} more" if num_new else " will do")
     if num_new:

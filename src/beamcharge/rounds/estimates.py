@@ -82,10 +82,11 @@ def _checked_probes(power: PowerTable, estimate: Estimate) -> Probes:
     scene = power.scene
     slot_s = scene.site.round.slot_s
     pairs = np.asarray(estimate.probes, np.int64)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or ((pairs < 0) | (pairs >= scene.shape[:2])).any():
-        raise InputError(
-            f"probes: expected [probe, (stop, code_word)] below {scene.shape[:2]}, got shape {pairs.shape}"
-        )
+    pairs = pairs if pairs.size else pairs.reshape(0, 2)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise InputError(f"probes: expected [probe, (stop, code_word)], got shape {pairs.shape}")
+    if (is_unknown := ((pairs < 0) | (pairs >= scene.shape[:2])).any(axis=1)).any():
+        raise InputError(f"probes: {pairs[is_unknown][0].tolist()} is no (stop, code_word) below {scene.shape[:2]}")
 
     def per_probe(name: str, default: float) -> Floats:
         given = getattr(estimate, name)

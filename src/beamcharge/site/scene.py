@@ -61,8 +61,7 @@ class Scene:
         self.fading = Fading(site.channel.rician_k_db)
         self.specs = specs_of(sensors, site)
         # A curve is averaged over one law of fading for all links: that of a beam's peak, where the energy comes from.
-        peak_gain = site.charger.num_antennas if self.fades_by_element else 1
-        self.harvester = harvester_of(self.specs, self.fading.of_a_beam(peak_gain))
+        self.harvester = harvester_of(self.specs, self.peak_fading)
         self.propagation = propagation_of(site)
         # The propagation has the gain of [sensors] in it.
         self.own_gain = from_db(self.specs.gain_dbi - site.sensors.gain_dbi).astype(np.float32)
@@ -124,6 +123,11 @@ class Scene:
     def fades_by_element(self) -> bool:
         """Whether each element has a fading of its own, and not each link."""
         return self.site.channel.fading == "per-element"
+
+    @property
+    def peak_fading(self) -> Fading:
+        """The fading at a beam's peak. No link is steadier."""
+        return self.fading.of_a_beam(self.site.charger.num_antennas) if self.fades_by_element else self.fading
 
     @property
     def is_dense(self) -> bool:

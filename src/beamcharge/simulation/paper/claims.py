@@ -77,7 +77,8 @@ def claims_of(reproduction: Reproduction) -> list[dict[str, Any]]:
         for claims in (_of_oracles, _of_convergence, _of_rivals, _of_drift)
         for claim in claims(_STATED[name], found, size)
     ]
-    named += [("U1", claim) for claim in _of_joint_arms(reproduction)]
+    if reproduction.joint is not None:
+        named += [("U1", claim) for claim in _of_joint_arms(reproduction.joint)]
     rows = []
     for name, claim in sorted(named, key=lambda pair: (not pair[1].key, not pair[1].counted, pair[1].source != STATED)):
         mean = float(claim.ours.mean())
@@ -194,8 +195,7 @@ def _of_drift(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
         yield _jump(drifting, suite.REPAIRED_WINDOW, number, size)
 
 
-def _of_joint_arms(reproduction: Reproduction) -> Iterator[Claim]:
-    joint = reproduction.joint
+def _of_joint_arms(joint: Comparison) -> Iterator[Claim]:
     late = joint.last_third
     for learner in (suite.TENTH, suite.REPAIRED):
         words = f"{LABELS[learner]} carries over to two chargers' joint arms (% of GUA told the truth, last third)"

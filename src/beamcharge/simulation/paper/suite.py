@@ -131,16 +131,16 @@ class Reproduction:
     Attributes:
         by_utility: for "U1" and "U2".
         variation: V [seed] under the paper's drift.
-        joint: two locked chargers on joint arms, under U1.
-        joint_counts: [(joint arms, those whose beams overlap, one charger's policies), seed].
+        joint: two locked chargers on joint arms, under U1. They need a fading for each link, and else are None.
+        joint_counts: for those, [(joint arms, those whose beams overlap, one charger's policies), seed].
     """
 
     size: Size
     fading: str
     by_utility: dict[str, Findings]
     variation: Floats
-    joint: Comparison
-    joint_counts: Floats
+    joint: Comparison | None
+    joint_counts: Floats | None
 
 
 def joint_scenario(rounds: int) -> Scenario:
@@ -172,14 +172,12 @@ def run_suite(
     scheduler: str | None = None,
     progress: RoundsDone | None = None,
 ) -> Reproduction:
-    """Run every experiment, for U1 and U2. Joint arms always fade by the link."""
+    """Run every experiment, for U1 and U2."""
     contests: dict[tuple[str, Setting | str], tuple[Scenario, list[Rival]]] = {}
     for setting, learners in _learners_by_setting(size).items():
         for name, utility in UTILITIES.items():
             scenario = paper_scenario(**setting._asdict(), utility=utility, rounds=size.rounds, fading=fading)
             contests[name, setting] = (scenario, [(learner, DEFAULT_PLANNER) for learner in learners])
-    joint = joint_scenario(max(size.rounds // _JOINT_SHARE_OF_ROUNDS, 2))
-    contests["U1", "joint"] = (joint, [(learner, DEFAULT_PLANNER) for learner in (PRINTED, TENTH, REPAIRED, "oracle")])
 
     groups: dict[tuple[str, Setting | str], list[SimulationRun]] = {}
     for name, utility in UTILITIES.items():
@@ -195,7 +193,11 @@ def run_suite(
         ]
         groups[name, "oracles"] = [OracleRun(scenario, None, seed) for scenario in scenarios for seed in size.seeds]
     groups["U1", "variation"] = [FactsRun(contests["U1", DRIFTING][0], None, seed) for seed in size.seeds]
-    groups["U1", "joint counts"] = [FactsRun(joint, None, seed) for seed in size.seeds]
+    has_joint_arms = fading == "per-link"
+    if has_joint_arms:
+        joint = joint_scenario(max(size.rounds // _JOINT_SHARE_OF_ROUNDS, 2))
+        contests["U1", "joint"] = (joint, [(each, DEFAULT_PLANNER) for each in (PRINTED, TENTH, REPAIRED, "oracle")])
+        groups["U1", "joint counts"] = [FactsRun(joint, None, seed) for seed in size.seeds]
     groups |= {key: runs_of(scenario, rivals, size.seeds) for key, (scenario, rivals) in contests.items()}
 
     every_run = [run for runs in groups.values() for run in runs]
@@ -218,6 +220,6 @@ def run_suite(
         fading=fading,
         by_utility={name: findings(name) for name in UTILITIES},
         variation=np.array(results["U1", "variation"])[:, 0],
-        joint=compared["U1", "joint"],
-        joint_counts=np.transpose(results["U1", "joint counts"])[1:],
+        joint=compared.get(("U1", "joint")),
+        joint_counts=np.transpose(results["U1", "joint counts"])[1:] if has_joint_arms else None,
     )

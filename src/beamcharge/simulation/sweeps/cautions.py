@@ -10,8 +10,8 @@ from beamcharge.planners.coming import ComingRounds
 from beamcharge.planners.gaps import Gaps
 from beamcharge.planners.site_round import planned_routes, round_problem
 from beamcharge.rounds.timetable import Timetable
-from beamcharge.simulation.sweeps.comparison import Comparison
-from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, PLANNERS, Plugin
+from beamcharge.simulation.sweeps.comparison import NO_UTILITY, Comparison
+from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, ORACLE, PLANNERS, Plugin
 from beamcharge.simulation.worlds.scenario import Scenario, windows_of
 from beamcharge.simulation.worlds.world import World
 
@@ -23,11 +23,14 @@ def cautions(comparison: Comparison, scenario: Scenario) -> list[str]:
     """Return each in a sentence."""
     found = []
     names = {learner.partition("(")[0] for learner in comparison.learners}
-    starts_from_physics = names & {"field", "physics"}
-    if scenario.is_physics_exact and starts_from_physics and names - starts_from_physics - {"oracle"}:
+    if np.nanmax(comparison.upper_bound) < NO_UTILITY:
+        found.append("no beam gives any sensor anything: check the harvester's levels and sensitivity_dbm")
+    contenders = names - {ORACLE}
+    are_alike = len(contenders) < 2 or contenders <= _PAPERS_LEARNERS or contenders <= {"field", "physics"}
+    if scenario.is_physics_exact and not are_alike:
         found.append(
-            f"here the physics is the true channel, so the prior of {' and '.join(sorted(starts_from_physics))} "
-            "is right from the start, while the others begin blind. For a fair test, add --world shadowing_db=4"
+            "here the physics is the true channel, so a learner that starts from it, as field and physics do, is "
+            "right at once, while the others begin blind. For a fair test, add --world shadowing_db=4"
         )
     if names & _PAPERS_LEARNERS and not _is_the_papers_setting(scenario):
         found.append(
@@ -70,7 +73,7 @@ def _is_saturated(scenario: Scenario, seed: int) -> bool:
 
     That matters only where rivals are judged by utility, and each round starts afresh.
     """
-    if scenario.site.round.period_s or scenario.site.has_hours or scenario.conditions.batteries != "fresh":
+    if scenario.is_about_downtime or scenario.conditions.batteries != "fresh":
         return False
     world = World(scenario, seed)
     if world.scene.is_fixed:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,6 +26,7 @@ Point = TypeVar("Point")
 
 _MOST_ROUNDS = 20_000_000
 _MOST_BLOCKS = 60
+NO_UTILITY = 1e-9  # less is rounding
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,9 @@ class Comparison:
         return slice(self.utility.shape[2] * 2 // 3, None)
 
     def share(self, learner: Spec, rounds: slice = slice(None), *, planner: Spec | None = None) -> Floats:
-        """Return a rival's utility over the bound [seed], from 0 to 1, on the rounds that have a bound.
+        """Return a rival's utility over the bound [seed], on the rounds that have a bound.
+
+        The bound is on the mean, so lucky fading can take a few rounds a little over 1.
 
         Args:
             learner: as it was given to `simulate`.
@@ -79,9 +82,10 @@ class Comparison:
             planner: likewise. The default is the first.
         """
         rival = self._index(learner, planner)
-        bound = self.upper_bound[rival, :, rounds]
+        bound = self.upper_bound[rival, :, self._checked(rounds)]
         earned = np.nansum(self.utility[rival, :, rounds] * np.isfinite(bound), axis=1)
-        return earned / np.maximum(np.nansum(bound, axis=1), 1e-300)
+        most = np.nansum(bound, axis=1)
+        return np.divide(earned, most, out=np.zeros_like(most), where=most > NO_UTILITY)
 
     def downtime(self, learner: Spec, rounds: slice = slice(None), *, planner: Spec | None = None) -> Floats:
         """Return the share [seed] of the sensors' time that they spent empty under a rival.
@@ -91,6 +95,7 @@ class Comparison:
             rounds: which to count, from 0; `slice(-10, None)` is the last ten.
             planner: likewise. The default is the first.
         """
+        rounds = self._checked(rounds)
         return (
             self.downtime_s[self._index(learner, planner), :, rounds].sum(axis=1) / self._sensor_times_s[rounds].sum()
         )
@@ -118,6 +123,14 @@ class Comparison:
     @property
     def _sensor_times_s(self) -> Floats:
         return self.sensor_time_s * (np.ones(self.utility.shape[2]) if self.lengths is None else self.lengths)
+
+    def _checked(self, rounds: slice) -> slice:
+        count = self.utility.shape[2]
+        if not isinstance(rounds, slice):
+            raise InputError(f"rounds = {rounds!r}: expected a slice, such as slice(-10, None) for the last ten")
+        if not range(count)[rounds]:
+            raise InputError(f"rounds = {rounds} has none of the {count} rounds in it")
+        return rounds
 
     def _index(self, learner: Spec, planner: Spec | None) -> int:
         learner = label_of(LEARNERS, learner)
@@ -177,7 +190,7 @@ def comparison_of(
 def simulate(
     scenario: Scenario,
     learners: Sequence[Spec],
-    seeds: Sequence[int] = (0,),
+    seeds: int | Iterable[int] = (0,),
     *,
     planners: Sequence[Spec] = (DEFAULT_PLANNER,),
     store: PathLike | None = None,
@@ -191,9 +204,10 @@ def simulate(
         scenario: the site, and the truth that it hides.
         learners: names such as "field", "umcb(radius_scale=0.1)" or "my_module:MyLearner"; or classes, perhaps in a
             `functools.partial`; or functions of `(scene, rng)` that return a learner.
-        seeds: each draws a world of its own.
+        seeds: each draws a world of its own. A number stands for so many, from 0.
         planners: names such as "beamcharge", "nearest-job-next(asks_below=0.2)" or "my_module:MyPlanner"; or likewise.
-        store: a folder for finished runs, which are then not run again.
+        store: a folder for finished runs, which are then not run again. It does not notice a change in a file that
+            your learner reads.
         workers: local processes; None for one a core. More than one needs the usual `__main__` guard in a script.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with the rounds done and the rounds to do.
@@ -205,7 +219,7 @@ def simulate(
 def sweep(
     scenarios: Mapping[Point, Scenario],
     learners: Sequence[Spec],
-    seeds: Sequence[int] = (0,),
+    seeds: int | Iterable[int] = (0,),
     *,
     planners: Sequence[Spec] = (DEFAULT_PLANNER,),
     store: PathLike | None = None,
@@ -218,13 +232,16 @@ def sweep(
     Args:
         scenarios: by the value that is varied, as in `{n: paper_scenario(num_sensors=n) for n in (10, 20, 30)}`.
         learners: as for `simulate`.
-        seeds: each draws a world of its own.
+        seeds: each draws a world of its own. A number stands for so many, from 0.
         planners: as for `simulate`.
         store: a folder for finished runs, which are then not run again.
         workers: local processes; None for one a core.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with the rounds done and the rounds to do.
     """
+    if not isinstance(scenarios, Mapping):
+        raise InputError("scenarios: expected a dict from each value that is varied to its scenario")
+    seeds = [int(seed) for seed in (seeds if isinstance(seeds, Iterable) else range(seeds))]
     rivals = list(itertools.product(_each_once(LEARNERS, learners), _each_once(PLANNERS, planners)))
     runs = {point: runs_of(scenario, rivals, seeds) for point, scenario in scenarios.items()}
     every_run = [run for own in runs.values() for run in own]

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
@@ -124,5 +125,10 @@ def _on_cores(
                 for future in wait(running, timeout=_POLL_S, return_when=FIRST_COMPLETED).done:
                     yield running.pop(future), future.result()
                 report(counter.get_obj().value)
+        except BrokenProcessPool:
+            raise InputError(
+                "a worker process died. It may have lacked memory; or your script lacks the guard "
+                '`if __name__ == "__main__":`, which more than one worker needs'
+            ) from None
         finally:
             cancelled.value = bool(running)

@@ -22,6 +22,8 @@ from typing import Any
 
 import numpy as np
 
+from beamcharge.checked import Settings
+
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic, range)
 
@@ -77,9 +79,13 @@ class _CodeWalk:
         if isinstance(value, np.ndarray):
             yield from (value.shape, value.tolist() if value.dtype.hasobject else value.tobytes())
         elif isinstance(value, dict):
-            yield from value.items()
+            yield from (len(value), *value.items())
         elif isinstance(value, list | tuple):
-            yield from value
+            yield from (len(value), *value)
+        elif isinstance(value, os.PathLike):
+            yield os.fspath(value)
+        elif isinstance(value, Settings):
+            yield from (type(value), dict(value))
         elif isinstance(value, set | frozenset):
             yield sorted(repr(member) for member in value if isinstance(member, _PLAIN))
         elif isinstance(value, CodeType):
@@ -95,6 +101,9 @@ class _CodeWalk:
             yield from (type(value), getattr(value, "__wrapped__", None))
             if self._is_users(type(value).__module__):
                 yield getattr(value, "__dict__", None)
+            elif hasattr(type(value), "__array__"):  # a table of another library
+                with suppress(TypeError, ValueError, RuntimeError):
+                    yield np.asarray(value)
 
     def _parts_of_definition(self, value: FunctionType | type) -> Iterator[Any]:
         yield value.__qualname__

@@ -120,6 +120,15 @@ class Plugin:
         return cls(kind, factory.__name__, parameters, factory)
 
     @property
+    def label(self) -> str:
+        """Its name with its parameters, of which long ones are cut short."""
+        plain = {
+            key: value.item() if isinstance(value, np.generic) else value for key, value in self.parameters.items()
+        }
+        parameters = ", ".join(f"{key}={reprlib.repr(value)}" for key, value in plain.items())
+        return f"{self.name}({parameters})" if parameters else self.name
+
+    @property
     def is_users_own(self) -> bool:
         """Whether it comes from outside the package."""
         return self.given is not None or ":" in self.name
@@ -169,8 +178,4 @@ class Plugin:
 
 def label_of(kind: PluginKind, spec: Spec) -> str:
     """Return what tables and charts call a plug-in."""
-    if isinstance(spec, str):
-        return spec
-    plugin = Plugin.parsed(kind, spec)
-    parameters = ", ".join(f"{key}={reprlib.repr(value)}" for key, value in plugin.parameters.items())
-    return f"{plugin.name}({parameters})" if parameters else plugin.name
+    return spec if isinstance(spec, str) else Plugin.parsed(kind, spec).label

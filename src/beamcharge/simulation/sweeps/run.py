@@ -42,7 +42,7 @@ class SimulationRun:
 
     def key(self) -> str:
         """Return a name that changes with anything that the result depends on."""
-        rival = [(plugin.name, loaded_digest(plugin.parameters)[0]) for plugin in self._plugins()]
+        rival = [(plugin.label, loaded_digest(plugin.parameters)[0]) for plugin in self._plugins()]
         inputs = (type(self).__name__, self.scenario.fingerprint(), rival, self.seed)
         return hashlib.sha256(repr((self.code_digest(), _library_versions(), inputs)).encode()).hexdigest()[:24]
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from beamcharge.checked import Count, Number, Settings
 from beamcharge.errors import InputError
@@ -30,10 +30,16 @@ class Experiment(Settings):
     site: str | dict[str, Any] | None = None
     sensors: str | None = None
     recording: str | None = None
+    fading: Literal["per-link", "per-element"] | None = None
     offset_db: Number = Field(0, ge=-200, le=200)
     channel: str | None = None
     world: Conditions = Field(default_factory=Conditions)
     sweep: dict[str, Annotated[tuple[bool | int | float | str, ...], Field(min_length=1)]] = Field({}, max_length=1)
+
+    @field_validator("sweep", mode="before")
+    @classmethod
+    def _join_dotted_keys(cls, sweep: Any) -> Any:
+        return _dotted(sweep)
 
 
 def read_experiment(path: Path | None, flags: dict[str, Any], world_flags: dict[str, Any]) -> Experiment:
@@ -49,8 +55,8 @@ def read_experiment(path: Path | None, flags: dict[str, Any], world_flags: dict[
     return Experiment.checked(values | flags | {"world": values.get("world", {}) | world_flags})
 
 
-def scenario_of(experiment: Experiment, path: Path | None) -> Scenario:
-    """Return an experiment's scenario, before any sweep. `path` is its file."""
+def scenario_of(experiment: Experiment, path: Path | None, site_keys: dict[str, Any] | None = None) -> Scenario:
+    """Return an experiment's scenario, perhaps with some dotted keys of its site changed. `path` is its file."""
     if "capacity" in experiment.model_fields_set and experiment.preset != "paper":
         raise InputError(
             "capacity is in the paper's units and needs preset = 'paper'; otherwise set the site's capacity_j"
@@ -59,6 +65,9 @@ def scenario_of(experiment: Experiment, path: Path | None) -> Scenario:
     source = Path(experiment.site) if isinstance(experiment.site, str) else path
     with naming(source or "site"):
         tables = read_toml(Path(experiment.site)) if isinstance(experiment.site, str) else experiment.site or {}
+        fading = {"channel.fading": experiment.fading} if experiment.fading else {}
+        for key, value in (fading | (site_keys or {})).items():
+            tables = _with_dotted(tables, key, value)
         site = site_from(laid_over(base.site, tables), source.parent if source else Path())
     hidden = experiment.world.model_dump(exclude_unset=True)
     return base.replace(site=site, conditions=hidden, layout=_layout(experiment), rounds=experiment.rounds)
@@ -67,16 +76,42 @@ def scenario_of(experiment: Experiment, path: Path | None) -> Scenario:
 def swept_scenarios(experiment: Experiment, path: Path | None) -> tuple[str, dict[Any, Scenario]]:
     """Return the key that an experiment sweeps, and the scenario for each of its values."""
     ((key, values),) = experiment.sweep.items()
+    scenarios = {value: _scenario_with(experiment, path, key, value) for value in values}
+    is_ignored = key.removeprefix("world.") in ("num_sensors", "side_m") and scenarios[values[0]].layout is not None
+    if is_ignored or len({each.fingerprint() for each in scenarios.values()}) == 1 < len(scenarios):
+        raise InputError(f"sweeping {key} changes nothing: the site or the layout's file overrules it")
+    return key, scenarios
+
+
+def _scenario_with(experiment: Experiment, path: Path | None, key: str, value: Any) -> Scenario:
     if key == "capacity":
-        given = experiment.model_dump(exclude_unset=True)
-        return key, {value: scenario_of(Experiment.checked(given | {key: value}), path) for value in values}
-    scenario = scenario_of(experiment, path)
-    table, _, name = key.rpartition(".")
-    if table not in ("", "world"):
-        return key, {value: scenario.replace(site={table: {name: value}}) for value in values}
-    if name in ("num_sensors", "side_m") and scenario.layout is not None:
-        raise InputError(f"{name} cannot be swept: it is for random layouts, and this one comes from a file")
-    return key, {value: scenario.replace(conditions={name: value}) for value in values}
+        return scenario_of(Experiment.checked(experiment.model_dump(exclude_unset=True) | {key: value}), path)
+    if "." in key.removeprefix("world."):
+        return scenario_of(experiment, path, {key: value})
+    if key.removeprefix("world.") not in Conditions.model_fields:
+        raise InputError(
+            f"cannot sweep {key!r}: expected capacity, a key of [world] such as num_sensors, or "
+            "a site's key with its table, such as channel.rician_k_db. For a learner's setting, repeat --learner"
+        )
+    return scenario_of(experiment, path).replace(conditions={key.removeprefix("world."): value})
+
+
+def _with_dotted(tables: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    name, dot, rest = key.partition(".")
+    inner = tables.get(name)
+    return tables | {name: _with_dotted(inner if isinstance(inner, dict) else {}, rest, value) if dot else value}
+
+
+def _dotted(table: Any) -> Any:
+    """TOML reads `channel.rician_k_db = [...]` as a table within a table. Return it as one key again."""
+    while isinstance(table, dict) and any(isinstance(value, dict) for value in table.values()):
+        flat: dict[str, Any] = {}
+        for key, value in table.items():
+            flat |= (
+                {f"{key}.{inner}": part for inner, part in value.items()} if isinstance(value, dict) else {key: value}
+            )
+        table = flat
+    return table
 
 
 def _layout(experiment: Experiment) -> Sensors | Recording | ChannelArray | None:

@@ -139,6 +139,11 @@ class Scenario:
             return False
         return is_modelled and not (conditions.shadowing_db or conditions.gain_spread_db or conditions.front_to_back_db)
 
+    @property
+    def is_about_downtime(self) -> bool:
+        """Whether plans aim for the least downtime, and not for the most utility."""
+        return self.site.round.period_s is not None or self.site.has_hours
+
     def fingerprint(self) -> str:
         """Return a digest of all that the results depend on."""
         return hashlib.sha256(repr(_content(self)).encode()).hexdigest()

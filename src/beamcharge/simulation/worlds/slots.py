@@ -11,7 +11,7 @@ from beamcharge.rounds.schedule import Schedule
 from beamcharge.site.scene import Scene
 
 _MOST_GAINS = 4_000_000  # past this many slots times sensors, each beam's fading is drawn as its exact sum
-_MOST_CHANNEL_ENTRIES = 40_000_000  # slots times sensors times elements, or code words if those are more
+_MOST_CHANNEL_ENTRIES = 40_000_000  # slots times sensors times elements, or times code words
 
 
 class Stretches(NamedTuple):
@@ -85,8 +85,7 @@ class FadedChannel(NamedTuple):
     ) -> "FadedChannel":
         """Draw it about the channel with no fading, which is `steady` [beam, sensor, element]."""
         _, num_sensors, num_elements = steady.shape
-        entries = beams.slots.sum() * num_sensors * max(words.shape[1:])
-        check_limit(entries, _MOST_CHANNEL_ENTRIES, "channel entries in a round", "lengthen round.slot_s")
+        _check_size(beams.slots.sum() * num_sensors * num_elements)
         slots = beams.slot_by_slot()
         shape = (len(slots.beam), num_sensors, num_elements if scene.fades_by_element else 1)
         channel = steady.astype(np.complex64)[slots.beam] * scene.fading.draw(rng, shape)
@@ -99,5 +98,10 @@ class FadedChannel(NamedTuple):
 
     def of_every_word_w(self) -> Floats:
         """Return the power [slot, code_word, sensor] that each word would have given."""
+        _check_size(self.channel[..., 0].size * self.words.shape[1])
         waves = self.words[self.stretches.schedule.charger] @ self.channel.transpose(0, 2, 1)
         return waves.real**2 + waves.imag**2
+
+
+def _check_size(entries: int) -> None:
+    check_limit(entries, _MOST_CHANNEL_ENTRIES, "channel entries in a round", "lengthen round.slot_s")

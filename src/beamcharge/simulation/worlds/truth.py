@@ -1,5 +1,6 @@
 """Building a world's scene and its true mean power table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from beamcharge.arrays import Complexes, Floats, Ints
 from beamcharge.errors import InputError
 from beamcharge.geometry.nearest import nearest
+from beamcharge.radio.pose_errors import displaced
 from beamcharge.radio.units import from_db
 from beamcharge.simulation.worlds.joint_arms import JointScene
 from beamcharge.simulation.worlds.measured import ChannelArray, Recording
@@ -43,6 +45,17 @@ class Truth:
     def channel(self, stops: Ints, poses: Floats) -> Complexes:
         """Return h [beam, sensor, element] for beams from some stops, which were played at these poses."""
         return self.true_scene.channel_at(poses) if self.traced is None else self.traced[stops]
+
+    def landings(self) -> Iterator[tuple[float, Floats, Floats]]:
+        """Yield the chance of each way that the robot lands, with its mean and incoherent power [code_word, link]."""
+        scene = self.true_scene
+        if self.traced is not None:
+            yield 1.0, self.received_w, scene.on_links(_incoherent_w(self.traced, scene.codebook))
+            return
+        for offset, chance in zip(*scene.errors.quadrature()):
+            poses = displaced(scene.poses, offset)
+            each_element_w = np.abs(scene.trace_channel(poses, scene.links)) ** 2
+            yield float(chance), scene.trace_w(poses, scene.links), np.abs(scene.codebook) ** 2 @ each_element_w
 
     @classmethod
     def of(cls, scenario: Scenario, rng: np.random.Generator) -> "Truth":
@@ -89,9 +102,14 @@ class Truth:
             )
         channel = traced.channel[rows] * np.sqrt(scene.propagation.sensor_gain * scene.own_gain.astype(float))[:, None]
         as_waves_w = np.abs(np.einsum("sin,wn->swi", channel, scene.codebook)) ** 2
-        as_powers_w = np.einsum("sin,wn->swi", np.abs(channel) ** 2, np.abs(scene.codebook) ** 2)
-        received_w = as_waves_w + scene.propagation.scattered_share * (as_powers_w - as_waves_w)
+        as_powers_w = _incoherent_w(channel, scene.codebook)
+        received_w = as_waves_w + scene.propagation.incoherent_share * (as_powers_w - as_waves_w)
         return cls(traced.sensors, scene, scene, scene.on_links(received_w), traced=channel)
+
+
+def _incoherent_w(channel: Complexes, codebook: Complexes) -> Floats:
+    """Return the sum of the elements' own powers [stop, code_word, sensor]."""
+    return np.einsum("sin,wn->swi", np.abs(channel) ** 2, np.abs(codebook) ** 2)
 
 
 def _scene_at(site: Site, measured: Recording | ChannelArray) -> tuple[Scene, Ints]:

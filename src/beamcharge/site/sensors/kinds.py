@@ -13,26 +13,25 @@ from beamcharge.errors import InputError, some_of, suggestion
 from beamcharge.files.hardware import read_curve
 from beamcharge.files.text import naming
 from beamcharge.site.sensors.listed import CAPACITOR, Sensors, row_error
+from beamcharge.site.settings.rivals import refined
 from beamcharge.site.settings.site import Site
-from beamcharge.site.settings.tables import HarvesterCurve, rivals_of
+from beamcharge.site.settings.tables import HarvesterCurve
 
 SensorSettings = dict[str, Any]
 """Keys of [sensors] with their values. One that was given nowhere is missing."""
-
-_VOLTAGES = ("full_v", "empty_v", "restart_v")
 
 
 def settings_of(sensors: Sensors, site: Site) -> list[SensorSettings]:
     """Return each sensor's settings. A `capacity_j` or a level in its row is left to the caller."""
     usual = site.sensors.given
-    by_kind = {name: _refined(usual, kind.given) for name, kind in (site.kinds or {}).items()}
+    by_kind = {name: refined(usual, kind.given) for name, kind in (site.kinds or {}).items()}
     settings = []
     for sensor, own in enumerate(_own_settings(sensors, site)):
         kind = sensors.kinds[sensor] if sensors.kinds and by_kind else ""
         if kind and kind not in by_kind:
             cause = f"the site has no [kinds.{kind[:60]}]; it has {some_of(by_kind)}{suggestion(kind, list(by_kind))}"
             raise row_error(sensors, sensor, "kind", cause)
-        settings.append(_refined(by_kind[kind] if kind else usual, own))
+        settings.append(refined(by_kind[kind] if kind else usual, own))
     return settings
 
 
@@ -70,13 +69,3 @@ def _harvester_in(path: Path, frequency_mhz: float, _edited_ns: int) -> Harveste
     curve = read_curve(path, frequency_mhz, [])
     with naming(path):
         return HarvesterCurve.checked(curve)
-
-
-def _refined(wider: SensorSettings, own: SensorSettings) -> SensorSettings:
-    if not own:
-        return wider
-    displaced = rivals_of(own)
-    cell = own.get("cell", None if "cell" in displaced else wider.get("cell"))
-    if cell != wider.get("cell") or ("capacity_j" in own and "capacitance_f" in wider):
-        displaced.update(_VOLTAGES)  # they are those of another sort of store
-    return {key: value for key, value in wider.items() if key not in displaced} | own

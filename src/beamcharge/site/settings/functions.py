@@ -5,21 +5,25 @@ from typing import Any
 import numpy as np
 
 _LEVELS_DBM = np.arange(-800, 601) / 10
-_ROUNDING = 1e-6  # of an efficiency. A formula that subtracts its value at zero leaves about this much
+_ROUNDING = 1e-6  # of an efficiency
 
 
 def curve_if_a_function(harvester: Any) -> Any:
-    """Return the curve of a function from received watts to harvested watts, and anything else as it is."""
+    """Return the curve of a function from received watts to harvested watts, and anything else as it is.
+
+    As in a measured curve, a negative harvest counts as none. A fitted formula has some outside its range.
+    """
     if not callable(harvester):
         return harvester
     efficiency = []
     for level_dbm in _LEVELS_DBM:
-        received_w = float(1e-3 * 10 ** (level_dbm / 10))
+        received_w = 1e-3 * 10 ** (level_dbm / 10)
         try:
             share = float(harvester(received_w)) / received_w
-        except (ArithmeticError, TypeError, ValueError) as error:
-            raise ValueError(f"the function must take and return watts, and for {received_w:g} W: {error}") from None
-        if not -_ROUNDING <= share <= 1 + _ROUNDING:
+        except (ArithmeticError, AttributeError, TypeError, ValueError) as error:
+            cause = f"the function must take and return watts, from 10 pW to 1 kW; for {received_w:g} W: {error}"
+            raise ValueError(cause) from None
+        if not share <= 1 + _ROUNDING:
             raise ValueError(
                 f"the function gives {share * received_w:g} W for {received_w:g} W: it must take received watts, "
                 "and return the harvested watts, which are no more"

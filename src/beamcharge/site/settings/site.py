@@ -11,7 +11,8 @@ from beamcharge.files.atomic import PathLike
 from beamcharge.files.text import naming, read_toml
 from beamcharge.geometry.motion import Drive
 from beamcharge.site.settings.named_files import with_files_read
-from beamcharge.site.settings.tables import SiteTables, rivals_of
+from beamcharge.site.settings.rivals import refined
+from beamcharge.site.settings.tables import SiteTables
 
 _BODY_MARGIN_M = 0.05  # what a robot sweeps beyond its array, unless its radius is given
 
@@ -21,7 +22,7 @@ class Site(SiteTables):
 
     Each argument is a table of the site file, as a dict. Its keys and their units are in docs/site.md. A key that
     names a file takes a path, from the current folder. A `harvester` may also be a function from received watts to
-    harvested watts, which is sampled every 0.1 dB.
+    harvested watts, which is sampled every 0.1 dB from -80 to 60 dBm.
 
     Attributes:
         charger: the transmitters, their arrays and their docks or mounts.
@@ -63,18 +64,19 @@ def laid_over(site: Site, tables: dict[str, Any]) -> dict[str, Any]:
         if keys is None:
             given.pop(name, None)
         elif isinstance(keys, dict):
-            kept = {key: value for key, value in (given.get(name) or {}).items() if key not in _ousted(name, keys)}
-            given[name] = kept | keys
+            given[name] = _with_keys(name, given.get(name) or {}, keys)
         else:
             given[name] = keys
     return given
 
 
-def _ousted(table: str, keys: dict[str, Any]) -> set[str]:
-    """Return the keys that cannot stand beside some new ones."""
+def _with_keys(table: str, old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """Old keys that cannot stand beside the new ones are left out."""
     if table == "sensors":
-        return rivals_of(key for key, value in keys.items() if value is not None)
-    return {"count"} if table == "charger" and "mounts" in keys else set()
+        return refined(old, {key: value for key, value in new.items() if value is not None}) | new
+    if table == "charger" and "mounts" in new:
+        old.pop("count", None)
+    return old | new
 
 
 def read_site(path: PathLike) -> Site:

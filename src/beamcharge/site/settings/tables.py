@@ -4,7 +4,6 @@ A key that the first release lacked defaults to None, so that a plan of a site w
 """
 
 import math
-from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -23,22 +22,9 @@ Cut = Annotated[tuple[tuple[Number, Annotated[Number, Field(ge=0)]], ...], Field
 
 DRAIN_KEYS = ("drain_w", "drain_ua", "drain_ma")
 
-_DISPLACED = dict.fromkeys(DRAIN_KEYS, DRAIN_KEYS) | {
-    "efficiency": ("harvester",),
-    "harvester": ("efficiency",),
-    "capacity_j": ("capacitance_f", "capacity_mah"),
-    "capacity_mah": ("capacitance_f", "capacity_j"),
-    "capacitance_f": ("capacity_j", "capacity_mah", "cell"),
-    "cell": ("capacitance_f",),
-}
 _MOST_ROBOTS = 32
 _MOST_MOUNTS = 2000
 _MOST_CALIBRATED = 64  # elements. Each adds four probes to every table of powers
-
-
-def rivals_of(keys: Iterable[str]) -> set[str]:
-    """Return the keys of [sensors] that give way when these are given in a more particular place."""
-    return {rival for key in keys for rival in _DISPLACED.get(key, ())}
 
 
 def _is_nested(value: Any) -> bool:

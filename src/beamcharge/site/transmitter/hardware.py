@@ -142,7 +142,7 @@ def _propagation(site: Site, transmitter: array.AntennaArray) -> Propagation:
         exponent=site.channel.path_loss_exponent,
         plane_waves=site.channel.waves == "plane",
         flat_within_m=site.channel.flat_within_m,
-        scattered_share=1 - Fading(site.channel.rician_k_db).steady_share if by_element else 0.0,
+        incoherent_share=1 - Fading(site.channel.rician_k_db).steady_share if by_element else 0.0,
     )
 
 
