@@ -65,5 +65,11 @@ def paper():
 
 
 def _best_of(scenario, settings):
-    trial = simulate(scenario, settings, [TUNING_SEED], workers=None)
-    return max(settings, key=lambda setting: trial.share(setting)[0])
+    """Return the best setting on the tuning seed, with the best window for that, or none."""
+
+    def best(tried):
+        trial = simulate(scenario, tried, [TUNING_SEED], workers=None)
+        return max(tried, key=lambda setting: trial.share(setting)[0])
+
+    plain = best(settings)
+    return best([plain, *(f"{plain[:-1]}, window={window})" for window in (25, 50, 100, 150))])

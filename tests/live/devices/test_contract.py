@@ -1,7 +1,6 @@
 """What every `Robot` and every `Transmitter` must do. To try your own, add it to the fixture."""
 
 import math
-import re
 import subprocess
 import sys
 import tempfile
@@ -59,7 +58,7 @@ def bench_of(make, transmitter=None):
 
 
 def example(name):
-    return re.search(rf"```python\n(# {name}\n.*?)```", (ROOT / "docs/devices.md").read_text(), re.DOTALL)[1]
+    return (ROOT / "examples" / name).read_text()
 
 
 def the_manuals_script(rig):
