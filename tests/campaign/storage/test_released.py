@@ -78,6 +78,27 @@ def test_format_3_opens_whole_and_keeps_its_waiting_round_of_focused_beams(tmp_p
     assert waiting.to_dict() == bc.read_plan(DATA / "plan-v3.json").to_dict()
 
 
+@pytest.mark.parametrize(("name", "num_rows", "num_alarms"), [("robot", [34, 10, 41, 9], 3), ("mounts", [44, 34], 0)])
+def test_a_campaign_of_1_3_opens_whole_and_keeps_its_waiting_round(tmp_path, name, num_rows, num_alarms):
+    """Both were driven by `run`, and have kinds and hours. The robot's array needs calibration."""
+    folder = DATA / "1.3"
+    with bc.Campaign(shutil.copy(folder / f"{name}.db", tmp_path), bc.read_site(folder / f"{name}.toml")) as campaign:
+        assert [each["num_rows"] for each in campaign.imports()] == num_rows
+        assert len(campaign.history()["alarms"]) == num_alarms
+        assert len(campaign.status()["rounds"]) == len(num_rows)
+        waiting = campaign.plan(bc.read_sensors(folder / "sensors.csv"), at="2027-01-04T12:00Z")
+    assert waiting.to_dict() == json.loads((folder / f"{name}.json").read_text())
+
+
+@pytest.mark.parametrize(("name", "number"), [("ideal", 1), ("mounts", 2), ("robot", 3)])
+def test_a_plan_of_1_3_opens_whole(name, number):
+    path = DATA / f"1.3/{name}.json"
+    plan = bc.read_plan(path)
+    assert plan.format == number
+    assert plan.to_dict() == json.loads(path.read_text())
+    assert plan.site.kinds == bc.read_site(path.with_suffix(".toml")).kinds
+
+
 def test_only_the_storage_speaks_sql():
     statement = re.compile(r"import sqlite3|\b(SELECT .* FROM|UPDATE \w+ SET|INSERT INTO|DELETE FROM|PRAGMA)\b")
     speakers = {path.name for path in (ROOT / "src").rglob("*.py") if statement.search(path.read_text("utf-8"))}
