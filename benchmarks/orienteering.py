@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from beamcharge.parallel import in_parallel
+from benchmarks.seeds import FIRST
 from testbed.orienteering import (
     distances,
     instance,
@@ -48,7 +49,7 @@ def orienteering():
     shares = {"beamcharge": [], "PyVRP on the same cores for the same time": [], "a long plain search": []}
     times_s = []
     our_prize(instance(20, "even", "equal"))  # so that no compiling is timed
-    for problem in instances():
+    for problem in instances(FIRST):
         began = time.perf_counter()
         ours = our_prize(problem)
         times_s.append(time.perf_counter() - began)

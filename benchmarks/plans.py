@@ -14,6 +14,7 @@ from beamcharge.rounds.estimates import utility_problem
 from beamcharge.rounds.schedule import Route
 from beamcharge.rounds.utility import round_utility
 from beamcharge.site.sensors.specs import batteries_of
+from benchmarks.seeds import FIRST, unseen
 from benchmarks.timing import fastest, process
 from testbed.checks import refereed_utility
 from testbed.exact import exact_optimum, hard_site, timed_optimum, tiny_site
@@ -86,9 +87,11 @@ def intel():
 
 
 def optimality():
-    gaps = [100 * (1 - bc.plan_round(*tiny_site(seed)).utility / exact_optimum(*tiny_site(seed))) for seed in range(10)]
+    gaps = [
+        100 * (1 - bc.plan_round(*tiny_site(seed)).utility / exact_optimum(*tiny_site(seed))) for seed in unseen(10)
+    ]
     yield "Gap to the exact optimum, 10 sites of 8 stops", f"mean {np.mean(gaps):.2f} %, worst {max(gaps):.2f} %"
-    found = [(bc.plan_round(*hard_site(seed)), *timed_optimum(*hard_site(seed))) for seed in range(20)]
+    found = [(bc.plan_round(*hard_site(seed)), *timed_optimum(*hard_site(seed))) for seed in unseen(20)]
     lost = sum(alive - sum(sensor.empty_at_s is None for sensor in plan.sensors) for plan, alive, _ in found)
     gaps = [100 * (1 - plan.utility / best) for plan, _, best in found]
     yield (
@@ -125,8 +128,8 @@ def floors():
         yield f"50 sensors among {name}", f"{seconds:.1f} s, {seconds / bare:.1f}x an open floor"
 
 
-def warehouse_sensors(count, seed=0):
-    return scattered(count, 330 * math.sqrt(count / 5000), seed)
+def warehouse_sensors(count):
+    return scattered(count, 330 * math.sqrt(count / 5000), FIRST)
 
 
 def warehouse():

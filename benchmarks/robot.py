@@ -10,7 +10,7 @@ import numpy as np
 import beamcharge as bc
 from beamcharge.live.control import routes
 from benchmarks.plans import INTEL
-from benchmarks.seeds import over_seeds, unseen
+from benchmarks.seeds import FIRST, over_seeds, unseen
 from benchmarks.timing import fastest, process
 from testbed.checks import refereed_utility
 from testbed.plain_method import plain_utility
@@ -19,9 +19,12 @@ from testbed.sites import robot_site, scattered
 
 
 def robot():
-    heights = np.random.default_rng(1).choice([0.2, 0.5, 1.2, 1.8], 40)
-    layouts = {"40 at random": scattered(40, 30, 1), "40 at several heights": scattered(40, 30, 2, z=heights)}
-    layouts |= {"20 crowded": scattered(20, 7, 3)} | (
+    heights = np.random.default_rng(FIRST).choice([0.2, 0.5, 1.2, 1.8], 40)
+    layouts = {
+        "40 at random": scattered(40, 30, FIRST),
+        "40 at several heights": scattered(40, 30, FIRST + 1, z=heights),
+    }
+    layouts |= {"20 crowded": scattered(20, 7, FIRST)} | (
         {"the Intel lab": bc.read_sensors(INTEL)} if INTEL.exists() else {}
     )
     for name, sensors in layouts.items():
@@ -40,7 +43,7 @@ def robot():
 
 def focusing():
     """Focused beams against steered ones and against one antenna, by the referee where it can judge."""
-    layouts = {"35 sensors": scattered(35, 23, 11, z=np.random.default_rng(11).uniform(0.3, 1.3, 35))}
+    layouts = {"35 sensors": scattered(35, 23, FIRST, z=np.random.default_rng(FIRST).uniform(0.3, 1.3, 35))}
     layouts |= {"the Intel lab": bc.read_sensors(INTEL)} if INTEL.exists() else {}
     one = {"charger": {"num_antennas": 1, "num_code_words": 1}, "antenna": {"gain_dbi": 6, "beamwidth_deg": 70}}
     kinds = {"steered": {}, "one 6 dBi antenna": one, "focused": {"charger": {"beams": "focused"}}}

@@ -43,11 +43,11 @@ def instance(count, layout, prizes, seed=0):
     return Instance(f"{count} {layout}, {prizes} prizes", xy, prize, whole_tour / 2)
 
 
-def instances():
+def instances(seed=0):
     layouts = ("even", "clusters", "rows")
     prizes = ("equal", "random", "far")
     return [
-        instance(count, layouts[(k + shift) % 3], prizes[k])
+        instance(count, layouts[(k + shift) % 3], prizes[k], seed)
         for shift, count in enumerate((100, 200, 300, 400))
         for k in (shift % 3, (shift + 1) % 3)
     ]
