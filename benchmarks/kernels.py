@@ -117,7 +117,7 @@ def simulator():
         "import sys; from beamcharge.simulation import paper_scenario; "
         "from beamcharge.simulation.sweeps.run import SimulationRun; "
         "from beamcharge.simulation.sweeps.executing import results_of; "
-        "results_of([SimulationRun(paper_scenario(rounds=int(sys.argv[2])), sys.argv[1], 0)])"
+        "results_of({0: [SimulationRun(paper_scenario(rounds=int(sys.argv[2])), sys.argv[1], 0)]})"
     )
     for name, learner in (("repaired", REPAIRED), ("as printed", PRINTED)):
         process("-c", script, learner, 2)

@@ -200,9 +200,7 @@ def run_suite(
         groups["U1", "joint counts"] = [FactsRun(joint, None, seed) for seed in size.seeds]
     groups |= {key: runs_of(scenario, rivals, size.seeds) for key, (scenario, rivals) in contests.items()}
 
-    every_run = [run for runs in groups.values() for run in runs]
-    done = iter(results_of(every_run, store=store, workers=workers, scheduler=scheduler, progress=progress))
-    results = {key: [next(done) for _ in runs] for key, runs in groups.items()}
+    results = results_of(groups, store=store, workers=workers, scheduler=scheduler, progress=progress)
     compared = {key: comparison_of(*contest, size.seeds, results[key]) for key, contest in contests.items()}
 
     def findings(name: str) -> Findings:

@@ -244,10 +244,9 @@ def sweep(
     seeds = [int(seed) for seed in (seeds if isinstance(seeds, Iterable) else range(seeds))]
     rivals = list(itertools.product(_each_once(LEARNERS, learners), _each_once(PLANNERS, planners)))
     runs = {point: runs_of(scenario, rivals, seeds) for point, scenario in scenarios.items()}
-    every_run = [run for own in runs.values() for run in own]
     folder = Path(store) if store else None
-    done = iter(results_of(every_run, store=folder, workers=workers, scheduler=scheduler, progress=progress))
-    return {point: comparison_of(scenarios[point], rivals, seeds, [next(done) for _ in runs[point]]) for point in runs}
+    results = results_of(runs, store=folder, workers=workers, scheduler=scheduler, progress=progress)
+    return {point: comparison_of(scenario, rivals, seeds, results[point]) for point, scenario in scenarios.items()}
 
 
 def _each_once(kind: PluginKind, specs: Sequence[Spec]) -> list[Spec]:

@@ -7,11 +7,11 @@ import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,24 +26,27 @@ from beamcharge.simulation.sweeps.worker import execute, execute_in_worker
 RoundsDone = Callable[[int, int], None]
 """Called with the rounds done so far and the rounds to do."""
 
+Group = TypeVar("Group")
+
 _POLL_S = 0.25
 
 _rounds_done: Any = None  # in a local worker, the counter that it shares with its parent
 
 
 def results_of(
-    runs: Sequence[SimulationRun],
+    groups: Mapping[Group, Sequence[SimulationRun]],
     *,
     store: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: RoundsDone | None = None,
-) -> list[Floats]:
-    """Return each run's result. Those already in the folder `store` are not run again."""
-    keys = [run.key() for run in runs]
-    stored = {key: _stored(store / f"{key}.npy") for key in keys} if store else {}
+) -> dict[Group, list[Floats]]:
+    """Return each run's result, grouped as the runs are. Those already in the folder `store` are not run again."""
+    keys = {group: [run.key() for run in own] for group, own in groups.items()}
+    runs = {key: run for group in groups for key, run in zip(keys[group], groups[group])}
+    stored = {key: _stored(store / f"{key}.npy") for key in runs} if store else {}
     results = {key: result for key, result in stored.items() if result is not None}
-    to_do = {key: run for key, run in zip(keys, runs) if key not in results}
+    to_do = {key: run for key, run in runs.items() if key not in results}
     total = sum(run.scenario.rounds for run in to_do.values())
 
     def report(done: int) -> None:
@@ -63,7 +66,7 @@ def results_of(
             buffer = io.BytesIO()
             np.save(buffer, result)
             write_files({store / f"{key}.npy": buffer.getvalue()})
-    return [results[key] for key in keys]
+    return {group: [results[key] for key in own] for group, own in keys.items()}
 
 
 def _stored(path: Path) -> Floats | None:
@@ -100,6 +103,7 @@ def _count_round() -> None:
 def _check_importable(run: SimulationRun) -> None:
     """Refuse a class that another process cannot find: one made in a function, or in a notebook."""
     try:
+        # A pickle names the module of each class in it, a parameter's too. Workers need a file for __main__.
         is_importable = b"__main__" not in pickle.dumps((run.learner, run.planner))
         is_importable |= hasattr(sys.modules["__main__"], "__file__")
     except (pickle.PicklingError, AttributeError, TypeError):
