@@ -149,3 +149,9 @@ def test_the_bound_averages_a_curve_over_each_links_own_law(robot):
 def test_the_exact_channel_is_not_told_beside_spoiled_readings(other):
     with pytest.raises(bc.InputError, match="is exact"):
         Conditions.checked({"feedback": "channel", **other})
+
+
+def test_a_channel_too_large_for_memory_is_refused():
+    one_long_beam = replace(Schedule.in_slot_order(np.zeros(1, int), np.zeros(1, int), 1.0), duration_s=np.array([1e4]))
+    with pytest.raises(bc.InputError, match="channel entries in a round"):
+        played(SITE.replace(round={"slot_s": 0.004}), one_long_beam)

@@ -220,7 +220,7 @@ class Scene:
 
     def trace_channel(self, poses: Floats, links: Links) -> Complexes:
         """Return the same [element, link] on any links."""
-        each_element = self.with_words(np.eye(self.codebook.shape[1], dtype=complex))
+        each_element = self._each_element_a_word()
         return np.sqrt(each_element.trace_w(poses, links)) * each_element.propagation.phase(poses, self.sensors, links)
 
     def predict_w(
@@ -293,9 +293,12 @@ class Scene:
     @cached_property
     def incoherent_w(self) -> Floats:
         """The RF power [code_word, link] if the elements' phases were random, so that their powers add."""
-        waves = self.propagation.transmitter.waves
-        each_element_w = self.with_words(np.eye(waves.shape[1], dtype=complex)).model_w
-        return np.square(np.abs(waves), dtype=np.float32) @ each_element_w
+        return self.trace_incoherent_w(self.poses, self.errors)
+
+    def trace_incoherent_w(self, poses: Floats, errors: PoseErrors | None = None) -> Floats:
+        """Return the same with the robot at other poses [stop, (x, y, heading)]."""
+        each_element_w = self._each_element_a_word().trace_w(poses, self.links, errors=errors)
+        return np.square(np.abs(self.codebook), dtype=np.float32) @ each_element_w
 
     def on_links(self, table: Floats) -> Floats:
         """Return a table, given as [stop, code_word, sensor] or as [code_word, link], in the second form."""
@@ -307,6 +310,9 @@ class Scene:
         elif table.shape != (num_words, len(self.links.sensor)):
             raise InputError(f"expected a table [stop, code_word, sensor] of shape {self.shape}, got {table.shape}")
         return np.ascontiguousarray(table, np.float32)
+
+    def _each_element_a_word(self) -> "Scene":
+        return self.with_words(np.eye(self.codebook.shape[1], dtype=complex))
 
     def _forget_the_tables(self) -> None:
         for name in ("model_w", "incoherent_w"):

@@ -79,13 +79,17 @@ class FadedChannel(NamedTuple):
     channel: Complexes
     words: Complexes
 
+    @staticmethod
+    def check_size(scene: Scene, beams: Stretches) -> None:
+        """Raise InputError if the channel of these beams would not fit in memory."""
+        _check_size(beams.slots.sum() * len(scene.ids) * scene.codebook.shape[1])
+
     @classmethod
     def drawn(
         cls, scene: Scene, beams: Stretches, steady: Complexes, words: Complexes, rng: np.random.Generator
     ) -> "FadedChannel":
         """Draw it about the channel with no fading, which is `steady` [beam, sensor, element]."""
         _, num_sensors, num_elements = steady.shape
-        _check_size(beams.slots.sum() * num_sensors * num_elements)
         slots = beams.slot_by_slot()
         shape = (len(slots.beam), num_sensors, num_elements if scene.fades_by_element else 1)
         channel = steady.astype(np.complex64)[slots.beam] * scene.fading.draw(rng, shape)

@@ -54,8 +54,7 @@ class Truth:
             return
         for offset, chance in zip(*scene.errors.quadrature()):
             poses = displaced(scene.poses, offset)
-            each_element_w = np.abs(scene.trace_channel(poses, scene.links)) ** 2
-            yield float(chance), scene.trace_w(poses, scene.links), np.abs(scene.codebook) ** 2 @ each_element_w
+            yield float(chance), scene.trace_w(poses, scene.links), scene.trace_incoherent_w(poses)
 
     @classmethod
     def of(cls, scenario: Scenario, rng: np.random.Generator) -> "Truth":
@@ -71,9 +70,8 @@ class Truth:
         if layout is None:
             side_m = scenario.conditions.side_m
             layout = sensors_at(rng.uniform(0, side_m, (scenario.conditions.num_sensors, 2)))
-            if site.area.stops is None and not has_headings(
-                site
-            ):  # then every seed has the same stops, as in the paper
+            if site.area.stops is None and not has_headings(site):
+                # Every seed has the same stops, as in the paper.
                 square = np.array([[0, 0], [side_m, side_m]])
                 site = site.replace(area={"stops": grid_stops(square, site.area.grid_m, square, np.inf).tolist()})
         scene = JointScene(layout, site) if scenario.conditions.joint_arms else Scene(layout, site)

@@ -135,18 +135,24 @@ class World:
         """Return what the round last played gained over not charging."""
         return round_utility(self._curve, self.true_batteries, self._end_j, self.scene.agenda.deadline_s)
 
-    def landed_w(
-        self, stops: Ints, code_words: Ints, visits: Ints, chargers: Ints | None = None
-    ) -> tuple[Floats, Floats]:
-        """Land the robot for each visit [beam]. Return its poses, and the power [beam, sensor] before any fading."""
-        scene = self._truth.true_scene
-        landed = scene.poses[stops]
-        if scene.errors and self._truth.recorded_fading is None:
-            landed = landed + scene.errors.landed(np.zeros((visits.max(initial=0) + 1, 3)), self._noise_rng)[visits]
-        elif self.arrays.are_ideal:
-            return landed, self._channel.beams_w(stops, code_words) * self.gain
-        radiating, words = self._radiating(code_words, np.zeros_like(stops) if chargers is None else chargers)
-        return landed, self._unlike_physics(stops, code_words) * radiating.predict_w(landed, words)
+    @property
+    def _lands_astray(self) -> bool:
+        return bool(self.scene.errors) and self._truth.recorded_fading is None
+
+    def _landed(self, schedule: Schedule) -> Floats:
+        """Return where the robot comes to rest [beam, (x, y, heading)], which is drawn once for each visit."""
+        poses = self.scene.poses[schedule.stop]
+        if not self._lands_astray:
+            return poses
+        visits = schedule.visit_numbers()
+        return poses + self.scene.errors.landed(np.zeros((visits.max(initial=0) + 1, 3)), self._noise_rng)[visits]
+
+    def _steady_w(self, schedule: Schedule, landed: Floats) -> Floats:
+        """Return the power [beam, sensor] from where the robot landed, before any fading."""
+        if self.arrays.are_ideal and not self._lands_astray:
+            return self._channel.beams_w(schedule.stop, schedule.code_word) * self.gain
+        radiating, words = self._radiating(schedule.code_word, schedule.charger)
+        return self._unlike_physics(schedule.stop, schedule.code_word) * radiating.predict_w(landed, words)
 
     def _unlike_physics(self, stops: Ints, code_words: Ints) -> Floats:
         """Return the factor [beam, sensor] that the room puts on the physics."""
@@ -201,8 +207,7 @@ class World:
         """
         scene = self.scene
         self._sent = self.arrays.usual_words() if sent_words is None and not self.arrays.are_ideal else sent_words
-        landed, steady_w = self.landed_w(schedule.stop, schedule.code_word, schedule.visit_numbers(), schedule.charger)
-        faded, waves = self._faded(schedule, landed, steady_w)
+        faded, waves = self._faded(schedule, self._landed(schedule))
         stretches = faded.stretches
         deadline_s = scene.agenda.deadline_s
         times_s = logging_times_s(scene.agenda.interval_s, self.conditions)
@@ -230,12 +235,13 @@ class World:
         self.downtime_s = self.downtime_s + outcome.downtime_s
         return outcome
 
-    def _faded(self, schedule: Schedule, landed: Floats, steady_w: Floats) -> tuple[LinkFading | FadedChannel, Waves]:
+    def _faded(self, schedule: Schedule, landed: Floats) -> tuple[LinkFading | FadedChannel, Waves]:
         """Draw a round's fading. Return it, and what the sensors then receive in each of its stretches."""
         scene = self.scene
         beams = Stretches.of_beams(schedule, scene.site.round.slot_s)
         recorded = self._truth.recorded_fading
         if recorded is None and (scene.fades_by_element or self.conditions.feedback == "channel"):
+            FadedChannel.check_size(scene, beams)
             words = self.arrays.usual_words() if self.arrays.are_ideal or self._sent is None else self._sent
             whole = FadedChannel.drawn(scene, beams, self._steady_channel(schedule, landed), words, self._noise_rng)
             wave = whole.played()
@@ -247,7 +253,7 @@ class World:
         if scene.is_locked_fleet:
             radiating, own = self._radiating(schedule.code_word, schedule.charger)
             phase = radiating.predict_phase(landed, own)[beam] * faded.turn
-        return faded, Waves(steady_w[beam] * faded.gain, phase)
+        return faded, Waves(self._steady_w(schedule, landed)[beam] * faded.gain, phase)
 
     def _steady_channel(self, schedule: Schedule, landed: Floats) -> Complexes:
         """Return h [beam, sensor, element] with no fading, but with the room's effect and the arrays' errors."""
