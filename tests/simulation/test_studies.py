@@ -13,9 +13,10 @@ import beamcharge as bc
 from beamcharge.learning import CCMAB, UMCB, Estimate, Scene
 from beamcharge.planners import GUA
 from beamcharge.report import plot_comparison, plot_sweep
-from beamcharge.simulation import Conditions, paper_scenario, simulate, sweep
+from beamcharge.report.simulation_page import verdict
+from beamcharge.simulation import Conditions, Scenario, paper_scenario, simulate, sweep
 from beamcharge.simulation.sweeps.cautions import cautions, cautions_of_a_sweep
-from beamcharge.simulation.sweeps.scenario_file import read_experiment, scenario_of, swept_scenarios
+from beamcharge.simulation.sweeps.scenario_file import read_experiment, scenario_of, scenarios_of
 from tests.support import beamcharge
 
 SMALL = paper_scenario(num_sensors=4, capacity=4000, rounds=3).replace(conditions={"side_m": 5})
@@ -157,7 +158,7 @@ def test_a_scenario_file_reads_a_curve_at_the_presets_frequency(tmp_path):
     path.write_text('preset = "paper"\n[site.sensors]\nharvester = "c.csv"')
     assert scenario_of(read_experiment(path, {}, {}), path).site.sensors.harvester.efficiency == (0.1, 0.2)
     path.write_text(path.read_text() + "\n[sweep]\ncharger.frequency_mhz = [800, 915]")
-    swept = swept_scenarios(read_experiment(path, {}, {}), path)[1]
+    swept = scenarios_of(read_experiment(path, {}, {}), path)[1]
     assert [each.site.sensors.harvester.efficiency[0] for each in swept.values()] == [0.1, 0.5]
 
 
@@ -181,7 +182,7 @@ def test_a_new_sort_of_store_does_not_keep_the_old_ones_voltages():
 )
 def test_a_sweep_that_cannot_work_is_explained(flags, cause):
     with pytest.raises(bc.InputError, match=cause):
-        swept_scenarios(read_experiment(None, {"preset": "paper"} | flags, {}), None)
+        scenarios_of(read_experiment(None, {"preset": "paper"} | flags, {}), None)
 
 
 def test_a_sweep_is_a_simulation_at_each_value_and_its_chart_shows_their_shares():
@@ -204,7 +205,7 @@ def test_a_sweep_is_a_simulation_at_each_value_and_its_chart_shows_their_shares(
     ],
 )
 def test_each_kind_of_key_can_be_swept(key, seen):
-    scenarios = swept_scenarios(read_experiment(None, {"preset": "paper", "sweep": {key: [3, 7]}}, {}), None)[1]
+    scenarios = scenarios_of(read_experiment(None, {"preset": "paper", "sweep": {key: [3, 7]}}, {}), None)[1]
     assert list(map(seen, scenarios.values())) == pytest.approx([3, 7])
 
 
@@ -232,3 +233,17 @@ def test_the_papers_learners_are_said_to_be_out_of_their_setting():
     }
     (caution,) = cautions_of_a_sweep("feedback", found)
     assert caution.startswith("with feedback = played, the paper's learners assume")
+
+
+@pytest.mark.parametrize(
+    ("site", "title"),
+    [
+        ({}, "Best at the end"),
+        ({"round": {"period_s": 7200}}, "Least downtime"),
+        ({"charger": {"mounts": [[0, 0, 0]]}}, "Least downtime"),
+    ],
+    ids=["one round", "a period", "mounts"],
+)
+def test_rivals_are_judged_by_what_their_plans_aim_for(site, title):
+    result = simulate(SMALL, ["physics", "umcb"])
+    assert verdict(result, Scenario(site=bc.Site(**site))).title == title

@@ -70,7 +70,7 @@ def simulate(
     from beamcharge import simulation
     from beamcharge.report.simulation_page import write_comparison, write_sweep
     from beamcharge.simulation.sweeps.cautions import cautions, cautions_of_a_sweep
-    from beamcharge.simulation.sweeps.scenario_file import read_experiment, scenario_of, swept_scenarios
+    from beamcharge.simulation.sweeps.scenario_file import read_experiment, scenarios_of
 
     flags = {
         "learners": learner or None,
@@ -92,9 +92,7 @@ def simulate(
         {key: value for key, value in flags.items() if value is not None},
         dict(map(_world_key_and_value, world or ())),
     )
-    key, settings = (
-        swept_scenarios(experiment, scenario) if experiment.sweep else ("", {0: scenario_of(experiment, scenario)})
-    )
+    key, settings = scenarios_of(experiment, scenario)
     first = next(iter(settings.values()))
     notes([*first.site.notes, *getattr(first.layout, "notes", ())])
     if any(":" in spec for spec in experiment.learners + experiment.planners) and any((out / "runs").glob("*.npy")):
@@ -111,9 +109,9 @@ def simulate(
             progress=progress,
         )
     found = {value: cautions(comparisons[value], settings[value]) for value in settings}
-    if not key:
-        write_comparison(comparisons[0], first, found[0], out)
-        _say_the_standings(comparisons[0], first)
+    if key is None:
+        write_comparison(comparisons[None], first, found[None], out)
+        _say_the_standings(comparisons[None], first)
     else:
         write_sweep(key, comparisons, settings, found, out)
         for value, comparison in comparisons.items():

@@ -9,13 +9,13 @@ import numpy as np
 from beamcharge.planners.coming import ComingRounds
 from beamcharge.planners.gaps import Gaps
 from beamcharge.planners.site_round import planned_routes, round_problem
+from beamcharge.rounds.problem import RoundProblem
 from beamcharge.rounds.timetable import Timetable
 from beamcharge.simulation.sweeps.comparison import NO_UTILITY, Comparison
-from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, ORACLE, PLANNERS, Plugin
+from beamcharge.simulation.sweeps.plugins import DEFAULT_PLANNER, ORACLE, PAPERS_LEARNERS, PLANNERS, Plugin
 from beamcharge.simulation.worlds.scenario import Scenario, windows_of
 from beamcharge.simulation.worlds.world import World
 
-_PAPERS_LEARNERS = {"umcb", "umcb-sw", "epsilon-greedy", "cc-mab"}
 _FULL = 0.99  # of the batteries, on average
 
 
@@ -26,13 +26,13 @@ def cautions(comparison: Comparison, scenario: Scenario) -> list[str]:
     if np.nanmax(comparison.upper_bound) < NO_UTILITY:
         found.append("no beam gives any sensor anything: check the harvester's levels and sensitivity_dbm")
     contenders = names - {ORACLE}
-    are_alike = len(contenders) < 2 or contenders <= _PAPERS_LEARNERS or contenders <= {"field", "physics"}
+    are_alike = len(contenders) < 2 or contenders <= PAPERS_LEARNERS.keys() or contenders <= {"field", "physics"}
     if scenario.is_physics_exact and not are_alike:
         found.append(
             "here the physics is the true channel, so a learner that starts from it, as field and physics do, is "
             "right at once, while the others begin blind. For a fair test, add --world shadowing_db=4"
         )
-    if names & _PAPERS_LEARNERS and not _is_the_papers_setting(scenario):
+    if names & PAPERS_LEARNERS.keys() and not _is_the_papers_setting(scenario):
         found.append(
             "the paper's learners assume free travel, and that a slot reveals every code word at its stop. Here "
             "they lack that, so they will not reach their published figures, which are for --preset paper"
@@ -55,7 +55,7 @@ def cautions(comparison: Comparison, scenario: Scenario) -> list[str]:
     return found
 
 
-def cautions_of_a_sweep(key: str, found: Mapping[Any, list[str]]) -> list[str]:
+def cautions_of_a_sweep(key: str | None, found: Mapping[Any, list[str]]) -> list[str]:
     """Return each caution of a sweep once, with the values that it holds for unless that is all of them."""
     sentences = []
     for caution in dict.fromkeys(caution for own in found.values() for caution in own):
@@ -75,12 +75,8 @@ def _is_saturated(scenario: Scenario, seed: int) -> bool:
     """
     if scenario.is_about_downtime or scenario.conditions.batteries != "fresh":
         return False
-    world = World(scenario, seed)
-    if world.scene.is_fixed:
-        return False
-    world.begin_round()
-    problem = round_problem(world.scene, world.told, world.truth())
-    planner = Plugin.parsed(PLANNERS, DEFAULT_PLANNER).built(world.scene, np.random.default_rng(seed))
+    problem = _first_round_on_the_truth(scenario, seed)
+    planner = Plugin.parsed(PLANNERS, DEFAULT_PLANNER).built(problem.scene, np.random.default_rng(seed))
     schedule = Timetable.of(problem, planned_routes(planner, problem)).schedule
     sent_j = schedule.duration_s @ problem.power.beam_harvests_w(schedule.stop, schedule.code_word)
     batteries = problem.batteries
@@ -92,8 +88,12 @@ def _stores_too_small(scenario: Scenario, seed: int) -> dict[str, str]:
     """Return the sensors of one world that no rival can bring through the gaps of its calendar, and why."""
     if not scenario.site.has_hours:
         return {}
+    problem = _first_round_on_the_truth(scenario, seed)
+    causes = Gaps.of(ComingRounds.of(problem, windows_of(scenario))).why_too_small(problem.batteries)
+    return {problem.scene.ids[sensor]: cause for sensor, cause in causes.items()}
+
+
+def _first_round_on_the_truth(scenario: Scenario, seed: int) -> RoundProblem:
     world = World(scenario, seed)
     world.begin_round()
-    problem = round_problem(world.scene, world.told, world.truth())
-    causes = Gaps.of(ComingRounds.of(problem, windows_of(scenario))).why_too_small(problem.batteries)
-    return {world.scene.ids[sensor]: cause for sensor, cause in causes.items()}
+    return round_problem(world.scene, world.told, world.truth())

@@ -50,19 +50,17 @@ class PluginKind:
     arguments: tuple[str, ...] = ("scene", "rng")
 
 
+PAPERS_LEARNERS: dict[str, Callable[..., Learner]] = {
+    "umcb": UMCB,
+    "umcb-sw": UMCB,
+    "epsilon-greedy": EpsilonGreedy,
+    "cc-mab": CCMAB,
+}
 LEARNERS = PluginKind(
     "learner",
     Learner,
     "the methods estimate(batteries) and observe(readings)",
-    {
-        "field": FieldLearner,
-        "physics": NoLearning,
-        "umcb": UMCB,
-        "umcb-sw": UMCB,
-        "epsilon-greedy": EpsilonGreedy,
-        "cc-mab": CCMAB,
-        ORACLE: _no_learner,
-    },
+    {"field": FieldLearner, "physics": NoLearning, **PAPERS_LEARNERS, ORACLE: _no_learner},
 )
 ROUTE_PLANNERS: dict[str, Callable[..., Planner]] = {
     "search": RouteSearch,

@@ -73,8 +73,10 @@ def scenario_of(experiment: Experiment, path: Path | None, site_keys: dict[str, 
     return base.replace(site=site, conditions=hidden, layout=_layout(experiment), rounds=experiment.rounds)
 
 
-def swept_scenarios(experiment: Experiment, path: Path | None) -> tuple[str, dict[Any, Scenario]]:
-    """Return the key that an experiment sweeps, and the scenario for each of its values."""
+def scenarios_of(experiment: Experiment, path: Path | None) -> tuple[str | None, dict[Any, Scenario]]:
+    """Return the key that an experiment sweeps, and the scenario for each value. Both are None if it sweeps none."""
+    if not experiment.sweep:
+        return None, {None: scenario_of(experiment, path)}
     ((key, values),) = experiment.sweep.items()
     scenarios = {value: _scenario_with(experiment, path, key, value) for value in values}
     is_ignored = key.removeprefix("world.") in ("num_sensors", "side_m") and scenarios[values[0]].layout is not None

@@ -18,7 +18,7 @@ from beamcharge.simulation.worlds.measured import ChannelArray, Recording
 from beamcharge.site.calendar.agenda import RoundWindow
 from beamcharge.site.calendar.calendar import Calendar
 from beamcharge.site.sensors.listed import Sensors
-from beamcharge.site.settings.site import Site
+from beamcharge.site.settings.site import Site, with_a_period
 from beamcharge.times import checked_time
 
 # The paper gives no power scale. This one constant sets it: the strongest beam gives 6 units a slot at 0.5 m, at
@@ -142,7 +142,7 @@ class Scenario:
     @property
     def is_about_downtime(self) -> bool:
         """Whether plans aim for the least downtime, and not for the most utility."""
-        return self.site.round.period_s is not None or self.site.has_hours
+        return with_a_period(self.site).round.period_s is not None
 
     def fingerprint(self) -> str:
         """Return a digest of all that the results depend on."""
