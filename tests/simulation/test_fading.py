@@ -8,6 +8,7 @@ from scipy.stats import kstest, ncx2
 
 import beamcharge as bc
 from beamcharge.learning import Scene
+from beamcharge.report.paper_figures import _received_power
 from beamcharge.rounds.schedule import Schedule
 from beamcharge.simulation import Conditions, Scenario, read_channel
 from beamcharge.simulation.worlds.world import World
@@ -155,3 +156,13 @@ def test_a_channel_too_large_for_memory_is_refused():
     one_long_beam = replace(Schedule.in_slot_order(np.zeros(1, int), np.zeros(1, int), 1.0), duration_s=np.array([1e4]))
     with pytest.raises(bc.InputError, match="channel entries in a round"):
         played(SITE.replace(round={"slot_s": 0.004}), one_long_beam)
+
+
+@pytest.mark.parametrize(("fading", "num_gains"), [("per-link", 1), ("per-element", 8)])
+def test_the_papers_picture_of_received_power_has_the_fading_of_its_run(fading, num_gains):
+    each_slot_mw, mean_mw = (line.get_ydata() for line in _received_power(fading).figure.axes[0].lines)
+    unfaded_mw = 10**3.6 * (299.792458 / 800 / (4 * np.pi * 1.5)) ** 2
+    scatter = np.random.default_rng(0).normal(0, np.sqrt(1 / 22), (SLOTS, num_gains, 2)) @ [1, 1j]
+    drawn_mw = unfaded_mw * abs(np.sqrt(10 / 11) + scatter.mean(axis=1)) ** 2
+    assert mean_mw == pytest.approx(drawn_mw.mean(), rel=0.02)
+    assert each_slot_mw.std() == pytest.approx(drawn_mw.std(), rel=0.25)

@@ -39,7 +39,7 @@ def write_reproduction(reproduction: Reproduction, folder: Path) -> list[dict[st
     drawn = [_oracles(reproduction), *_learning(reproduction), _regret(reproduction), *_sweeps(reproduction)]
     files: dict[Path, str | bytes] = {}
     shown = []
-    for name, caption, figure in (*drawn, _beam_pattern(), _received_power(), _two_chargers()):
+    for name, caption, figure in (*drawn, _beam_pattern(), _received_power(reproduction.fading), _two_chargers()):
         if size.name != "full":
             figure.suptitle("Quick run, at reduced size: not a reproduction", fontsize="small", color=COLOURS[1])
         files[folder / f"{name}.png"] = png(figure, dpi=100)
@@ -73,22 +73,24 @@ def _beam_pattern() -> _Figure:
     return _Figure("beam_pattern", "A word steered to 45 degrees: 8 elements, 0.1 m apart, at 800 MHz.", figure)
 
 
-def _received_power() -> _Figure:
+def _received_power(fading: str) -> _Figure:
+    law = Fading(10)
+    mean_share = 1.0
+    if fading == "per-element":  # only the steady part has the array's gain
+        mean_share = law.steady_share + (1 - law.steady_share) / len(_ELEMENTS_M)
+        law = law.of_a_beam(len(_ELEMENTS_M))
     figure = new_figure(9, 3.4)
     rng = np.random.default_rng(0)
     distances_m = {"slot, at 1.5 m": np.full(200, 1.5), "distance (m)": np.linspace(0.5, 5, 200)}
     for ax, (label, distance_m) in zip(figure.subplots(1, 2), distances_m.items()):
-        mean_mw = 1e3 * np.abs(_wave(np.pi / 2, np.outer(distance_m, [0, 1]))) ** 2
+        mean_mw = 1e3 * mean_share * np.abs(_wave(np.pi / 2, np.outer(distance_m, [0, 1]))) ** 2
         x = distance_m if np.ptp(distance_m) else np.arange(200)
-        ax.plot(
-            x, mean_mw * np.abs(Fading(10).draw(rng, (200,))) ** 2, color=COLOURS[0], linewidth=0.8, label="each slot"
-        )
+        ax.plot(x, mean_mw * np.abs(law.draw(rng, (200,))) ** 2, color=COLOURS[0], linewidth=0.8, label="each slot")
         ax.plot(x, mean_mw, "--", color=INK, label="mean")
         ax.legend(frameon=False)
         tidy(ax, label, "received power (mW)")
-    return _Figure(
-        "received_power", "Power in the beam, over slots and over distance, with Rician fading (K = 10 dB).", figure
-    )
+    caption = f"Power in the beam, over slots and over distance, with {fading} Rician fading (K = 10 dB)."
+    return _Figure("received_power", caption, figure)
 
 
 def _two_chargers() -> _Figure:
