@@ -183,6 +183,7 @@ def reproduce(
     for row in (row for row in claims if row["key"]):
         verdict = "yes" if row["holds"] else "no"
         say(f"{verdict:<5}{row['paper']:9g}{row['measured']:10.2f}{row['spread']:8.2f}  {row['claim']}")
+    say(f"A first round of {size.rounds + 1} means never.")
     for source in dict.fromkeys(row["source"] for row in claims if row["counted"]):
         own = [row["holds"] for row in claims if row["counted"] and row["source"] == source]
         say(f"Of all rows whose number is {source}, {sum(own)} of {len(own)} hold.")
