@@ -2,6 +2,7 @@
 
 import csv
 import math
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -80,7 +81,6 @@ def test_seeds_may_be_counted_or_come_as_an_array():
 @pytest.mark.parametrize(
     ("slip", "cause"),
     [
-        (lambda result: result.share("oracle", slice(10, None)), "none of the 3 rounds"),
         (lambda result: result.downtime("oracle", -1), "expected a slice"),
         (lambda result: sweep([SMALL], ["oracle"]), "expected a dict"),
         (lambda result: plot_sweep(result), "plot_comparison"),
@@ -247,3 +247,17 @@ def test_the_papers_learners_are_said_to_be_out_of_their_setting():
 def test_rivals_are_judged_by_what_their_plans_aim_for(site, title):
     result = simulate(SMALL, ["physics", "umcb"])
     assert verdict(result, Scenario(site=bc.Site(**site))).title == title
+
+
+def test_a_long_runs_shares_are_those_of_a_bound_in_every_round(monkeypatch):
+    learner = "umcb(radius_scale=0.01, probe_untried=True)"
+    scenario = SMALL.replace(site={"round": {"deadline_s": 100}, "area": {"grid_m": 1}}, rounds=300)
+    whole = simulate(scenario, [learner])
+    monkeypatch.setattr("beamcharge.simulation.sweeps.run._SPACED_BOUNDS", 30)
+    sampled = simulate(scenario, [learner])
+    assert np.isnan(sampled.upper_bound).sum() == 180
+    assert sampled.share(learner, slice(20)) == pytest.approx(whole.share(learner, slice(20)))
+    assert np.isnan(sampled.share(learner, slice(101, 105))).all()
+    assert np.isnan([whole.share(learner, slice(300, None)), whole.downtime(learner, slice(300, None))]).all()
+    idle_at_first = np.where(np.arange(300) < 100, 0, whole.upper_bound)
+    assert replace(sampled, utility=idle_at_first).share(learner) == pytest.approx(2 / 3, abs=0.05)

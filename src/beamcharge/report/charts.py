@@ -167,7 +167,7 @@ def _draw_rivals(
 
 
 def _means(comparison: "Comparison", rounds: slice) -> Floats:
-    """Return [(utility, bound, downtime), rival, seed]. The first two are of the rounds that have a bound."""
-    bound = comparison.upper_bound[..., rounds]
-    utility = np.where(np.isfinite(bound), comparison.utility[..., rounds], np.nan)
-    return np.nanmean([utility, bound, comparison.downtime_s[..., rounds]], axis=-1)
+    """Return [(utility, bound, downtime), rival, seed]."""
+    from beamcharge.simulation.sweeps.comparison import means_of
+
+    return np.array([*means_of(comparison, rounds), comparison.downtime_s[..., rounds].mean(axis=-1)])

@@ -39,7 +39,7 @@ class Comparison:
         seeds: those that were run.
         utility: what each round gained [rival, seed, round].
         upper_bound: what it could have gained at most [rival, seed, round]. In runs of over 550 rounds, it is NaN
-            between evenly spaced ones.
+            between evenly spaced ones after the first 100.
         downtime_s: the seconds spent empty [rival, seed, round], summed over the sensors of a weight over 0,
             from the start of a round to that of the next.
         num_empty: the sensors that ran out [rival, seed, round].
@@ -72,9 +72,10 @@ class Comparison:
         return slice(self.utility.shape[2] * 2 // 3, None)
 
     def share(self, learner: Spec, rounds: slice = slice(None), *, planner: Spec | None = None) -> Floats:
-        """Return a rival's utility over the bound [seed], on the rounds that have a bound.
+        """Return a rival's utility over the bound [seed]; NaN if none of these rounds has a bound.
 
-        The bound is on the mean, so lucky fading can take a few rounds a little over 1.
+        A round that has one stands for those before it that have none. The bound is on the mean, so lucky fading can
+        take a few rounds a little over 1.
 
         Args:
             learner: as it was given to `simulate`.
@@ -82,10 +83,8 @@ class Comparison:
             planner: likewise. The default is the first.
         """
         rival = self._index(learner, planner)
-        bound = self.upper_bound[rival, :, self._checked(rounds)]
-        earned = np.nansum(self.utility[rival, :, rounds] * np.isfinite(bound), axis=1)
-        most = np.nansum(bound, axis=1)
-        return np.divide(earned, most, out=np.zeros_like(most), where=most > NO_UTILITY)
+        earned, most = means_of(self, rounds)[:, rival]
+        return np.divide(earned, most, out=0 * most, where=most > NO_UTILITY)
 
     def downtime(self, learner: Spec, rounds: slice = slice(None), *, planner: Spec | None = None) -> Floats:
         """Return the share [seed] of the sensors' time that they spent empty under a rival.
@@ -95,10 +94,8 @@ class Comparison:
             rounds: which to count, from 0; `slice(-10, None)` is the last ten.
             planner: likewise. The default is the first.
         """
-        rounds = self._checked(rounds)
-        return (
-            self.downtime_s[self._index(learner, planner), :, rounds].sum(axis=1) / self._sensor_times_s[rounds].sum()
-        )
+        downtime_s = self.downtime_s[self._index(learner, planner), :, _checked(rounds)]
+        return downtime_s.sum(axis=1) / (self._sensor_times_s[rounds].sum() or math.nan)
 
     def rows(self) -> list[dict[str, Any]]:
         """Return one record for each rival, seed and round. `alpha_regret` is the paper's regret, on the bound."""
@@ -124,14 +121,6 @@ class Comparison:
     def _sensor_times_s(self) -> Floats:
         return self.sensor_time_s * (np.ones(self.utility.shape[2]) if self.lengths is None else self.lengths)
 
-    def _checked(self, rounds: slice) -> slice:
-        count = self.utility.shape[2]
-        if not isinstance(rounds, slice):
-            raise InputError(f"rounds = {rounds!r}: expected a slice, such as slice(-10, None) for the last ten")
-        if not range(count)[rounds]:
-            raise InputError(f"rounds = {rounds} has none of the {count} rounds in it")
-        return rounds
-
     def _index(self, learner: Spec, planner: Spec | None) -> int:
         learner = label_of(LEARNERS, learner)
         planner = planner and label_of(PLANNERS, planner)
@@ -141,6 +130,22 @@ class Comparison:
         raise InputError(
             f"the comparison has no learner {learner!r}" + (f" with planner {planner!r}" if planner else "")
         )
+
+
+def means_of(comparison: Comparison, rounds: slice) -> Floats:
+    """Return [(utility, bound), rival, seed] over some rounds. One with a bound stands for those since the last."""
+    with_bound = np.flatnonzero(np.isfinite(comparison.upper_bound[0, 0]))
+    weight = np.zeros(comparison.utility.shape[2])
+    weight[with_bound] = np.diff(with_bound, prepend=-1)
+    weight = weight[_checked(rounds)]
+    both = np.array([comparison.utility[..., rounds], comparison.upper_bound[..., rounds]])
+    return np.nansum(both * weight, axis=-1) / (weight.sum() or math.nan)
+
+
+def _checked(rounds: slice) -> slice:
+    if not isinstance(rounds, slice):
+        raise InputError(f"rounds = {rounds!r}: expected a slice, such as slice(-10, None) for the last ten")
+    return rounds
 
 
 def blocks_of(comparison: Comparison) -> list[slice]:

@@ -23,7 +23,8 @@ from beamcharge.simulation.worlds.scenario import Scenario
 from beamcharge.simulation.worlds.world import World
 
 MEASURES = ("utility", "upper_bound", "downtime_s", "num_empty")
-_MOST_BOUNDS = 550  # a longer run computes the bound on evenly spaced rounds only
+_SPACED_BOUNDS = 550  # a longer run computes the bound on evenly spaced rounds only,
+_FIRST_BOUNDS = 100  # and on all of its first ones, where a learner changes too fast to be sampled
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,11 @@ class SimulationRun:
         world = World(scenario, self.seed)
         play_round = self._player(world) if self.learner else None
         has_own_bounds = self.learner is None or scenario.conditions.batteries == "carried"
-        rounds_a_bound = math.ceil(scenario.rounds / _MOST_BOUNDS)
+        rounds_a_bound = math.ceil(scenario.rounds / _SPACED_BOUNDS)
         results = {measure: np.full(scenario.rounds, np.nan) for measure in MEASURES}
         for number in range(scenario.rounds):
             world.begin_round()
-            if has_own_bounds and number % rounds_a_bound == 0:
+            if has_own_bounds and (number < _FIRST_BOUNDS or number % rounds_a_bound == 0):
                 results["upper_bound"][number] = world.upper_bound()
             if play_round:
                 play_round()
