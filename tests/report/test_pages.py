@@ -206,6 +206,11 @@ def test_the_size_page_agrees_with_itself_and_with_place(visit, sized):
     assert sizing["fixed"]["energy_wh_a_day"] == placing["energy_wh_a_day"]
     mounted = sizing | {"fixed": sizing["fixed"] | {"mounted": 1}}
     assert [line.title for line in size_findings(mounted)] == ["Transmitters", "Their energy", "Or robots"]
+    assert sizing["cannot_be_kept"][0]["id"] in size_findings(mounted)[-1].detail
+    assert (
+        "keep everyone"
+        in size_findings(mounted | {"cannot_be_kept": [], "least_chargers_for_the_rest": 2})[-1].headline
+    )
 
 
 @pytest.fixture(scope="module")

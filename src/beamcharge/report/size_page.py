@@ -21,11 +21,11 @@ def size_findings(sizing: Mapping[str, Any]) -> list[Line]:
     """Return the answer for the site's own kind of charger first, and then that for the other."""
     fixed = sizing["fixed"]
     if fixed and fixed["mounted"]:
-        return [*_of_fixed_ones(fixed, "Transmitters"), next(_of_robots(sizing, "Or robots"))]
-    return [*_of_robots(sizing, "Chargers"), *(_of_fixed_ones(fixed, "Or fixed") if fixed else ())]
+        return [*_of_fixed_ones(fixed, "Transmitters"), _robots_instead(sizing)]
+    return [*_of_robots(sizing), *(_of_fixed_ones(fixed, "Or fixed") if fixed else ())]
 
 
-def _of_robots(sizing: Mapping[str, Any], title: str) -> Iterator[Line]:
+def _least_fleet(sizing: Mapping[str, Any], title: str) -> Line:
     enough = sizing["least_chargers_for_the_rest"]
     lost = sizing["cannot_be_kept"]
     rhythm = f"with a round of {duration(sizing['deadline_s'])} every {duration(sizing['period_s'])}"
@@ -33,12 +33,26 @@ def _of_robots(sizing: Mapping[str, Any], title: str) -> Iterator[Line]:
         rhythm += f", and up to {duration(sizing['longest_gap_s'])} with no beam"
     who = "the rest" if lost else "everyone"
     if enough is None:
-        yield Line(title, f"even {sizing['fleets'][-1]['chargers']} do not keep {who} up", rhythm, alarm=True)
-    elif len(lost) < sizing["num_sensors"]:
-        yield Line(title, f"{enough} {'keeps' if enough == 1 else 'keep'} {who} up", rhythm, is_good=not lost)
+        return Line(title, f"even {sizing['fleets'][-1]['chargers']} do not keep {who} up", rhythm, alarm=True)
+    return Line(title, f"{enough} {'keeps' if enough == 1 else 'keep'} {who} up", rhythm, is_good=not lost)
+
+
+def _robots_instead(sizing: Mapping[str, Any]) -> Line:
+    if lost := sizing["cannot_be_kept"]:
+        return Line("Or robots", f"no fleet can keep {counted(len(lost), 'sensor')} up", _causes(lost))
+    return _least_fleet(sizing, "Or robots")
+
+
+def _causes(lost: list[dict[str, Any]]) -> str:
+    return some_of(f"{sensor['id']} ({sensor['because']})" for sensor in lost)
+
+
+def _of_robots(sizing: Mapping[str, Any]) -> Iterator[Line]:
+    lost = sizing["cannot_be_kept"]
+    if sizing["least_chargers_for_the_rest"] is None or len(lost) < sizing["num_sensors"]:
+        yield _least_fleet(sizing, "Chargers")
     if lost:
-        causes = some_of(f"{sensor['id']} ({sensor['because']})" for sensor in lost)
-        yield Line("Beyond help", f"{counted(len(lost), 'sensor')}, whatever the fleet", causes, alarm=True)
+        yield Line("Beyond help", f"{counted(len(lost), 'sensor')}, whatever the fleet", _causes(lost), alarm=True)
     fleet = counted(sizing["coming_rounds"]["chargers"], "charger")
     yield Line("Energy", f"{sizing['energy_wh_a_day']:,.0f} Wh a day", f"driving and transmitting, for {fleet}")
     meaning = "the least beam time that a period's drain takes, over one charger's deadline"
