@@ -14,7 +14,7 @@ import beamcharge as bc
 from beamcharge.learning import CCMAB, UMCB, Estimate, Scene
 from beamcharge.planners import GUA
 from beamcharge.report import plot_comparison, plot_sweep
-from beamcharge.report.simulation_page import verdict
+from beamcharge.report.simulation_page import verdict, what_shares_mean
 from beamcharge.simulation import Conditions, Scenario, paper_scenario, simulate, sweep
 from beamcharge.simulation.sweeps.cautions import cautions, cautions_of_a_sweep
 from beamcharge.simulation.sweeps.scenario_file import read_experiment, scenario_of, scenarios_of
@@ -246,7 +246,10 @@ def test_the_papers_learners_are_said_to_be_out_of_their_setting():
 )
 def test_rivals_are_judged_by_what_their_plans_aim_for(site, title):
     result = simulate(SMALL, ["physics", "umcb"])
-    assert verdict(result, Scenario(site=bc.Site(**site))).title == title
+    scenario = Scenario(site=bc.Site(**site))
+    assert verdict(result, scenario).title == title
+    assert ("need not be better" in what_shares_mean(scenario)) == (title == "Least downtime")
+    assert ("mounts may stay" in " ".join(cautions(result, scenario))) == ("charger" in site)
 
 
 def test_a_long_runs_shares_are_those_of_a_bound_in_every_round(monkeypatch):
@@ -261,3 +264,23 @@ def test_a_long_runs_shares_are_those_of_a_bound_in_every_round(monkeypatch):
     assert np.isnan([whole.share(learner, slice(300, None)), whole.downtime(learner, slice(300, None))]).all()
     idle_at_first = np.where(np.arange(300) < 100, 0, whole.upper_bound)
     assert replace(sampled, utility=idle_at_first).share(learner) == pytest.approx(2 / 3, abs=0.05)
+
+
+def test_a_function_as_a_parameter_is_known_by_its_name_and_code_and_not_its_address(tmp_path):
+    def made(share):
+        def decay():
+            return share
+
+        return decay
+
+    for decay in [made(0.5), made(0.5), made(0.9)]:
+        assert simulate(SMALL, [partial(Told, of=decay)], store=tmp_path).learners == ("Told(of=decay)",)
+    assert len(list(tmp_path.iterdir())) == 2 + 1
+
+
+def test_the_fading_is_swept_by_the_name_of_its_flag():
+    experiment = read_experiment(None, {"sweep": {"fading": ["per-link", "per-element"]}}, {})
+    assert [each.site.channel.fading for each in scenarios_of(experiment, None)[1].values()] == [
+        "per-link",
+        "per-element",
+    ]

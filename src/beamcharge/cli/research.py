@@ -122,7 +122,7 @@ def simulate(
 
 
 def _say_the_standings(comparison: "Comparison", scenario: "Scenario") -> None:
-    from beamcharge.report.simulation_page import standings, verdict, what_learners_see
+    from beamcharge.report.simulation_page import standings, verdict, what_learners_see, what_shares_mean
 
     answer = verdict(comparison, scenario)
     say(f"{answer.title}: {answer.headline} ({answer.detail})")
@@ -130,7 +130,7 @@ def _say_the_standings(comparison: "Comparison", scenario: "Scenario") -> None:
     for row in standings(comparison):
         spread = f"+- {row.spread:.1f}" if len(comparison.seeds) > 1 else ""
         say(f"{row.overall:27.1f}{row.late:8.1f} {spread:<7}{row.downtime:18.2f}  {row.name}")
-    say(f"Learners were told {what_learners_see(scenario)}.")
+    say(f"Learners were told {what_learners_see(scenario)}. {what_shares_mean(scenario)}".strip())
 
 
 def _key_and_text(text: str, flag: str, example: str) -> tuple[str, str]:

@@ -87,6 +87,13 @@ def verdict(comparison: Comparison, scenario: Scenario) -> Line:
     return Line(title, tied[0], f"{figure}; it leads each other rival, with 95 % confidence", is_good=True)
 
 
+def what_shares_mean(scenario: Scenario) -> str:
+    """Return a warning for a site on which more of the bound is not better; nothing for any other."""
+    if not scenario.is_about_downtime:
+        return ""
+    return "Plans here stop once the sensors are safe, so a greater share of the bound need not be better."
+
+
 def what_learners_see(scenario: Scenario) -> str:
     """Return a world's feedback in words."""
     return _FEEDBACK[scenario.conditions.feedback]
@@ -139,6 +146,7 @@ def _files(comparison: Comparison, scenario: Scenario, cautions: list[str], fold
         verdict=verdict(comparison, scenario),
         cautions=cautions,
         feedback=what_learners_see(scenario),
+        of_shares=what_shares_mean(scenario),
         charts=charts,
         seeds=len(comparison.seeds),
         rounds=scenario.rounds,

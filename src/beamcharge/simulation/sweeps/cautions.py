@@ -37,6 +37,8 @@ def cautions(comparison: Comparison, scenario: Scenario) -> list[str]:
             "the paper's learners assume free travel, and that a slot reveals every code word at its stop. Here "
             "they lack that, so they will not reach their published figures, which are for --preset paper"
         )
+    if names & {"umcb", "umcb-sw"} and scenario.site.charger.mounts:
+        found.append("UMCB overrates every beam at first, so mounts may stay all but off, and it may never learn")
     if len(set(comparison.planners)) > 1 and scenario.conditions.batteries == "fresh":
         found.append(
             "every round starts on fresh batteries; to judge planners on downtime, add --world batteries=carried"

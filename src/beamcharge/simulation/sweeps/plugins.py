@@ -77,6 +77,13 @@ PLANNERS = PluginKind(
 )
 
 
+class _ShortRepr(reprlib.Repr):
+    def repr1(self, value: Any, level: int) -> str:
+        if inspect.isfunction(value):  # its repr has an address, which differs from one process to the next
+            return value.__name__
+        return super().repr1(value.item() if isinstance(value, np.generic) else value, level)
+
+
 @dataclass(frozen=True)
 class Plugin:
     """A plug-in as it was named, with the parameters that it was given. `given` is the user's class, if it has no name
@@ -120,10 +127,7 @@ class Plugin:
     @property
     def label(self) -> str:
         """Its name with its parameters, of which long ones are cut short."""
-        plain = {
-            key: value.item() if isinstance(value, np.generic) else value for key, value in self.parameters.items()
-        }
-        parameters = ", ".join(f"{key}={reprlib.repr(value)}" for key, value in plain.items())
+        parameters = ", ".join(f"{key}={_ShortRepr().repr(value)}" for key, value in self.parameters.items())
         return f"{self.name}({parameters})" if parameters else self.name
 
     @property

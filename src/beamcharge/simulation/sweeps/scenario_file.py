@@ -86,13 +86,13 @@ def scenarios_of(experiment: Experiment, path: Path | None) -> tuple[str | None,
 
 
 def _scenario_with(experiment: Experiment, path: Path | None, key: str, value: Any) -> Scenario:
-    if key == "capacity":
+    if key in ("capacity", "fading"):
         return scenario_of(Experiment.checked(experiment.model_dump(exclude_unset=True) | {key: value}), path)
     if "." in key.removeprefix("world."):
         return scenario_of(experiment, path, {key: value})
     if key.removeprefix("world.") not in Conditions.model_fields:
         raise InputError(
-            f"cannot sweep {key!r}: expected capacity, a key of [world] such as num_sensors, or "
+            f"cannot sweep {key!r}: expected capacity, fading, a key of [world] such as num_sensors, or "
             "a site's key with its table, such as channel.rician_k_db. For a learner's setting, repeat --learner"
         )
     return scenario_of(experiment, path).replace(conditions={key.removeprefix("world."): value})
