@@ -18,9 +18,10 @@ from beamcharge.radio.units import dbm_to_w, to_db, wavelength_m
 from beamcharge.report.charts import band, plot_comparison
 from beamcharge.report.style import COLOURS, INK, new_figure, png, render, tidy
 from beamcharge.simulation.paper import suite
-from beamcharge.simulation.paper.claims import claims_of, converged
+from beamcharge.simulation.paper.claims import claims_of
 from beamcharge.simulation.paper.regret import regret_of
 from beamcharge.simulation.paper.suite import LABELS, ORACLES, Reproduction
+from beamcharge.simulation.sweeps.comparison import means_of
 
 _WAVELENGTH_M = wavelength_m(800)
 _ELEMENTS_M = element_positions(8, 0.1)
@@ -161,16 +162,17 @@ def _regret(reproduction: Reproduction) -> _Figure:
 
 
 def _sweeps(reproduction: Reproduction) -> Iterator[_Figure]:
-    late = converged(reproduction.size)
     for key, name, label in (("by_count", "sensors", "sensors N"), ("by_capacity", "capacity", "capacity Q")):
         figure = new_figure(10, 3.8)
         for ax, (utility, found) in zip(figure.subplots(1, 2), reproduction.by_utility.items()):
             compared = getattr(found, key)
-            bounds = {x: np.nanmean(each.upper_bound[0, :, late], axis=1) for x, each in compared.items()}
-            ax.plot(list(bounds), np.mean(list(bounds.values()), axis=1), "--", color=INK, label="upper bound")
+            means = {x: means_of(each, each.last_third) for x, each in compared.items()}
+            ax.plot(list(means), [bound[0].mean() for _, bound in means.values()], "--", color=INK, label="upper bound")
             for learner, colour in zip(next(iter(compared.values())).learners, COLOURS):
                 shown = {
-                    x: each.share(learner, late) * bounds[x] for x, each in compared.items() if learner in each.learners
+                    x: earned[compared[x].learners.index(learner)]
+                    for x, (earned, _) in means.items()
+                    if learner in compared[x].learners
                 }
                 band(
                     ax, list(shown), np.transpose(list(shown.values())), color=colour, marker=".", label=LABELS[learner]

@@ -60,11 +60,6 @@ _STATED = {
 }
 
 
-def converged(size: Size) -> slice:
-    """Return the rounds that count as converged: the last third."""
-    return slice(size.rounds * 2 // 3, None)
-
-
 def claims_of(reproduction: Reproduction) -> list[dict[str, Any]]:
     """Return the rows of claims.json, the key ones first.
 
@@ -120,8 +115,8 @@ def _of_oracles(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]
 
 
 def _of_convergence(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
-    late = converged(size)
     main = found.stationary
+    late = main.last_third
     for learner in (suite.PRINTED, suite.TENTH):
         words = f"{LABELS[learner]} nears the bound once converged, N = 20 (%)"
         yield Claim(words, STATED, stated.converged, 100 * main.share(learner, late), key=True)
@@ -157,7 +152,7 @@ def _of_convergence(stated: _Stated, found: Findings, size: Size) -> Iterator[Cl
 
 
 def _of_rivals(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
-    late = converged(size)
+    late = found.stationary.last_third
     worlds = {
         "Q > 300": [each for capacity, each in found.by_capacity.items() if capacity > 300],
         "Q = 500": [found.stationary],
@@ -179,8 +174,8 @@ def _of_rivals(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
 
 
 def _of_drift(stated: _Stated, found: Findings, size: Size) -> Iterator[Claim]:
-    late = converged(size)
     drifting = found.drifting
+    late = drifting.last_third
     rivals = np.maximum(_shares(drifting, suite.EG), _shares(drifting, suite.CCMAB))
     for learner in (suite.PRINTED_WINDOW, suite.REPAIRED_WINDOW):
         label = LABELS[learner]
