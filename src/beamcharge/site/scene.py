@@ -220,7 +220,7 @@ class Scene:
 
     def trace_channel(self, poses: Floats, links: Links) -> Complexes:
         """Return the same [element, link] on any links."""
-        each_element = self._each_element_a_word()
+        each_element = self.with_a_word_for_each_element()
         return np.sqrt(each_element.trace_w(poses, links)) * each_element.propagation.phase(poses, self.sensors, links)
 
     def predict_w(
@@ -290,6 +290,10 @@ class Scene:
         other._forget_the_tables()
         return other
 
+    def with_a_word_for_each_element(self) -> "Scene":
+        """Return this scene's physics for words that each send one watt from one element."""
+        return self.with_words(np.eye(self.codebook.shape[1], dtype=complex))
+
     @cached_property
     def incoherent_w(self) -> Floats:
         """The RF power [code_word, link] if the elements' phases were random, so that their powers add."""
@@ -297,7 +301,7 @@ class Scene:
 
     def trace_incoherent_w(self, poses: Floats, errors: PoseErrors | None = None) -> Floats:
         """Return the same with the robot at other poses [stop, (x, y, heading)]."""
-        each_element_w = self._each_element_a_word().trace_w(poses, self.links, errors=errors)
+        each_element_w = self.with_a_word_for_each_element().trace_w(poses, self.links, errors=errors)
         return np.square(np.abs(self.codebook), dtype=np.float32) @ each_element_w
 
     def on_links(self, table: Floats) -> Floats:
@@ -310,9 +314,6 @@ class Scene:
         elif table.shape != (num_words, len(self.links.sensor)):
             raise InputError(f"expected a table [stop, code_word, sensor] of shape {self.shape}, got {table.shape}")
         return np.ascontiguousarray(table, np.float32)
-
-    def _each_element_a_word(self) -> "Scene":
-        return self.with_words(np.eye(self.codebook.shape[1], dtype=complex))
 
     def _forget_the_tables(self) -> None:
         for name in ("model_w", "incoherent_w"):

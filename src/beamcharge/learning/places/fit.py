@@ -242,7 +242,7 @@ def _physics(
 def _incoherent_w(scene: Scene, poses: Floats, waves: Complexes, points: Floats) -> Floats:
     """Return the power [point, beam] if the powers of the elements' waves [beam, element] add."""
     weights = np.square(np.abs(waves))
-    each_element = scene.with_words(np.eye(weights.shape[1], dtype=complex)).propagation
+    each_element = scene.with_a_word_for_each_element().propagation
     shares = each_element.power_w(poses, points, Links.all_pairs(len(poses), len(points)))
     return np.asarray(np.einsum("be,ebp->pb", weights, shares.reshape(-1, len(poses), len(points))))
 
